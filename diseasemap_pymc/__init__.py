@@ -1,0 +1,60 @@
+"""Bayesian disease mapping with PyMC: from counts and a map to smoothed risks.
+
+Every public name loads on first use, so importing the package costs nothing.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+_SUBPACKAGES = ("datasets", "models", "plot", "priors")
+_HOMES = {
+    "AreaGraph": "graph",
+    "BYM2": "distributions",
+    "ConvergenceWarning": "_messages",
+    "DiseaseMapWarning": "_messages",
+    "ICAR": "distributions",
+    "coefficients": "posterior",
+    "compare": "posterior",
+    "diagnose": "posterior",
+    "dic": "posterior",
+    "exceedance": "posterior",
+    "fit": "inference",
+    "loo": "posterior",
+    "risk_table": "posterior",
+    "waic": "posterior",
+}
+__all__ = [*_SUBPACKAGES, *_HOMES]  # noqa: PLE0604
+
+if TYPE_CHECKING:
+    from . import datasets as datasets
+    from . import models as models
+    from . import plot as plot
+    from . import priors as priors
+    from ._messages import ConvergenceWarning as ConvergenceWarning
+    from ._messages import DiseaseMapWarning as DiseaseMapWarning
+    from .distributions import BYM2 as BYM2
+    from .distributions import ICAR as ICAR
+    from .graph import AreaGraph as AreaGraph
+    from .inference import fit as fit
+    from .posterior import coefficients as coefficients
+    from .posterior import compare as compare
+    from .posterior import diagnose as diagnose
+    from .posterior import dic as dic
+    from .posterior import exceedance as exceedance
+    from .posterior import loo as loo
+    from .posterior import risk_table as risk_table
+    from .posterior import waic as waic
+
+
+def __getattr__(name: str) -> Any:
+    if name in _SUBPACKAGES:
+        return import_module(f".{name}", __name__)
+    if name in _HOMES:
+        return getattr(import_module(f".{_HOMES[name]}", __name__), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted([*__all__, "__version__"])

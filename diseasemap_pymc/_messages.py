@@ -1,0 +1,52 @@
+"""How the package speaks: notices, warnings, and lists of names in errors."""
+
+import difflib
+import inspect
+import logging
+import warnings
+from collections.abc import Collection, Iterable
+from typing import Any
+
+_PACKAGE = __name__.partition(".")[0]
+
+
+class DiseaseMapWarning(UserWarning):
+    """A result may be wrong or misleading; the base of all our warnings."""
+
+
+class ConvergenceWarning(DiseaseMapWarning):
+    """The draws of a fit do not yet describe its posterior."""
+
+
+def notice(message: str) -> None:
+    """Tell the user of something that was handled for them."""
+    # Below WARNING, Python shows nothing unless logging has been configured.
+    logging.getLogger(_PACKAGE).warning(message)
+
+
+def warn(message: str, category: type[Warning] = DiseaseMapWarning) -> None:
+    """Warn, pointing at the user's line and not ours."""
+    level, frame = 1, inspect.currentframe()
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] == _PACKAGE:
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, category, stacklevel=level)
+
+
+def listing(names: Iterable[Any], most: int = 8) -> str:
+    """Join the first few names, quoting text so that 1 and '1' can be told apart."""
+    names = list(names)
+    shown = ", ".join(repr(str(n)) if isinstance(n, str) else str(n) for n in names[:most])
+    return shown if len(names) <= most else f"{shown} and {len(names) - most} more"
+
+
+def nearest(name: Any, options: Iterable[Any]) -> Any | None:
+    """Return the option spelled most like ``name``, if any is close."""
+    spellings = {str(option).casefold(): option for option in options}
+    close = difflib.get_close_matches(str(name).casefold(), spellings, n=1)
+    return spellings[close[0]] if close else None
+
+
+def check_choice(argument: str, value: Any, options: Collection[Any]) -> None:
+    """Raise unless ``value`` is one of ``options``."""
+    if value not in list(options):
+        raise ValueError(f"{argument} must be one of {listing(options, 20)}; got {value!r}.")
