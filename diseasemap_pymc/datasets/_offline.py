@@ -1,0 +1,98 @@
+"""The data sets that need no network."""
+
+from importlib.util import find_spec
+from pathlib import Path
+
+import geopandas as gpd
+
+
+def scotland() -> gpd.GeoDataFrame:
+    """Lip cancer among men in the 56 districts of Scotland, 1975-80.
+
+    Returns
+    -------
+    GeoDataFrame
+        On the British National Grid, indexed by ``area``: 1 to 56, by falling SMR.
+
+        - ``name``: the district.
+        - ``cases``: the observed count, 536 in all.
+        - ``expected``: the count expected from the district's age structure.
+        - ``aff``: the percentage of the workforce in agriculture, fishing and forestry.
+
+    Notes
+    -----
+    Orkney (6), Shetland (8) and the Western Isles (11) touch no other district.
+    Published analyses use several different graphs, so their results differ a little.
+
+    References
+    ----------
+    .. [1] Clayton and Kaldor (1987). Empirical Bayes estimates of age-standardized relative
+       risks for use in disease mapping. Biometrics 43, 671-681.
+
+    Examples
+    --------
+    >>> import diseasemap_pymc as dm
+    >>> dm.datasets.scotland().drop(columns="geometry").loc[1].to_dict()
+    {'name': 'Skye-Lochalsh', 'cases': 9, 'expected': 1.4, 'aff': 16.0}
+    """
+    frame = gpd.read_file(_bundled("scotland.geojson"))
+    return frame.astype({"area": "int64", "cases": "int64"}).set_index("area")
+
+
+def north_carolina_sids() -> gpd.GeoDataFrame:
+    """Sudden infant deaths in the 100 counties of North Carolina, 1974-78 and 1979-84.
+
+    Returns
+    -------
+    GeoDataFrame
+        In longitude and latitude (NAD27), indexed by ``area``: the five-digit FIPS code as
+        text, sorted.
+
+        - ``name``: the county.
+        - ``cases``, ``births``: deaths and live births in 1974-78.
+        - ``expected``: births times the whole state's death rate in that period.
+        - ``nonwhite``: the share of births recorded as non-white, from 0 to 1.
+        - ``cases_1979_84``, ``births_1979_84``, ``expected_1979_84``, ``nonwhite_1979_84``:
+          the same for the second period, standardised by its own rate.
+
+    References
+    ----------
+    .. [1] Cressie (1993). Statistics for Spatial Data, pp. 386-389. Wiley.
+
+    Examples
+    --------
+    >>> import diseasemap_pymc as dm
+    >>> dm.datasets.north_carolina_sids().loc["37007", ["name", "cases", "births"]].tolist()
+    ['Anson', np.int64(15), np.int64(1570)]
+    """
+    source = gpd.read_file(_libpysal_example("sids2/sids2.shp"))
+    source = source.set_index("FIPS").rename_axis("area").sort_index()
+    columns = {"name": source["NAME"]}
+    for year, suffix in (("74", ""), ("79", "_1979_84")):
+        cases, births = source[f"SID{year}"].astype("int64"), source[f"BIR{year}"].astype("int64")
+        columns[f"cases{suffix}"] = cases
+        columns[f"births{suffix}"] = births
+        columns[f"expected{suffix}"] = births * (cases.sum() / births.sum())
+        columns[f"nonwhite{suffix}"] = source[f"NWBIR{year}"] / births
+    # The file states no CRS; other copies of these boundaries state NAD27.
+    geometry = source.geometry.set_crs("EPSG:4267", allow_override=True)
+    return gpd.GeoDataFrame(columns, geometry=geometry)
+
+
+def _bundled(name: str) -> Path:
+    """Find one of our own files: inside the package in a wheel, in data/ in a checkout."""
+    here = Path(__file__).resolve().parent
+    for folder in (here / "bundled", here.parents[1] / "data"):
+        if (folder / name).is_file():
+            return folder / name
+    raise FileNotFoundError(f"{name} is missing from {here / 'bundled'}. Reinstall the package.")
+
+
+def _libpysal_example(name: str) -> Path:
+    """Find a file that ships with libpysal, whose own look-up can go to the network."""
+    spec = find_spec("libpysal")
+    if spec and spec.origin and (path := Path(spec.origin).parent / "examples" / name).is_file():
+        return path
+    raise FileNotFoundError(
+        f"This copy of libpysal lacks its example file {name}. Reinstall libpysal with pip."
+    )
