@@ -1,0 +1,100 @@
+"""The intrinsic Gaussian field on a graph: its precision, variances and draws."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from ..linalg import Cholesky, Factor
+
+
+def laplacian(adjacency: sparse.sparray) -> sparse.csr_array:
+    """Return D - W."""
+    return sparse.csr_array(sparse.diags_array(adjacency.sum(axis=1)) - adjacency)
+
+
+def scaling_factors(adjacency: sparse.sparray, labels: np.ndarray) -> np.ndarray:
+    """Return the geometric mean of the marginal variances of each component."""
+    variances = IntrinsicField(adjacency, labels).variances
+    return np.exp(np.bincount(labels, np.log(variances)) / np.bincount(labels))
+
+
+class IntrinsicField:
+    """A field with density exp(-sum of w (x[i] - x[j])^2 / 2) over the edges of a graph.
+
+    It sums to zero on each connected component. An island is standard normal.
+
+    Parameters
+    ----------
+    adjacency
+        Symmetric weights w.
+    labels
+        The number of each node's component.
+    scales
+        One factor per component, by which its variances are divided.
+    zero_islands
+        Hold islands at zero.
+    """
+
+    def __init__(
+        self,
+        adjacency: sparse.sparray,
+        labels: np.ndarray,
+        scales: np.ndarray | None = None,
+        zero_islands: bool = False,
+    ) -> None:
+        if scales is not None:
+            adjacency = sparse.diags_array(scales[labels]) @ adjacency
+        edges = sparse.triu(adjacency, format="coo")
+        self.left, self.right, self.weights = edges.row, edges.col, edges.data
+        self.labels, self.size = labels, labels.size
+        self.sizes = np.bincount(labels)
+        self.islands = np.flatnonzero(self.sizes[labels] == 1)
+        self.constrained = (self.sizes > 1) | zero_islands
+        self.rank = self.size - int(self.constrained.sum())
+        self.anchors = np.unique(labels, return_index=True)[1][self.constrained]
+
+        alone = (self.sizes[labels] == 1).astype(float)
+        self.precision = sparse.csr_array(laplacian(adjacency) + sparse.diags_array(alone))
+        members = sparse.csr_array((np.ones(self.size), (labels, np.arange(self.size))))
+        self.constraints = members[self.constrained]
+
+    @cached_property
+    def cholesky(self) -> Cholesky:
+        """The ordering shared by every matrix on this graph."""
+        return Cholesky(self.precision)
+
+    @cached_property
+    def _anchored(self) -> Factor:
+        # Tying one node of each component to zero makes the precision definite, and
+        # leaves the law of all differences, hence of the centred field, exactly as it is.
+        entries = self.cholesky.entries(self.precision)
+        entries[self.cholesky.diagonal[self.anchors]] *= 2
+        return self.cholesky.factor(entries)
+
+    @cached_property
+    def log_determinant(self) -> float:
+        """The log of the product of the precision's eigenvalues on the constrained space."""
+        # Kirchhoff's theorem; an island held at zero has no eigenvalue to count.
+        linked = self.anchors[self.sizes[self.labels[self.anchors]] > 1]
+        ties = np.log(self.sizes[self.labels[linked]] / self.precision.diagonal()[linked]).sum()
+        held = self.anchors.size - linked.size
+        return self._anchored.log_determinant + float(ties) - held * np.log(2)
+
+    def _means(self, x: np.ndarray) -> np.ndarray:
+        """Each node's component mean, or zero where there is no constraint."""
+        flat = x.reshape(-1, self.size)
+        means = (self.constraints @ flat.T) / self.sizes[self.constrained, None]
+        return (self.constraints.T @ means).T.reshape(x.shape)
+
+    @cached_property
+    def variances(self) -> np.ndarray:
+        """The marginal variances."""
+        share = self.constrained[self.labels] / self.sizes[self.labels]
+        with_mean = self._anchored.solve(share)
+        return self._anchored.variances() - 2 * with_mean + self._means(with_mean)
+
+    def draw(self, rng: np.random.Generator, shape: tuple[int, ...] = ()) -> np.ndarray:
+        """Return independent draws, of shape ``(*shape, size)``."""
+        x = self._anchored.colour(rng.standard_normal((*shape, self.size)))
+        return x - self._means(x)
