@@ -1,0 +1,162 @@
+"""Area ids: finding them in a table, and joining one set of them to another."""
+
+import re
+import unicodedata
+from collections import defaultdict
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._messages import listing, nearest, notice
+
+_WHOLE_NUMBER = re.compile(r"0*([0-9]+)(?:\.0*)?")
+_MOST_HINTS = 5
+_MOST_CANDIDATES = 200
+
+
+def area_ids(data: pd.DataFrame | pd.Series, area: str | None = None) -> pd.Index:
+    """Return the id of each row: the column or index level ``area``, else the index."""
+    columns = list(data.columns) if isinstance(data, pd.DataFrame) else []
+    levels = [name for name in data.index.names if name is not None]
+    if area is None:
+        if isinstance(data.index, pd.MultiIndex):
+            raise ValueError(
+                f"The table's index has several levels ({listing(data.index.names)}). "
+                "Pass area= with the name of the level or column that holds the area ids."
+            )
+        return plain_ids(data.index, "The index")
+    if not pd.api.types.is_hashable(area):
+        raise TypeError(f"area must be the name of one column; got a {type(area).__name__}.")
+    if columns.count(area) > 1:
+        raise ValueError(f"The table has several columns named {area!r}. Keep one of them.")
+    if area in columns:
+        return plain_ids(data[area], f"Column {area!r}")
+    if area in levels:
+        return plain_ids(data.index.get_level_values(area), f"Index {area!r}")
+    close = nearest(area, columns + levels)
+    raise ValueError(
+        f"The table has no column {area!r}"
+        + ("." if close is None else f"; did you mean {close!r}?")
+        + f" Set area= to one of its columns ({listing(columns + levels, 20)}),"
+        " or leave it out to use the index."
+    )
+
+
+def plain_ids(values: Iterable[Any], where: str) -> pd.Index:
+    """Return ``values`` as an index of plain ids, none missing; ``where`` names them in errors."""
+    # Going through a list turns categorical, nullable and Arrow values into ordinary ones.
+    items = values.tolist() if hasattr(values, "tolist") else list(values)
+    ids = pd.Index(items, name="area", tupleize_cols=False)
+    blank = [name for name in ids.unique() if isinstance(name, str) and not name.strip()]
+    missing = np.flatnonzero(ids.isna() | ids.isin(blank))
+    if missing.size:
+        raise ValueError(
+            f"{where} has no area id in rows {listing(missing)} (counting from 0). "
+            "Fill them in or drop those rows. If an id is the text 'NA', read the file with "
+            "keep_default_na=False."
+        )
+    return ids
+
+
+def match_ids(
+    ids: Iterable[Any], areas: pd.Index, *, source: str = "table", target: str = "map"
+) -> np.ndarray:
+    """Return the position in ``areas`` of each of ``ids``.
+
+    Ids may repeat, and areas may go unused. An id with no exact match may differ from its area in
+    type, leading zeros, spaces or letter case, provided that no other id or area is as close.
+    ``source`` and ``target`` are what messages call the two sides.
+    """
+    if not areas.is_unique:
+        raise ValueError(
+            f"The {target} repeats the ids {listing(areas[areas.duplicated()].unique())}. "
+            "Give each area one id of its own."
+        )
+    rows, distinct = plain_ids(ids, f"The {source}").factorize()
+    # A dict compares as Python does; pandas would parse text as dates and round large integers.
+    exact = {name: position for position, name in enumerate(areas.tolist())}
+    positions = np.array([exact.get(name, -1) for name in distinct.tolist()], dtype=np.intp)
+    inexact = np.flatnonzero(positions < 0)
+    if inexact.size == 0:
+        return positions[rows]
+
+    id_groups, area_groups = _by_spelling(distinct), _by_spelling(areas)
+    clashes = []
+    for spelling, members in id_groups.items():
+        candidates = area_groups.get(spelling, [])
+        if len(members) == len(candidates) == 1:
+            positions[members[0]] = candidates[0]
+        elif candidates and positions[members].min() < 0:
+            clashes.append((distinct[members], areas[candidates]))
+    if (positions < 0).any():
+        unused = areas.delete(positions[positions >= 0])
+        raise ValueError(_mismatch(distinct[positions < 0], unused, areas, clashes, source, target))
+    examples = ", ".join(
+        f"{listing([distinct[i]])} to {listing([areas[positions[i]]])}" for i in inexact[:3]
+    )
+    notice(
+        f"Matched {inexact.size} of the {source}'s ids to the {target}'s by ignoring type, "
+        f"leading zeros, spaces and letter case, such as {examples}."
+    )
+    return positions[rows]
+
+
+def _spelling(name: Any) -> str:
+    """Reduce an id to what survives a trip through a spreadsheet."""
+    text = " ".join(unicodedata.normalize("NFC", str(name)).casefold().split())
+    # Whole numbers only: "1.1" and "1.10" may well be different districts.
+    number = _WHOLE_NUMBER.fullmatch(text)
+    return number[1] if number else text
+
+
+def _by_spelling(ids: pd.Index) -> dict[str, list[int]]:
+    groups = defaultdict(list)
+    for position, name in enumerate(ids.tolist()):
+        groups[_spelling(name)].append(position)
+    return groups
+
+
+def _mismatch(
+    unmatched: pd.Index,
+    unused: pd.Index,
+    areas: pd.Index,
+    clashes: list[tuple[pd.Index, pd.Index]],
+    source: str,
+    target: str,
+) -> str:
+    """Explain a failed join from both sides."""
+    lines = [f"Ids in the {source} but not in the {target}: {listing(unmatched)}."]
+    if len(unused):
+        lines.append(f"Ids in the {target} but not in the {source}: {listing(unused)}.")
+    lines += [
+        f"The match is not one to one between {listing(ours)} in the {source} "
+        f"and {listing(theirs)} in the {target}."
+        for ours, theirs in clashes[:_MOST_HINTS]
+    ]
+    hints = []
+    for name in unmatched[:_MOST_HINTS]:
+        # An area that nothing matched is the likelier target of a misspelling.
+        close = _closest(name, unused)
+        close = _closest(name, areas) if close is None else close
+        if close is not None:
+            hints.append(f"{listing([name])} -> {listing([close])}")
+    if hints:
+        lines.append(f"Nearest spellings: {', '.join(hints)}.")
+    lines.append(
+        f"Correct these ids or drop their rows, and check that the {source} and the {target} "
+        "take their ids from the right column (area=)."
+    )
+    return "\n".join(lines)
+
+
+def _closest(name: Any, options: pd.Index) -> Any | None:
+    """Find the nearest spelling, shortlisting by shared letter pairs as difflib is slow."""
+    shortlist = options.tolist()
+    if len(shortlist) > _MOST_CANDIDATES:
+        texts = np.array([f"^{option}$".casefold() for option in shortlist])
+        text = f"^{name}$".casefold()
+        shared = sum(np.strings.find(texts, text[i : i + 2]) >= 0 for i in range(len(text) - 1))
+        shortlist = [shortlist[i] for i in np.argsort(-shared, kind="stable")[:_MOST_CANDIDATES]]
+    return nearest(name, shortlist)
