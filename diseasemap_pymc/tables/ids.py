@@ -157,6 +157,7 @@ def _closest(name: Any, options: pd.Index) -> Any | None:
     if len(shortlist) > _MOST_CANDIDATES:
         texts = np.array([f"^{option}$".casefold() for option in shortlist])
         text = f"^{name}$".casefold()
-        shared = sum(np.strings.find(texts, text[i : i + 2]) >= 0 for i in range(len(text) - 1))
+        hits = [np.strings.find(texts, text[i : i + 2]) >= 0 for i in range(len(text) - 1)]
+        shared = np.count_nonzero(hits, axis=0)
         shortlist = [shortlist[i] for i in np.argsort(-shared, kind="stable")[:_MOST_CANDIDATES]]
     return nearest(name, shortlist)
