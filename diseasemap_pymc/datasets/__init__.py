@@ -1,5 +1,10 @@
-"""Classic data sets, each as a GeoDataFrame indexed by ``area``."""
+"""Classic data sets, each as a GeoDataFrame indexed by ``area``.
 
+`scotland` and `north_carolina_sids` need no network. The others are downloaded once and
+cached, unless the folder that ``DISEASEMAP_DATA`` names already holds their files.
+"""
+
+from ._downloaded import london_suicides, luxembourg
 from ._offline import north_carolina_sids, scotland
 
-__all__ = ["north_carolina_sids", "scotland"]
+__all__ = ["london_suicides", "luxembourg", "north_carolina_sids", "scotland"]

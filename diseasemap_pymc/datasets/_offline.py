@@ -24,6 +24,10 @@ def scotland() -> gpd.GeoDataFrame:
     Orkney (6), Shetland (8) and the Western Isles (11) touch no other district.
     Published analyses use several different graphs, so their results differ a little.
 
+    Published copies also disagree on which of the two districts with no cases is which.
+    Here, as in GeoBUGS, 55 is Tweeddale and 56 Annandale. Their populations suggest that the
+    two rows of data belong the other way round.
+
     References
     ----------
     .. [1] Clayton and Kaldor (1987). Empirical Bayes estimates of age-standardized relative
@@ -62,8 +66,8 @@ def north_carolina_sids() -> gpd.GeoDataFrame:
     Examples
     --------
     >>> import diseasemap_pymc as dm
-    >>> dm.datasets.north_carolina_sids().loc["37007", ["name", "cases", "births"]].tolist()
-    ['Anson', np.int64(15), np.int64(1570)]
+    >>> dm.datasets.north_carolina_sids()[["name", "cases", "births"]].loc["37007"].to_dict()
+    {'name': 'Anson', 'cases': 15, 'births': 1570}
     """
     source = gpd.read_file(_libpysal_example("sids2/sids2.shp"))
     source = source.set_index("FIPS").rename_axis("area").sort_index()
@@ -89,7 +93,7 @@ def _bundled(name: str) -> Path:
 
 
 def _libpysal_example(name: str) -> Path:
-    """Find a file that ships with libpysal, whose own look-up can go to the network."""
+    """Find a file that ships with libpysal, without relying on its downloader."""
     spec = find_spec("libpysal")
     if spec and spec.origin and (path := Path(spec.origin).parent / "examples" / name).is_file():
         return path

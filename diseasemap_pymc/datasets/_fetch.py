@@ -1,0 +1,68 @@
+"""Find pinned files: in the user's data folder, in the cache, or by download."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+import pooch
+
+VARIABLE = "DISEASEMAP_DATA"
+
+
+@dataclass(frozen=True)
+class Source:
+    """The files of one data set."""
+
+    folder: str  # under DISEASEMAP_DATA, and under the cache
+    files: Mapping[str, tuple[str, str]]  # name: (URL of its directory, SHA-256)
+
+    def url(self, name: str) -> str:
+        """Return the address of one file."""
+        return f"{self.files[name][0]}/{name}"
+
+
+def fetch(source: Source) -> Path:
+    """Return a folder that holds all the source's files, verified."""
+    root = os.environ.get(VARIABLE)
+    own = Path(root).expanduser() / source.folder if root else None
+    if own and not _absent(source, own):
+        _verify(source, own)
+        return own
+
+    cache = Path(pooch.os_cache("diseasemap-pymc")) / source.folder
+    for name, (_, checksum) in source.files.items():
+        try:
+            pooch.retrieve(source.url(name), f"sha256:{checksum}", fname=name, path=cache)
+        # Network errors are OSErrors; pooch reports a wrong checksum as a ValueError.
+        except (OSError, ValueError) as error:
+            reason = "it arrived altered" if type(error) is ValueError else type(error).__name__
+            raise OSError(
+                f"Could not download {name} into {cache} ({reason}). {_remedy(source, own)}"
+            ) from error
+    return cache
+
+
+def _absent(source: Source, folder: Path) -> list[str]:
+    return [name for name in source.files if not (folder / name).is_file()]
+
+
+def _verify(source: Source, folder: Path) -> None:
+    for name, (_, checksum) in source.files.items():
+        if (found := pooch.file_hash(str(folder / name))) != checksum:
+            raise ValueError(
+                f"{folder / name} is not the expected file: its SHA-256 is {found}, not "
+                f"{checksum}. Replace it with {source.url(name)}, or unset {VARIABLE}."
+            )
+
+
+def _remedy(source: Source, own: Path | None) -> str:
+    if own:
+        where, names = f"put these files in {own}", _absent(source, own)
+    else:
+        where = (
+            f"set the environment variable {VARIABLE} to a folder, and put these files in "
+            f"its subfolder {source.folder}"
+        )
+        names = list(source.files)
+    return f"To work offline, {where}:" + "".join(f"\n  {source.url(name)}" for name in names)

@@ -1,0 +1,123 @@
+import re
+import socket
+
+import numpy as np
+import pooch
+import pytest
+import shapely
+
+import diseasemap_pymc as dm
+from diseasemap_pymc.datasets import _offline
+
+
+@pytest.fixture(autouse=True)
+def no_network(monkeypatch):
+    def refuse(*args, **kwargs):
+        raise ConnectionError("offline")
+
+    monkeypatch.setattr(pooch, "retrieve", refuse)
+    monkeypatch.setattr(socket, "getaddrinfo", refuse)
+    monkeypatch.setattr(socket.socket, "connect", refuse)
+
+
+def touching(areas):
+    left, right = areas.sindex.query(areas.geometry, predicate="intersects")
+    return {(a, b) for a, b in zip(areas.index[left], areas.index[right], strict=True) if a < b}
+
+
+def test_scotland():
+    areas = dm.datasets.scotland()
+    assert list(areas.columns) == ["name", "cases", "expected", "aff", "geometry"]
+    assert (areas.index.name, areas.index.dtype) == ("area", "int64")
+    assert areas.index.tolist() == list(range(1, 57))
+    assert areas["cases"].dtype == "int64"
+    assert areas["cases"].sum() == 536
+    assert areas.loc[[10, 17], "name"].tolist() == ["Gordon", "Badenoch"]
+    assert areas.crs.to_epsg() == 27700
+    assert areas.is_valid.all()
+
+
+def test_scotland_has_no_specks_and_three_islands(scotland):
+    edges = touching(scotland)
+    islands = scotland.drop(index=np.unique(list(edges)))
+    assert islands["name"].tolist() == ["Orkney", "Shetland", "Western Isles"]
+    assert len(edges) == 119
+    parts = scotland.explode()
+    assert parts.loc[parts.area < 2e6, "name"].tolist() == ["Cumnock-Doon"]
+
+
+def test_scotland_agrees_with_geobugs(scotland, data_file):
+    text = data_file("scotland_graphs/Scotlanddata.txt").read_text()
+    vectors = re.findall(r"(\w+)\s*=\s*c\(([^)]*)\)", text)
+    bugs = {name: np.array(numbers.split(","), dtype=float) for name, numbers in vectors}
+    for ours, theirs in {"cases": "O", "expected": "E", "aff": "X"}.items():
+        np.testing.assert_array_equal(scotland[ours], bugs[theirs])
+    pairs = zip(np.repeat(scotland.index, bugs["num"].astype(int)), bugs["adj"], strict=True)
+    published = {(a, int(b)) for a, b in pairs if a < b}
+    assert len(published & touching(scotland)) == 112
+    # Where the graphs differ the districts are close, so no polygon has the wrong number.
+    assert max(scotland.geometry[a].distance(scotland.geometry[b]) for a, b in published) < 10_000
+
+
+def test_north_carolina():
+    areas = dm.datasets.north_carolina_sids()
+    assert areas.index.name == "area"
+    assert areas.index.tolist() == [str(code) for code in range(37001, 37200, 2)]
+    assert areas[["cases", "births", "cases_1979_84"]].sum().tolist() == [667, 329_962, 836]
+    for suffix in ("", "_1979_84"):
+        rate = areas[f"cases{suffix}"].sum() / areas[f"births{suffix}"].sum()
+        np.testing.assert_allclose(areas[f"expected{suffix}"] / areas[f"births{suffix}"], rate)
+    assert areas.loc["37009", "nonwhite"] == pytest.approx(10 / 1091)
+    assert areas.loc["37009", "nonwhite_1979_84"] == pytest.approx(19 / 1364)
+    assert areas.crs.is_geographic
+    raleigh = shapely.Point(-78.64, 35.78)
+    assert areas.loc[areas.contains(raleigh), "name"].tolist() == ["Wake"]
+
+
+def test_a_wheel_reads_its_own_copy(tmp_path, monkeypatch):
+    (tmp_path / "bundled").mkdir()
+    monkeypatch.setattr(_offline, "__file__", str(tmp_path / "_offline.py"))
+    with pytest.raises(FileNotFoundError, match="Reinstall"):
+        _offline._bundled("map.geojson")
+    (tmp_path / "bundled" / "map.geojson").write_text("ours")
+    assert _offline._bundled("map.geojson").read_text() == "ours"
+
+
+def test_london_is_joined_by_name_with_westminster_last(data_file):
+    data_file("london_suicides/LondonSuicides.RData")
+    areas = dm.datasets.london_suicides()
+    assert areas.index.name == "area"
+    assert areas.index[:3].tolist() == ["Kingston", "Croydon", "Bromley"]
+    assert areas["cases"].sum() == 4167
+    assert areas["expected"].sum() == pytest.approx(3903.2)
+    named = ["Barking and Dagenham", "Croydon", "City of Westminster"]
+    assert areas.loc[named, "cases"].tolist() == [75, 152, 194]
+    assert areas["deprivation"].idxmax() == "Tower Hamlets"
+    assert areas["fragmentation"].idxmax() == "Kensington and Chelsea"
+    abbey = shapely.Point(530_050, 179_480)
+    assert areas.index[areas.contains(abbey)].tolist() == ["City of Westminster"]
+    assert areas.crs.to_epsg() == 27700
+
+
+def test_luxembourg(data_file):
+    data_file("luxembourg/lux.shp")
+    areas = dm.datasets.luxembourg()
+    assert (areas.index.name, areas.index.dtype) == ("area", "int64")
+    assert areas.index.tolist() == list(range(1, 13))
+    assert areas.loc[12, "name"] == "Grevenmacher"
+    assert {b for a, b in touching(areas) if a == 1} == {2, 4, 5}
+    assert areas.crs.to_epsg() == 4326
+
+
+def test_offline_error_lists_every_file_of_a_data_set(tmp_path, monkeypatch):
+    monkeypatch.setenv("DISEASEMAP_DATA", str(tmp_path))
+    monkeypatch.setattr(pooch, "os_cache", lambda name: tmp_path / "cache")
+    with pytest.raises(OSError, match="To work offline") as caught:
+        dm.datasets.london_suicides()
+    assert str(tmp_path / "london_suicides") in str(caught.value)
+    assert [line.rpartition("/")[2] for line in str(caught.value).splitlines()[1:]] == [
+        "LDNSuicides.shp",
+        "LDNSuicides.shx",
+        "LDNSuicides.dbf",
+        "LondonSuicides.RData",
+    ]
