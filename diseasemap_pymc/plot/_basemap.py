@@ -1,0 +1,93 @@
+"""Polygons made ready to draw, and the one place where values meet them."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+from matplotlib.axes import Axes
+from matplotlib.collections import PathCollection
+from matplotlib.path import Path
+
+from .._messages import notice
+from ..tables.ids import match_ids
+from ..tables.polygons import area_polygons
+from ._scales import Scale
+
+# Grey as well as hatched, since an area can be too small to show a single stroke.
+MISSING: dict[str, Any] = {"facecolor": "0.78", "edgecolor": "0.3", "hatch": "/////"}
+
+
+class Basemap:
+    """The polygons of a map, by area id."""
+
+    def __init__(self, areas: gpd.GeoDataFrame, area: str | None) -> None:
+        self.polygons = area_polygons(areas, area)
+        self.paths = _paths(self.polygons.to_numpy())
+        self.stretch = _stretch(self.polygons)
+        west, south, east, north = self.polygons.total_bounds
+        self.shape = float((east - west) / ((north - south) * self.stretch))  # width over height
+        # Borders must not drown the colours of small areas.
+        self.linewidth = float(np.clip(3 / np.sqrt(len(self.paths)), 0.03, 0.35))
+
+    def positions(self, ids: Iterable[Any], source: str) -> np.ndarray:
+        """Find the polygon of each id; an id without one is an error."""
+        return match_ids(pd.Index(ids), self.polygons.index, source=source, target="map")
+
+    def align(self, values: pd.Series, source: str) -> np.ndarray:
+        """Put values in the order of the polygons, with NaN where there is none."""
+        aligned = np.full(len(self.paths), np.nan)
+        aligned[self.positions(values.index, source)] = values.to_numpy()
+        return aligned
+
+    def choropleth(self, ax: Axes, aligned: np.ndarray, scale: Scale) -> None:
+        """Colour each polygon by its aligned value."""
+        self.draw(ax, scale.colour(aligned), missing=np.isnan(aligned))
+
+    def draw(self, ax: Axes, colours: np.ndarray, missing: np.ndarray) -> None:
+        """Fill the polygons, hatch the missing ones, and frame the axes as a map."""
+        filled = {"facecolor": colours[~missing], "edgecolor": "0.3"}
+        for chosen, style in ((~missing, filled), (missing, MISSING)):
+            if chosen.any():
+                paths = [self.paths[i] for i in np.flatnonzero(chosen)]
+                layer = PathCollection(paths, linewidth=self.linewidth, joinstyle="round", **style)
+                ax.add_collection(layer, autolim=False)
+        ax.update_datalim(self.polygons.total_bounds.reshape(2, 2))
+        ax.margins(0.015)
+        ax.set_aspect(self.stretch)
+        ax.set_axis_off()
+
+
+def _paths(polygons: np.ndarray) -> list[Path]:
+    """Make one path of all the rings of each area."""
+    # Matplotlib leaves a hole open only if it winds against its shell.
+    parts, area_of_part = shapely.get_parts(shapely.orient_polygons(polygons), return_index=True)
+    rings, part_of_ring = shapely.get_rings(parts, return_index=True)
+    points, ring_of_point = shapely.get_coordinates(rings, return_index=True)
+    starts = np.diff(ring_of_point, prepend=-1) != 0
+    codes = np.full(len(points), Path.LINETO)
+    codes[starts] = Path.MOVETO
+    codes[np.roll(starts, -1)] = Path.CLOSEPOLY
+    area_of_point = area_of_part[part_of_ring[ring_of_point]]
+    splits = np.searchsorted(area_of_point, np.arange(1, len(polygons)))
+    return list(map(Path, np.split(points, splits), np.split(codes, splits)))
+
+
+def _stretch(polygons: gpd.GeoSeries) -> float:
+    """Return the length on the page of a unit of y, relative to a unit of x."""
+    west, south, east, north = polygons.total_bounds
+    if max(-south, north) > 90 or max(-west, east) > 360:
+        return 1.0
+    stretch = float(1 / np.cos(np.radians((south + north) / 2)))
+    if polygons.crs is not None:
+        return stretch if polygons.crs.is_geographic else 1.0
+    # Made-up lattices fit the range of degrees too, but have round corners.
+    if stretch < 1.02 or (polygons.total_bounds % 0.5 == 0).all():
+        return 1.0
+    notice(
+        "The map has no CRS and is drawn as longitude and latitude. "
+        "State its CRS with areas.set_crs(...)."
+    )
+    return stretch

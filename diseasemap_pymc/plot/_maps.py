@@ -1,0 +1,162 @@
+"""Single maps of a fit."""
+
+from collections.abc import Callable
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from .._compat import Fit
+from .._messages import check_choice
+from . import _layout, _values
+from ._basemap import Basemap
+from ._scales import Breaks, Scale, probability_scale, ratio_scale
+
+_STATISTICS = {
+    "mean": "posterior mean",
+    "median": "posterior median",
+    "lower": "lower 95% limit",
+    "upper": "upper 95% limit",
+}
+
+
+def risk_map(
+    fit: Fit,
+    areas: gpd.GeoDataFrame,
+    *,
+    statistic: str = "mean",
+    residual: bool = False,
+    area: str | None = None,
+    breaks: Breaks = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Map the smoothed relative risk: blue below 1, red above.
+
+    Parameters
+    ----------
+    fit : InferenceData or DataTree
+        The result of `fit`.
+    areas : GeoDataFrame
+        The polygons, in any order. Every fitted area needs one; others are hatched.
+    statistic : {"mean", "median", "lower", "upper"}
+        The posterior summary. The last two are the limits of the 95% interval.
+    residual : bool
+        Map exp(area effect): the risk that the intercept and covariates leave unexplained.
+    area : str, optional
+        The column of ``areas`` that holds the ids. By default, its index.
+    breaks : sequence of float or str, optional
+        Increasing cut-points, or the name of a mapclassify scheme such as ``"quantiles"``.
+        By default, round numbers that are symmetric about 1 on the log scale. A value on a
+        cut-point belongs to the class above it. The colours are always centred on 1.
+    ax : Axes, optional
+        Where to draw. By default, a new figure shaped to fit the map.
+
+    Returns
+    -------
+    Axes
+        In the coordinates of ``areas``, so that more layers can be added.
+
+    Examples
+    --------
+    >>> ax = dm.plot.risk_map(fit, areas, breaks=[0.5, 0.8, 1.25, 2])  # doctest: +SKIP
+    >>> ax.figure.savefig("risk.pdf")  # doctest: +SKIP
+    """
+    check_choice("statistic", statistic, _STATISTICS)
+    risks = _values.by_area(_values.risk_table(fit, residual=residual)[statistic], "fit")
+    label = f"{'Residual relative' if residual else 'Relative'} risk ({_STATISTICS[statistic]})"
+    return _single(risks, Basemap(areas, area), ratio_scale, breaks, label, ax)
+
+
+def smr_map(
+    fit: Fit,
+    areas: gpd.GeoDataFrame,
+    *,
+    area: str | None = None,
+    breaks: Breaks = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Map the raw ratio of observed to expected cases.
+
+    Parameters
+    ----------
+    fit : InferenceData or DataTree
+        The result of `fit`, which carries the counts. Areas with no count are hatched.
+    areas, area, breaks, ax
+        As in `risk_map`.
+
+    Returns
+    -------
+    Axes
+
+    See Also
+    --------
+    ratio_maps : Maps SMRs without a fit, or beside risks on the same cut-points.
+
+    Examples
+    --------
+    >>> ax = dm.plot.smr_map(fit, areas, breaks="quantiles")  # doctest: +SKIP
+    """
+    ratios = _values.smr(_values.risk_table(fit))
+    label = "SMR (observed / expected)"
+    return _single(ratios, Basemap(areas, area), ratio_scale, breaks, label, ax)
+
+
+def exceedance_map(
+    fit: Fit,
+    areas: gpd.GeoDataFrame,
+    threshold: float = 1.0,
+    *,
+    residual: bool = False,
+    area: str | None = None,
+    breaks: Breaks = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Map the posterior probability that the relative risk exceeds a threshold.
+
+    Parameters
+    ----------
+    fit, areas
+        As in `risk_map`.
+    threshold : float
+        The relative risk to exceed.
+    residual, area, ax
+        As in `risk_map`.
+    breaks : sequence of float or str, optional
+        Increasing probabilities, or the name of a mapclassify scheme. By default 0.2, 0.8 and
+        0.95: the usual rules for a risk that is probably lower, probably higher, and almost
+        surely higher.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> ax = dm.plot.exceedance_map(fit, areas, 1.5)  # doctest: +SKIP
+    """
+    probabilities = _values.exceedance(fit, threshold, residual=residual)
+    label = exceedance_label(threshold, residual=residual)
+    return _single(probabilities, Basemap(areas, area), probability_scale, breaks, label, ax)
+
+
+def exceedance_label(threshold: float, *, residual: bool = False) -> str:
+    """Name the probability in a legend."""
+    return f"Pr({'residual' if residual else 'relative'} risk > {threshold:g})"
+
+
+def _single(
+    values: pd.Series,
+    basemap: Basemap,
+    make_scale: Callable[[np.ndarray, Breaks], Scale],
+    breaks: Breaks,
+    label: str,
+    ax: Axes | None,
+) -> Axes:
+    aligned = basemap.align(values, "fit")
+    scale = make_scale(aligned, breaks)
+    axes = _layout.panels(ax, 1, basemap.shape)
+    basemap.choropleth(axes[0], aligned, scale)
+    below = _layout.legend_below(axes, basemap.shape)
+    _layout.legend(axes, scale, label, below=below, missing=bool(np.isnan(aligned).any()))
+    return axes[0]

@@ -1,0 +1,123 @@
+"""Cut-points and colours for ratios and probabilities."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+from matplotlib import colormaps
+
+from .._messages import listing
+
+Breaks: TypeAlias = Sequence[float] | np.ndarray | str | None
+
+# The cut-points above 1, from maps that barely vary to maps that vary a hundredfold.
+_LADDERS = (
+    (1.01, 1.02, 1.05, 1.1),
+    (1.02, 1.05, 1.1, 1.2),
+    (1.05, 1.1, 1.25, 1.5),
+    (1.1, 1.25, 1.5, 2),
+    (1.1, 1.5, 2, 3),
+    (1.25, 2, 3, 5),
+    (1.5, 2.5, 5, 10),
+    (2, 5, 10, 20),
+    (2, 5, 20, 100),
+)
+_PROBABILITY_CUTS = (0.2, 0.8, 0.95)
+# Darker than the palette's own middle, which passes for a lake on white paper.
+_NEUTRAL = (0.94, 0.94, 0.93, 1.0)
+
+
+@dataclass(frozen=True)
+class Scale:
+    """Classes of values. A value on a cut-point belongs to the class above it."""
+
+    cuts: np.ndarray
+    colours: np.ndarray  # RGBA; one more than there are cuts
+    ends: tuple[str, str] = ("", "")  # labels for the two ends of the legend
+
+    def colour(self, values: np.ndarray) -> np.ndarray:
+        """Return the colour of each value."""
+        return self.colours[np.searchsorted(self.cuts, values, side="right")]
+
+
+def ratio_scale(values: np.ndarray, breaks: Breaks = None) -> Scale:
+    """Make classes that are blue below 1, red above it, and neutral if they span it."""
+    cuts = _ladder(values) if breaks is None else _cuts(breaks, values, top=np.inf)
+    below, above = int((cuts <= 1).sum()), int((cuts >= 1).sum())
+    steps = np.r_[-below:0, [] if 1 in cuts else [0], 1 : above + 1]
+    # Both arms darken at one pace, and stop short of the ends, which are both nearly black.
+    shades = 0.5 + 0.43 * steps / max(below, above, 2)
+    colours = colormaps["RdBu_r"](shades)
+    colours[steps == 0] = _NEUTRAL
+    return Scale(cuts, colours)
+
+
+def probability_scale(values: np.ndarray, breaks: Breaks = None) -> Scale:
+    """Make classes in one hue, so that nobody reads them as risks."""
+    cuts = _cuts(_PROBABILITY_CUTS if breaks is None else breaks, values, top=1)
+    return Scale(cuts, colormaps["Purples"](np.linspace(0.1, 0.96, len(cuts) + 1)), ("0", "1"))
+
+
+def _ladder(values: np.ndarray) -> np.ndarray:
+    """Choose the ladder that leaves about a tenth of the areas in its two outer classes."""
+    positive = values[np.isfinite(values) & (values > 0)]
+    spread = np.quantile(np.abs(np.log(positive)), 0.9) if positive.size else np.log(2)
+    if (values == 0).any():
+        # A zero has no logarithm, but must not share a class with ratios near 1.
+        spread = max(spread, np.log(2))
+    upper = min(_LADDERS, key=lambda ladder: abs(np.log(ladder[-1]) - spread))
+    # Rounded here and not in the legend, so that the legend is exact.
+    return np.array([*(round(1 / cut, 2) for cut in reversed(upper)), *upper])
+
+
+def _cuts(breaks: Breaks, values: np.ndarray, top: float) -> np.ndarray:
+    """Check the user's cut-points, or compute those of a named scheme."""
+    if isinstance(breaks, str):
+        return _scheme(breaks, values[np.isfinite(values)])
+    try:
+        cuts = np.asarray(breaks, dtype=float)
+    except (TypeError, ValueError):
+        cuts = np.array(np.nan)
+    if cuts.ndim == 1 and (cuts[1:] > cuts[:-1]).all() and ((cuts >= 0) & (cuts <= top)).all():
+        # The outer classes are open, so the ends of the range say nothing.
+        inner = cuts[(cuts > 0) & (cuts < top)]
+        if inner.size:
+            return inner
+    kind = "probabilities between 0 and 1" if top == 1 else "ratios above 0"
+    raise ValueError(
+        f"breaks must be an increasing list of {kind}, or the name of a mapclassify scheme "
+        f"such as 'quantiles'; got {breaks!r}."
+    )
+
+
+def _scheme(name: str, values: np.ndarray) -> np.ndarray:
+    import mapclassify  # Takes seconds to import.
+
+    schemes = [scheme for scheme in mapclassify.CLASSIFIERS if scheme != "UserDefined"]
+    spelling = name.replace("_", "").casefold()
+    if spelling not in {scheme.casefold() for scheme in schemes}:
+        raise ValueError(f"breaks={name!r} names no scheme. Use one of {listing(schemes, 20)}.")
+    distinct = np.unique(values)
+    cuts = []
+    if len(distinct) > 1:
+        for bound in mapclassify.classify(values, spelling, k=min(5, len(distinct))).bins:
+            # mapclassify puts a value on a bound in the class below it.
+            split = np.searchsorted(distinct, bound, side="right")
+            if 0 < split < len(distinct):
+                cuts.append(_rounded(bound, distinct[split - 1], distinct[split]))
+    if not cuts:
+        raise ValueError(
+            f"The values vary too little for breaks={name!r}. Leave breaks out, or give cut-points."
+        )
+    return np.unique(cuts)
+
+
+def _rounded(bound: float, below: float, above: float) -> float:
+    """Return a short number near ``bound`` that still parts ``below`` from ``above``."""
+    first = 1 - int(np.floor(np.log10(bound or above)))
+    for decimals in range(first, first + 15):
+        for nudge in (0, 10.0**-decimals, -(10.0**-decimals)):
+            if below < (cut := round(float(bound + nudge), decimals)) < above:
+                return cut
+    return above

@@ -1,0 +1,69 @@
+"""The values to map, as a checked Series by area."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .. import posterior
+from .._compat import Fit
+from .._messages import listing
+
+
+def by_area(values: pd.Series, source: str) -> pd.Series:
+    """Return the values as floats, having checked that each area has at most one."""
+    if values.index.nlevels > 1:
+        raise ValueError(
+            f"The values in the {source} are by {listing(values.index.names)}, but a map shows one "
+            "per area. Select a Series by area for each panel, and pass them to ratio_maps."
+        )
+    if values.empty:
+        raise ValueError(f"There are no areas in the {source}.")
+    if values.index.has_duplicates:
+        repeated = values.index[values.index.duplicated()].unique()
+        raise ValueError(
+            f"The {source} has several values for areas {listing(repeated)}. Keep one each."
+        )
+    try:
+        numbers = values.to_numpy(dtype=float, na_value=np.nan)
+    except (TypeError, ValueError):
+        raise TypeError(
+            f"The values in the {source} must be numbers; got {values.dtype}. Convert them with "
+            "pandas.to_numeric."
+        ) from None
+    if (numbers < 0).any():
+        raise ValueError(
+            f"The {source} is negative for areas {listing(values.index[numbers < 0])}. "
+            "A ratio cannot be: if these are logarithms, pass numpy.exp of them."
+        )
+    return pd.Series(numbers, index=values.index)
+
+
+def risk_table(fit: Fit, threshold: float = 1.0, *, residual: bool = False) -> pd.DataFrame:
+    """Summarise a fit, catching the likely mix-ups of arguments."""
+    _check_fit(fit)
+    return posterior.risk_table(fit, threshold, residual=residual)
+
+
+def exceedance(fit: Fit, threshold: float, *, residual: bool) -> pd.Series:
+    """Return the exceedance probabilities, without the cost of a whole table."""
+    _check_fit(fit)
+    return by_area(posterior.exceedance(fit, threshold, residual=residual), "fit")
+
+
+def smr(table: pd.DataFrame) -> pd.Series:
+    """Take the SMRs from a risk table."""
+    if table["smr"].isna().all():
+        raise ValueError(
+            "The fit has no area with a known count, so it has no SMRs. Map your own with "
+            "ratio_maps({'SMR': cases / expected}, areas)."
+        )
+    return by_area(table["smr"], "fit")
+
+
+def _check_fit(fit: Any) -> None:
+    if isinstance(fit, pd.DataFrame | pd.Series | np.ndarray | list):
+        raise TypeError(
+            f"Expected the result of dm.fit, not a {type(fit).__name__}. To map ratios of your "
+            "own, pass ratio_maps({'Title': series}, areas) a Series indexed by area id."
+        )

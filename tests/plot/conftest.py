@@ -1,0 +1,77 @@
+import geopandas as gpd
+import numpy as np
+import pytest
+import shapely
+from matplotlib import pyplot
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    pyplot.close("all")
+
+
+@pytest.fixture
+def strip():
+    """Six squares in a row, a to f."""
+    boxes = [shapely.box(i, 0, i + 1, 1) for i in range(6)]
+    return gpd.GeoDataFrame(geometry=boxes, index=list("abcdef"))
+
+
+class Reader:
+    """Reads a figure as a person does: from its pixels, and the numbers on its legend."""
+
+    def __init__(self, ax):
+        self.figure = ax.figure
+        self.figure.set_dpi(250)
+        self.figure.canvas.draw()
+        self.pixels = np.asarray(self.figure.canvas.buffer_rgba())
+        self.bars = [one for one in self.figure.axes if one.get_label() == "<colorbar>"]
+
+    def colour(self, transform, point):
+        x, y = transform.transform(point)
+        return tuple(self.pixels[int(len(self.pixels) - y), int(x), :3].tolist())
+
+    def classes(self, bar=0):
+        """Map each colour of the legend to the limits printed beside it."""
+        ax = self.bars[bar]
+        flat = ax.bbox.width > ax.bbox.height
+        marks = [t.get_text() for t in (ax.get_xticklabels() if flat else ax.get_yticklabels())]
+        limits = [0, *map(float, marks[1:-1]), np.inf]
+        count, found = len(limits) - 1, {}
+        for i in range(count):
+            along = (i + 0.5) / count
+            found[self.colour(ax.transAxes, (along, 0.5) if flat else (0.5, along))] = (
+                limits[i],
+                limits[i + 1],
+            )
+        assert len(found) == count
+        return found
+
+    def check(self, ax, areas, values, bar=0):
+        """Assert that each area shows the class of its own value."""
+        classes = self.classes(bar)
+        for name, value in values.items():
+            point = shapely.maximum_inscribed_circle(areas.geometry[name]).coords[0]
+            low, high = classes[self.colour(ax.transData, point)]
+            assert low <= value < high, name
+
+    def hatched(self, ax, areas):
+        paths = [p for layer in ax.collections if layer.get_hatch() for p in layer.get_paths()]
+        points = areas.representative_point()
+        return [
+            name for name, p in points.items() if any(q.contains_point((p.x, p.y)) for q in paths)
+        ]
+
+    def entries(self):
+        legends = [ax.get_legend() for ax in self.figure.axes if ax.get_legend()]
+        return [text.get_text() for legend in legends for text in legend.get_texts()]
+
+    def fits_the_page(self):
+        drawn, page = self.figure.get_tightbbox(), self.figure.bbox_inches.padded(0.005)
+        return page.contains(*drawn.min) and page.contains(*drawn.max)
+
+
+@pytest.fixture
+def read():
+    return Reader

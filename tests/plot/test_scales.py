@@ -1,0 +1,83 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from diseasemap_pymc.plot._scales import probability_scale, ratio_scale
+
+VALUES = np.r_[np.zeros(30), np.random.default_rng(1).lognormal(0.5, 0.7, 70), np.nan, np.inf]
+
+
+def warmth(colours):
+    """-1 for blue, 0 for neutral, 1 for red."""
+    difference = colours[:, 0] - colours[:, 2]
+    return np.where(abs(difference) < 0.02, 0, np.sign(difference)).tolist()
+
+
+@given(st.lists(st.floats(0, 1e6) | st.sampled_from([np.nan, np.inf]), min_size=1))
+def test_default_cuts_are_round_and_symmetric(values):
+    scale = ratio_scale(np.array(values))
+    np.testing.assert_allclose(scale.cuts[:4], 1 / scale.cuts[:3:-1], atol=0.005)
+    np.testing.assert_array_equal(scale.cuts, scale.cuts.round(2))
+    assert (np.diff(scale.cuts) > 0).all()
+    assert warmth(scale.colours) == [-1] * 4 + [0] + [1] * 4
+
+
+@pytest.mark.parametrize("spread", [0.03, 0.1, 0.3, 1, 2])
+def test_default_cuts_suit_the_spread(spread):
+    values = np.random.default_rng(1).lognormal(0, spread, 1000)
+    _, counts = np.unique(ratio_scale(values).colour(values), axis=0, return_counts=True)
+    assert len(counts) >= 7
+    assert counts.max() < 400
+
+
+def test_zeros_do_not_share_a_class_with_ratios_near_one():
+    assert ratio_scale(np.array([0, 0.9, 1, 1.05])).cuts[0] <= 0.5
+
+
+@pytest.mark.parametrize(
+    ("breaks", "expected"),
+    [
+        ([1], [-1, 1]),
+        ([0.5, 1, 2, 4, 8], [-1, -1, 1, 1, 1, 1]),
+        ([1.5, 2, 3], [0, 1, 1, 1]),
+        ([0.2, 0.5], [-1, -1, 0]),
+        ([0, 0.8, 1.25, np.inf], [-1, 0, 1]),
+    ],
+)
+def test_own_cuts_stay_centred_on_one(breaks, expected):
+    assert warmth(ratio_scale(VALUES, breaks).colours) == expected
+
+
+@pytest.mark.parametrize("name", ["quantiles", "EqualInterval", "box_plot", "std_mean"])
+def test_a_scheme_groups_as_mapclassify_does(name):
+    import mapclassify
+
+    finite = VALUES[:-2]
+    scale = ratio_scale(VALUES, name)
+    ours = np.unique(np.searchsorted(scale.cuts, finite, side="right"), return_inverse=True)[1]
+    theirs = np.unique(mapclassify.classify(finite, name).yb, return_inverse=True)[1]
+    np.testing.assert_array_equal(ours, theirs)
+    assert scale.cuts[0] > 0
+    assert (np.array(warmth(scale.colour(finite))) * (finite - 1) >= 0).all()
+
+
+@pytest.mark.parametrize("breaks", [5, [], [2, 1], [1, 1], [-1, 0, 1], [1, np.nan], ["low"], [[1]]])
+def test_bad_cuts(breaks):
+    with pytest.raises(ValueError, match="increasing list of ratios"):
+        ratio_scale(VALUES, breaks)
+
+
+def test_bad_schemes():
+    with pytest.raises(ValueError, match="'Quantiles'"):
+        ratio_scale(VALUES, "quintiles")
+    with pytest.raises(ValueError, match="vary too little"):
+        ratio_scale(np.ones(5), "quantiles")
+
+
+def test_probabilities_darken_steadily_and_refuse_percentages():
+    scale = probability_scale(np.array([0.5]))
+    assert scale.cuts.tolist() == [0.2, 0.8, 0.95]
+    assert (np.diff(scale.colours[:, :3].mean(axis=1)) < -0.1).all()
+    with pytest.raises(ValueError, match="between 0 and 1"):
+        probability_scale(np.array([0.5]), [20, 80])
