@@ -11,7 +11,7 @@ __version__ = "0.1.0"
 _SUBPACKAGES = ("datasets", "models", "plot", "priors")
 _HOMES = {
     "AreaGraph": "graph",
-    "BYM2": "distributions",
+    "BYM2": "models.pieces",
     "ConvergenceWarning": "_messages",
     "DiseaseMapWarning": "_messages",
     "ICAR": "distributions",
@@ -25,7 +25,7 @@ _HOMES = {
     "risk_table": "posterior",
     "waic": "posterior",
 }
-__all__ = [*_SUBPACKAGES, *_HOMES]  # noqa: PLE0604
+__all__ = [*_SUBPACKAGES, *_HOMES]
 
 if TYPE_CHECKING:
     from . import datasets as datasets
@@ -34,7 +34,7 @@ if TYPE_CHECKING:
     from . import priors as priors
     from ._messages import ConvergenceWarning as ConvergenceWarning
     from ._messages import DiseaseMapWarning as DiseaseMapWarning
-    from .distributions import BYM2 as BYM2
+    from .models.pieces import BYM2 as BYM2
     from .distributions import ICAR as ICAR
     from .graph import AreaGraph as AreaGraph
     from .inference import fit as fit

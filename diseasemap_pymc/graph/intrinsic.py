@@ -1,11 +1,15 @@
 """The intrinsic Gaussian field on a graph: its precision, variances and draws."""
 
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import sparse
 
 from ..linalg import Cholesky, Factor
+
+if TYPE_CHECKING:
+    from .area_graph import AreaGraph
 
 
 def laplacian(adjacency: sparse.sparray) -> sparse.csr_array:
@@ -17,6 +21,12 @@ def scaling_factors(adjacency: sparse.sparray, labels: np.ndarray) -> np.ndarray
     """Return the geometric mean of the marginal variances of each component."""
     variances = IntrinsicField(adjacency, labels).variances
     return np.exp(np.bincount(labels, np.log(variances)) / np.bincount(labels))
+
+
+def field_on(graph: "AreaGraph", scaled: bool, zero_islands: bool = False) -> "IntrinsicField":
+    """Return the intrinsic field of a graph."""
+    scales = graph.scaling_factors if scaled else None
+    return IntrinsicField(graph.adjacency, graph.components.to_numpy(), scales, zero_islands)
 
 
 class IntrinsicField:
@@ -80,6 +90,11 @@ class IntrinsicField:
         ties = np.log(self.sizes[self.labels[linked]] / self.precision.diagonal()[linked]).sum()
         held = self.anchors.size - linked.size
         return self._anchored.log_determinant + float(ties) - held * np.log(2)
+
+    @property
+    def log_normaliser(self) -> float:
+        """The log density at zero."""
+        return (self.log_determinant - self.rank * np.log(2 * np.pi)) / 2
 
     def _means(self, x: np.ndarray) -> np.ndarray:
         """Each node's component mean, or zero where there is no constraint."""

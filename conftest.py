@@ -39,3 +39,12 @@ def scotland_model(scotland):
 @pytest.fixture(scope="session")
 def scotland_fit(scotland_model):
     return dm.fit(scotland_model, seed=1, progress=False)
+
+
+@pytest.fixture(autouse=True)
+def _doctest_names(request, doctest_namespace):
+    """Give examples `dm`, and the one fit of Scotland to those that name it."""
+    doctest_namespace["dm"] = dm
+    examples = getattr(getattr(request.node, "dtest", None), "examples", [])
+    if any("scotland_fit" in example.source for example in examples):
+        doctest_namespace["scotland_fit"] = request.getfixturevalue("scotland_fit")

@@ -1,0 +1,46 @@
+"""The differences between PyMC 5 with ArviZ 0.x and PyMC 6 with ArviZ 1.x."""
+
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+with warnings.catch_warnings():
+    warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing", FutureWarning)
+    import arviz as az
+
+ARVIZ_1 = int(az.__version__.partition(".")[0]) >= 1
+
+Fit = Any
+"""An ``arviz.InferenceData`` under ArviZ 0.x, an ``xarray.DataTree`` under 1.x."""
+
+
+def make_fit(groups: Mapping[str, xr.Dataset], attrs: Mapping[str, Any] | None = None) -> Fit:
+    """Wrap datasets in the installed ArviZ's container."""
+    if not ARVIZ_1:
+        return az.InferenceData(attrs=dict(attrs or {}), **groups)
+    return xr.DataTree.from_dict({"/": xr.Dataset(attrs=attrs), **groups})
+
+
+def group(fit: Fit, name: str) -> xr.Dataset | None:
+    """Return one group of a fit, or None if it has no such group."""
+    if isinstance(fit, xr.DataTree):
+        return fit[name].to_dataset() if name in fit.children else None
+    if ARVIZ_1 or not isinstance(fit, az.InferenceData):
+        raise TypeError(
+            f"Expected the result of dm.fit(model) or pm.sample(); got a {type(fit).__name__}."
+        )
+    return getattr(fit, name, None)
+
+
+def pareto_loo(log_likelihood: np.ndarray, efficiency: float) -> tuple[np.ndarray, np.ndarray]:
+    """Return the pointwise elpd and Pareto k from a (chain, draw, row) array."""
+    data = xr.Dataset({"y": (("chain", "draw", "row"), log_likelihood)})
+    fit = make_fit({"posterior": data, "log_likelihood": data})
+    with warnings.catch_warnings():
+        # The caller names the rows at fault.
+        warnings.simplefilter("ignore")
+        result = az.loo(fit, pointwise=True, reff=efficiency, **({} if ARVIZ_1 else {"scale": "log"}))
+    return np.asarray(result.elpd_i if ARVIZ_1 else result.loo_i), np.asarray(result.pareto_k)

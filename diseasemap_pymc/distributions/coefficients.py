@@ -1,0 +1,71 @@
+"""Priors of regression coefficients, which may be flat in some directions."""
+
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+
+from .coordinates import Affine
+from .law import Law
+
+_IMPROPER = "A coefficient with a Flat() prior has no prior draws. Give it a Normal prior."
+
+
+class InterceptLaw(Law):
+    """Normal(mean, sd), or flat if sd is infinite.
+
+    The parameter is minus the covariates' mean contribution. With ``at_centre`` it is
+    added to the mean; either way NUTS moves relative to ``pull`` times it.
+    """
+
+    signature = "()->()"
+
+    def __init__(self, mean: float, sd: float, at_centre: bool, pull: float = 1.0) -> None:
+        self.mean, self.sd, self.at_centre = mean, sd, at_centre
+        self.name = "Flat" if sd == np.inf else "Normal"
+        self.log_normaliser = 0.0 if sd == np.inf else -np.log(sd * np.sqrt(2 * np.pi))
+        self.transform = Affine(pull=pull)
+
+    def start(self, *parameters: Any) -> Any:
+        """Return the mean."""
+        return self.mean + float(self.at_centre) * parameters[0]
+
+    def logp(self, value: Any, *parameters: Any) -> Any:
+        """Return the log density."""
+        return self.log_normaliser - ((value - self.start(*parameters)) * (1 / self.sd)) ** 2 / 2
+
+    def draw(self, rng: np.random.Generator, *parameters: Any) -> Any:
+        """Return one draw."""
+        if self.sd == np.inf:
+            raise ValueError(_IMPROPER)
+        return rng.normal(self.start(*parameters), self.sd)
+
+
+class SlopesLaw(Law):
+    """``root`` (beta - mean) is standard normal. A row of zeros is a flat prior.
+
+    ``root`` is upper triangular, and NUTS moves along the columns of ``basis``.
+    """
+
+    name = "MvNormal"
+    signature = "()->(p)"
+
+    def __init__(self, root: np.ndarray, mean: np.ndarray, basis: np.ndarray) -> None:
+        self.root, self.mean, self.basis, self.shape = root, mean, basis, mean.shape
+        pivots = np.abs(np.diag(root))
+        self.log_normaliser = np.log(pivots[pivots > 0] / np.sqrt(2 * np.pi)).sum()
+        self.transform = Affine(basis)
+
+    def start(self, *parameters: Any) -> Any:
+        """Return the mean."""
+        return self.mean
+
+    def logp(self, value: Any, *parameters: Any) -> Any:
+        """Return the log density."""
+        return self.log_normaliser - pt.sum(((value - self.mean) @ self.root.T) ** 2, axis=-1) / 2
+
+    def draw(self, rng: np.random.Generator, *parameters: Any) -> Any:
+        """Return one draw."""
+        if not np.diag(self.root).all():
+            raise ValueError(_IMPROPER)
+        return self.mean + np.linalg.solve(self.root, rng.standard_normal(self.shape))

@@ -1,0 +1,25 @@
+"""Labels for variables over a graph in a user's own model."""
+
+from typing import Any
+
+import pymc as pm
+
+from .._messages import listing
+from ..graph import AreaGraph
+
+
+def area_dims(dims: Any, graph: AreaGraph) -> tuple[str, ...] | None:
+    """Label the last of ``dims`` with the graph's areas, or check that it already is."""
+    if dims is None:
+        return None
+    dims = (dims,) if isinstance(dims, str) else tuple(dims)
+    model = pm.modelcontext(None)
+    if dims[-1] not in model.coords:
+        model.add_coord(dims[-1], graph.areas)
+    elif model.coords[dims[-1]] is not None and list(model.coords[dims[-1]]) != list(graph.areas):
+        raise ValueError(
+            f"The model's {dims[-1]!r} labels ({listing(model.coords[dims[-1]], 4)}) are not the "
+            f"graph's areas in the graph's order ({listing(graph.areas, 4)}). Put the data in "
+            "that order with data.loc[graph.areas], and take the labels from graph.areas."
+        )
+    return dims

@@ -1,0 +1,54 @@
+"""Our priors as PyMC variables."""
+
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pymc.distributions import transforms
+
+from ..priors import PC, Beta, Fixed, Flat, HalfNormal, Prior, Uniform
+from .law import FromLaw, Law
+
+
+class PriorLaw(Law):
+    """A prior that PyMC lacks. Its one parameter is unused: PyTensor needs one to batch over."""
+
+    signature = "()->()"
+
+    def __init__(self, prior: Prior) -> None:
+        self.prior, self.name = prior, repr(prior).partition("(")[0]
+        low, high = prior._support
+        self.transform = transforms.log if high == np.inf else transforms.Interval(low, high)
+
+    def logp(self, value: Any, *parameters: Any) -> Any:
+        """Return the log density."""
+        low, high = self.prior._support
+        inside = (value > low) & (value <= high)
+        return pt.switch(inside, self.prior._log_density(value, pt), -np.inf)
+
+    def draw(self, rng: np.random.Generator, *parameters: Any) -> float:
+        """Return one draw."""
+        return self.prior.quantile(rng.random())
+
+    def start(self, *parameters: Any) -> float:
+        """Return the median, within reason: that of a vague gamma prior is astronomical."""
+        return min(self.prior.quantile(0.5), self.prior._support[0] + 1)
+
+
+def prior_variable(name: str, prior: Prior) -> Any:
+    """Add a scalar with this prior to the model in context."""
+    match prior:
+        case Fixed():
+            return pm.Deterministic(name, pt.constant(float(prior.value), dtype="float64"))
+        case PC():
+            return pm.Exponential(name, lam=np.float64(prior.rate))
+        case HalfNormal():
+            return pm.HalfNormal(name, sigma=np.float64(prior.sd))
+        case Uniform():
+            return pm.Uniform(name, np.float64(prior.low), np.float64(prior.high))
+        case Beta():
+            return pm.Beta(name, np.float64(prior.a), np.float64(prior.b))
+        case Flat():
+            return pm.HalfFlat(name)
+    return FromLaw(name, PriorLaw(prior), 0.0)

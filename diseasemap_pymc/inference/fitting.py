@@ -1,0 +1,90 @@
+"""`fit`: from a model to its posterior."""
+
+import secrets
+from collections.abc import Collection
+
+import pymc as pm
+
+from .._compat import Fit
+from .._messages import ConvergenceWarning, check_choice, warn
+from ..models.pymc_model import origin, unchanged_description
+from ..posterior.convergence import examine
+from .nuts import sample_nuts
+from .result import assemble
+from .settings import Settings, available_cores
+
+
+def fit(
+    model: pm.Model,
+    *,
+    method: str = "auto",
+    draws: int = 1000,
+    chains: int = 4,
+    tune: int | None = None,
+    cores: int | None = None,
+    keep: Collection[str] | None = None,
+    seed: int | None = None,
+    progress: bool = True,
+    target_accept: float | None = None,
+) -> Fit:
+    """Draw from a model's posterior.
+
+    Parameters
+    ----------
+    model : pymc.Model
+        From `dm.models`, changed or not, or your own.
+    method : {"auto", "nuts"}
+        The engine.
+    draws, chains : int
+        Draws to keep from each of so many chains.
+    tune : int, optional
+        Warm-up steps per chain. The default suits the engine.
+    cores : int, optional
+        The most cores to use. The draws do not depend on it.
+    keep : list of str, optional
+        The area-level variables to store, to save memory. ``relative_risk``, the
+        coefficients and the hyperparameters are always stored.
+    seed : int, optional
+        The same seed gives the same draws. The fit records the one used.
+    progress : bool
+        Show a progress bar.
+    target_accept : float, optional
+        The acceptance rate to tune for; higher takes smaller steps.
+
+    Returns
+    -------
+    InferenceData or DataTree
+        ArviZ's own container, with ``posterior``, ``log_likelihood``, ``sample_stats``,
+        ``observed_data`` and ``constant_data``. ``attrs`` records the method, seed and priors.
+        Above 20 million draws times rows, area-level draws are float32 and there is no
+        ``log_likelihood``: the criteria work it out in chunks.
+
+    Warns
+    -----
+    ConvergenceWarning
+        If the draws cannot be relied on. `diagnose` gives the details.
+
+    Examples
+    --------
+    >>> model = dm.models.bym2("cases ~ aff", dm.datasets.scotland(), expected="expected")
+    >>> fit = dm.fit(model, seed=1, progress=False)
+    >>> fit.posterior["relative_risk"].shape
+    (4, 1000, 56)
+    """
+    if not isinstance(model, pm.Model):
+        raise TypeError(f"fit takes a model, such as dm.models.bym2(...); got {type(model)}.")
+    check_choice("method", method, ("auto", "nuts"))
+    keep = [keep] if isinstance(keep, str) else keep
+    for name in keep or ():
+        check_choice("Each of keep", name, [v.name for v in model.free_RVs + model.deterministics])
+    seed = secrets.randbits(31) if seed is None else seed
+    cores = available_cores() if cores is None else cores
+    settings = Settings(draws, chains, tune, cores, seed, progress, target_accept)
+
+    description = unchanged_description(model)
+    posterior, stats = sample_nuts(model, settings)
+    attrs = {"method": "nuts", "seed": seed}
+    result = assemble(model, origin(model), description is not None, posterior, stats, attrs, keep)
+    if problems := examine(result, suspects=5).problems:
+        warn(" ".join(["Do not rely on this fit yet.", *problems]), ConvergenceWarning)
+    return result

@@ -1,0 +1,86 @@
+"""The one form in which every engine returns its draws."""
+
+import json
+from collections.abc import Collection, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+import xarray as xr
+from pymc.backends.arviz import find_constants, find_observations
+
+from .. import __version__
+from .._compat import Fit, group, make_fit
+from ..models.description import Description
+from ..posterior.counts import log_likelihoods
+
+LARGE = 20_000_000
+"""Above this many draws times rows, a fit stores float32 and no log-likelihood."""
+
+# What the tables, maps and criteria read.
+_ALWAYS_KEPT = {"relative_risk", "linear_predictor"}
+
+
+def is_large(description: Description | None, draws: int) -> bool:
+    """Whether a fit of so many draws in all is stored compactly."""
+    return description is not None and draws * description.rows.cell.size > LARGE
+
+
+def is_kept(name: str, dims: Collection[Any], keep: Collection[str] | None) -> bool:
+    """Whether ``keep=`` lets a variable into the fit; it drops only those that run over areas."""
+    return keep is None or name in keep or name in _ALWAYS_KEPT or "area" not in dims
+
+
+def labelled(model: pm.Model, arrays: Mapping[str, np.ndarray], lead: Any = ()) -> xr.Dataset:
+    """Give arrays the dimensions that the model has for them, after those of ``lead``."""
+    variables = {}
+    for name, values in arrays.items():
+        known = model.named_vars_to_dims.get(name) or [None] * (values.ndim - len(lead))
+        dims = [dim or f"{name}_dim_{axis}" for axis, dim in enumerate(known)]
+        variables[name] = xr.Variable([*lead, *dims], values)
+    dataset = xr.Dataset(variables)
+    coords = {dim: model.coords.get(dim) or np.arange(n) for dim, n in dataset.sizes.items()}
+    return dataset.assign_coords({dim: pd.Index(labels) for dim, labels in coords.items()})
+
+
+def assemble(
+    model: pm.Model,
+    description: Description | None,
+    unchanged: bool,
+    posterior: xr.Dataset,
+    stats: xr.Dataset,
+    attrs: dict[str, Any],
+    keep: Collection[str] | None,
+) -> Fit:
+    """Add the data, the log-likelihood and a record of the fit to an engine's draws."""
+    attrs = {"diseasemap_version": __version__, **attrs}
+    if description:
+        attrs |= {
+            "model": description.name if unchanged else f"{description.name}, changed",
+            "formula": description.formula,
+            "family": description.likelihood.name,
+            "priors": json.dumps(description.priors),
+        }
+    lead = ("chain", "draw")
+    arrays = {str(name): draws.to_numpy() for name, draws in posterior.items()}
+    groups = {
+        "posterior": labelled(model, arrays, lead).assign_attrs(attrs),
+        "sample_stats": stats,
+        "observed_data": labelled(model, find_observations(model)),
+        "constant_data": labelled(model, find_constants(model)),
+    }
+    large = is_large(description, posterior.sizes["chain"] * posterior.sizes["draw"])
+    if unchanged and not large:
+        pointwise = np.concatenate(list(log_likelihoods(make_fit(groups))), axis=-1)
+        groups["log_likelihood"] = labelled(model, {"cases": pointwise}, lead)
+    elif not unchanged and model.observed_RVs:
+        whole = make_fit(groups)
+        pm.compute_log_likelihood(whole, model=model, progressbar=False)
+        groups["log_likelihood"] = group(whole, "log_likelihood")
+
+    kept = groups["posterior"]
+    kept = kept[[name for name in arrays if is_kept(name, kept[name].dims, keep)]]
+    long = [name for name in kept if large and {"area", "row"} & set(kept[name].dims)]
+    groups["posterior"] = kept.assign({n: kept[n].astype(np.float32, copy=False) for n in long})
+    return make_fit({name: data for name, data in groups.items() if data}, attrs)

@@ -1,0 +1,33 @@
+"""The settings of one fit."""
+
+import os
+from dataclasses import dataclass
+from numbers import Integral
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The arguments of `fit` that an engine needs."""
+
+    draws: int
+    chains: int
+    tune: int | None
+    cores: int
+    seed: int
+    progress: bool
+    target_accept: float | None
+
+    def __post_init__(self) -> None:
+        for name, least in {"draws": 1, "chains": 1, "tune": 1, "cores": 1, "seed": 0}.items():
+            value = getattr(self, name)
+            if value is not None and not (isinstance(value, Integral) and int(value) >= least):
+                raise ValueError(f"{name} must be a whole number, at least {least}; got {value!r}.")
+        if self.target_accept is not None and not 0 < self.target_accept < 1:
+            raise ValueError(f"target_accept must be between 0 and 1; got {self.target_accept}.")
+
+
+def available_cores() -> int:
+    """Count the cores that this process may use."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1

@@ -1,0 +1,52 @@
+"""The documentation of arguments that several factories share."""
+
+import inspect
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+Factory = TypeVar("Factory", bound=Callable[..., Any])
+
+_ARGUMENTS = {
+    "formula": """str
+    Such as ``"cases ~ 1"`` or ``"cases ~ x + C(region) + bins(z, 3)"``. ``centroid_x`` and
+    ``centroid_y`` give a spatial trend. A NaN count is missing, and its risk is predicted.""",
+    "data": """DataFrame or GeoDataFrame
+    One row per area, or per area and stratum, in any order.""",
+    "expected": """str, optional
+    The column of expected counts.""",
+    "population": """str, optional
+    In place of ``expected``: the column of populations, standardised internally over the
+    strata that are not in the formula.""",
+    "area": """str, optional
+    The column of area ids. By default, the index.""",
+    "graph": """AreaGraph, libpysal graph or GeoDataFrame, optional
+    The areas of the model and their neighbours, joined to ``data`` by id. Spatial models
+    default to queen contiguity of the polygons in ``data``.""",
+    "strata": """str or list of str, optional
+    The columns that tell apart the rows of one area.""",
+    "family": """str
+    The distribution of the counts: "poisson".""",
+    "priors": """dict, optional
+    From posterior names to `dm.priors`. ``{"beta": {"x": ...}}`` sets one coefficient's.""",
+    "offset": """str, optional
+    A column added to the log relative risk, with a coefficient of 1.""",
+    "scaled": """bool
+    Scale the spatial field, so that its sigma is a typical marginal standard deviation and
+    not the conditional one.""",
+    "islands": """{"normal", "zero"}
+    An island's spatial effect is N(0, sigma^2), or 0 as in GeoBUGS.""",
+    "component_levels": """bool
+    Give each detached group of areas a level of its own. False is R-INLA's model.""",
+}
+
+
+def documented(factory: Factory) -> Factory:
+    """Fill ``{parameters}`` in a factory's docstring with the shared arguments that it takes."""
+    text = inspect.cleandoc(factory.__doc__ or "")
+    shared = [
+        f"{name} : {_ARGUMENTS[name]}"
+        for name in inspect.signature(factory).parameters
+        if name in _ARGUMENTS and f"\n{name} : " not in text
+    ]
+    factory.__doc__ = text.replace("{parameters}", "\n".join(shared))
+    return factory

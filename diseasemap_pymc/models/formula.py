@@ -1,0 +1,142 @@
+"""From a formula to a checked design matrix."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import formulaic
+import numpy as np
+import pandas as pd
+from formulaic.errors import FormulaicError
+from formulaic.utils.variables import get_expression_variables
+
+from .._messages import listing
+from ..tables import columns
+from ..tables.centroids import planar_centroids
+
+CENTROID = ("centroid_x", "centroid_y")
+
+
+def bins(values: pd.Series, breaks: int | Sequence[float]) -> pd.Series:
+    """Cut a covariate into that many quantile groups, or at those inner cut-points."""
+    if isinstance(breaks, int):
+        breaks = np.unique(values.quantile(np.arange(1, breaks) / breaks)).tolist()
+        breaks = [cut for cut in breaks if cut < values.max()]
+    cuts = [-np.inf, *breaks, np.inf]
+    labels = [f"{low:g} to {high:g}" for low, high in zip(breaks[:-1], breaks[1:], strict=True)]
+    ends = [f"up to {cuts[1]:g}", *labels, f"over {cuts[-2]:g}"]
+    return pd.cut(values, cuts, labels=ends[: len(cuts) - 1])
+
+
+_CONTEXT = {"bins": bins, "np": np, "pd": pd}
+
+
+class Formula:
+    """A parsed formula: the response's column, and the terms on the right."""
+
+    def __init__(self, text: str, response: bool = True) -> None:
+        example = "'cases ~ 1' or 'cases ~ x + z'" if response else "'~ 1' or '~ x + z'"
+        if not isinstance(text, str):
+            raise TypeError(f"The formula must be text, such as {example}; got {type(text)}.")
+        try:
+            parsed: Any = formulaic.Formula(text)
+        except (FormulaicError, SyntaxError) as error:
+            raise ValueError(f"Cannot read the formula {text!r}: {error}") from None
+        self.text, self.terms = text, getattr(parsed, "rhs", parsed)
+        left = getattr(parsed, "lhs", [])
+        plain = isinstance(self.terms, formulaic.SimpleFormula)
+        if not plain or len(left) != int(response):
+            raise ValueError(
+                f"The formula must look like {example}; got {text!r}. The factory adds the "
+                "random effects. Put `backticks` around names with spaces."
+            )
+        self.response = left[0].factors[0].expr if response else None
+        self.intercept = any(str(term) == "1" for term in self.terms)
+        self.has_covariates = len(self.terms) > self.intercept
+        self._factors = [factor for term in self.terms for factor in term.factors]
+        if any(factor.expr.startswith("offset(") for factor in self._factors):
+            raise ValueError(
+                "Leave offset() out of the formula: name the expected counts in expected=, "
+                "and any further log-scale offset in offset=."
+            )
+
+    def uses(self, name: Any) -> bool:
+        """Whether the right-hand side reads this column."""
+        return any(
+            name == factor.expr or f"`{name}`" in factor.expr or name in _roots(factor)
+            for factor in self._factors
+        )
+
+    def design(self, table: pd.DataFrame, geometry: Any = None) -> pd.DataFrame:
+        """Return the covariates' columns, without the intercept, for every row of ``table``."""
+        if not self.has_covariates:
+            return pd.DataFrame(index=table.index)
+        table = table.copy()
+        if any(self.uses(name) and name not in table for name in CENTROID):
+            if geometry is None:
+                raise ValueError(
+                    "centroid_x and centroid_y need polygons: pass a GeoDataFrame as the data "
+                    "or as graph=."
+                )
+            table[list(CENTROID)] = planar_centroids(geometry)
+        for factor in self._factors:
+            if factor.eval_method.value == "lookup":
+                _check_plain(table, factor.expr)
+        for name in filter(self.uses, table.columns):
+            missing = table[name].isna()
+            columns.refuse(table, missing, name, "is missing", "Covariates must be complete.")
+            if isinstance(table[name].dtype, pd.CategoricalDtype):
+                table[name] = table[name].cat.remove_unused_categories()
+        try:
+            with np.errstate(all="ignore"):
+                matrix = self.terms.get_model_matrix(table.reset_index(drop=True), context=_CONTEXT)
+        except FormulaicError as error:
+            raise ValueError(f"Cannot evaluate the formula {self.text!r}: {error}") from None
+        # Formulaic drops rows that evaluate to NaN; put them back so that they are named.
+        design = pd.DataFrame(matrix).astype(float).reindex(range(len(table))).set_axis(table.index)
+        bad = ~np.isfinite(design).all(axis=1)
+        if bad.any():
+            raise ValueError(
+                f"The formula {self.text!r} gives a missing or infinite covariate for "
+                f"{listing(design.index[bad])}. Look for a log of zero, or a value outside the bins."
+            )
+        return design.iloc[:, int(self.intercept) :]
+
+
+def _roots(factor: Any) -> set[str]:
+    if factor.eval_method.value != "python" or "`" in factor.expr:
+        return set()
+    return {variable.root for variable in get_expression_variables(factor.expr, {})}
+
+
+def _check_plain(table: pd.DataFrame, name: str) -> None:
+    """Stop numbers that were read as text from becoming one category each."""
+    column = columns.require_column(table, name, "The formula")
+    if column.dtype.kind in "mM":
+        raise ValueError(f"Column {name!r} holds dates. Convert it to a number, such as the year.")
+    if column.dtype.kind != "O" or isinstance(column.dtype, pd.CategoricalDtype):
+        return
+    digits = column.dropna().astype(str).str.fullmatch(r"[-+$£€]?[\d.,\s]+%?")
+    if digits.mean() > 0.5:
+        raise ValueError(
+            f"Column {name!r} holds numbers as text, such as {listing(column.dropna()[:3])}. "
+            f"Convert it with pandas.to_numeric or, if they are categories, write C({name})."
+        )
+
+
+def check_rank(design: pd.DataFrame, intercept: bool) -> None:
+    """Raise if a column adds nothing to those before it."""
+    values = design.to_numpy()
+    names = list(design.columns)
+    size = np.linalg.norm(values, axis=0)
+    if intercept:
+        values = values - values.mean(axis=0)
+    # Spare rows keep the triangle square when covariates outnumber observations.
+    triangle = np.linalg.qr(np.vstack([values, np.zeros((len(names), len(names)))]), mode="r")
+    for j in np.flatnonzero(np.abs(np.diag(triangle)) <= 1e-10 * size)[:1]:
+        shares = np.linalg.solve(triangle[:j, :j], triangle[:j, j]) * size[:j]
+        others = [names[k] for k in np.flatnonzero(np.abs(shares) > 1e-6 * size[j])]
+        fault = f"collinear with {listing(others)}" if others else "constant"
+        raise ValueError(
+            f"The covariate {names[j]!r} is {fault} over the rows that have a count, so its "
+            "coefficient cannot be estimated. Drop it from the formula, or merge its categories."
+        )

@@ -1,0 +1,109 @@
+"""A user's table, joined by id to the areas of a model."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._messages import listing, notice
+from ..tables import columns
+from ..tables.ids import area_ids, match_ids
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """The rows of a model, in an order that does not depend on the table's.
+
+    A cell is what gets one relative risk: an area, or an area and a value of another axis.
+    Every cell has at least one row; one that the table lacks is added, blank.
+
+    Attributes
+    ----------
+    axes
+        The labels along each dimension of the cells.
+    table
+        The user's columns, indexed by row label.
+    cell
+        Each row's position among the flattened cells.
+    added
+        Whether each row was added.
+    """
+
+    axes: Mapping[str, pd.Index]
+    table: pd.DataFrame
+    cell: np.ndarray
+    added: np.ndarray
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The lengths of the axes."""
+        return tuple(len(labels) for labels in self.axes.values())
+
+    @property
+    def stratified(self) -> bool:
+        """Whether any cell has several rows."""
+        return self.cell.size > np.prod(self.shape)
+
+    @cached_property
+    def position(self) -> dict[str, np.ndarray]:
+        """Each row's position along each axis."""
+        return dict(zip(self.axes, np.unravel_index(self.cell, self.shape), strict=True))
+
+
+def join_rows(
+    data: pd.DataFrame,
+    area: str | None,
+    domain: pd.Index | None,
+    strata: list[Any],
+    by: Mapping[str, Any],
+) -> Rows:
+    """Lay a table on the areas ``domain`` (by default its own) and the further axes ``by``."""
+    ids = area_ids(data, area)
+    if domain is not None and area is None and _numbers_its_rows(data.index):
+        notice(
+            "The table's index is just its row numbers, and they were taken as the area ids. "
+            "Unless the graph came from these very rows, name the id column with area=."
+        )
+    axes = {"area": pd.Index(ids.unique() if domain is None else domain, name="area")}
+    positions = [match_ids(ids, axes["area"], target="graph")]
+
+    table = data.set_axis(axes["area"][positions[0]].rename(None))
+    for dimension, name in by.items():
+        codes, labels = _levels(table, name, f"{dimension}=")
+        axes[dimension] = labels.rename(dimension)
+        positions.append(codes)
+    shape = tuple(len(labels) for labels in axes.values())
+    cell = np.ravel_multi_index(positions, shape)
+    keys = [cell, *(_levels(table, name, "strata=")[0] for name in strata)]
+
+    absent = np.setdiff1d(np.arange(np.prod(shape)), cell)
+    order = np.lexsort(keys[::-1])
+    cell = np.r_[cell[order], absent]
+    source = np.r_[order, np.full(absent.size, -1)][np.argsort(cell, kind="stable")]
+    cell = np.sort(cell)
+    table = table.reset_index(drop=True).reindex(source)
+
+    parts = [a[p] for a, p in zip(axes.values(), np.unravel_index(cell, shape), strict=True)]
+    if cell.size > np.prod(shape):
+        parts += [table[name] for name in strata]
+    table.index = columns.row_labels(parts).rename(None)
+    if not table.index.is_unique:
+        raise ValueError(
+            f"The table has several rows for {listing(table.index[table.index.duplicated()].unique())}. "
+            "Name the columns that tell them apart in strata=, or sum them into one row."
+        )
+    return Rows(axes, table, cell, source < 0)
+
+
+def _numbers_its_rows(index: pd.Index) -> bool:
+    return isinstance(index, pd.RangeIndex) and index.name is None and index.start == 0
+
+
+def _levels(table: pd.DataFrame, name: Any, argument: str) -> tuple[np.ndarray, pd.Index]:
+    column = columns.require_column(table, name, argument)
+    columns.refuse(table, column.isna(), name, "is missing", "Fill it in for every row.")
+    codes, labels = pd.factorize(column, sort=True)
+    return codes, pd.Index(labels.tolist())

@@ -1,0 +1,219 @@
+"""Factories for one map of one disease."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+import pymc as pm
+
+from .docstrings import documented
+from .study import Study
+from .terms import convolution
+
+
+@documented
+def glm(
+    formula: str,
+    data: pd.DataFrame,
+    *,
+    expected: str | None = None,
+    population: str | None = None,
+    area: str | None = None,
+    graph: Any = None,
+    strata: str | list[str] | None = None,
+    family: str = "poisson",
+    priors: Mapping[str, Any] | None = None,
+    offset: str | None = None,
+) -> pm.Model:
+    """Regression with no random effect.
+
+    log risk = intercept + X beta. The baseline against which to judge the other models.
+
+    Parameters
+    ----------
+    {parameters}
+
+    Returns
+    -------
+    pymc.Model
+        With ``intercept``, ``beta`` and ``relative_risk``.
+
+    Examples
+    --------
+    >>> import diseasemap_pymc as dm
+    >>> model = dm.models.glm("cases ~ aff", dm.datasets.scotland(), expected="expected")
+    >>> [variable.name for variable in model.free_RVs]
+    ['beta', 'intercept']
+    """
+    study = Study.from_arguments(locals(), spatial=False)
+    return study.model("glm", study.regression)
+
+
+@documented
+def lognormal(
+    formula: str,
+    data: pd.DataFrame,
+    *,
+    expected: str | None = None,
+    population: str | None = None,
+    area: str | None = None,
+    graph: Any = None,
+    strata: str | list[str] | None = None,
+    family: str = "poisson",
+    priors: Mapping[str, Any] | None = None,
+    offset: str | None = None,
+) -> pm.Model:
+    """Independent area effects: smoothing towards the overall level.
+
+    log risk = intercept + X beta + v, with v ~ N(0, sigma^2).
+
+    Parameters
+    ----------
+    {parameters}
+
+    Returns
+    -------
+    pymc.Model
+        With ``sigma`` and ``area_effect`` as well as the variables of `glm`.
+
+    Examples
+    --------
+    >>> import diseasemap_pymc as dm
+    >>> model = dm.models.lognormal("cases ~ aff", dm.datasets.scotland(), expected="expected")
+    >>> [variable.name for variable in model.free_RVs]
+    ['sigma', 'beta', 'intercept', 'area_effect']
+    """
+    study = Study.from_arguments(locals(), spatial=False)
+    return study.model("lognormal", study.regression, study.area_effect(convolution.lognormal))
+
+
+@documented
+def icar(
+    formula: str,
+    data: pd.DataFrame,
+    *,
+    expected: str | None = None,
+    population: str | None = None,
+    area: str | None = None,
+    graph: Any = None,
+    strata: str | list[str] | None = None,
+    family: str = "poisson",
+    priors: Mapping[str, Any] | None = None,
+    offset: str | None = None,
+    scaled: bool = False,
+    islands: str = "normal",
+    component_levels: bool = True,
+) -> pm.Model:
+    """An intrinsic conditional autoregression: smoothing towards the neighbours.
+
+    log risk = intercept + X beta + u. Given the rest, each u is normal about the mean of its
+    m neighbours, with variance sigma^2 / m.
+
+    Parameters
+    ----------
+    {parameters}
+
+    Returns
+    -------
+    pymc.Model
+        With ``sigma``, ``spatial_effect`` and ``area_effect`` as well as the variables of `glm`.
+
+    Examples
+    --------
+    >>> import diseasemap_pymc as dm
+    >>> model = dm.models.icar("cases ~ aff", dm.datasets.scotland(), expected="expected")
+    >>> [variable.name for variable in model.free_RVs]
+    ['sigma', 'beta', 'intercept', 'spatial_effect']
+    """
+    study = Study.from_arguments(locals())
+    effect = study.area_effect(
+        convolution.icar, scaled=scaled, islands=islands, component_levels=component_levels
+    )
+    return study.model("icar", study.regression, effect)
+
+
+@documented
+def bym(
+    formula: str,
+    data: pd.DataFrame,
+    *,
+    expected: str | None = None,
+    population: str | None = None,
+    area: str | None = None,
+    graph: Any = None,
+    strata: str | list[str] | None = None,
+    family: str = "poisson",
+    priors: Mapping[str, Any] | None = None,
+    offset: str | None = None,
+    scaled: bool = False,
+    islands: str = "normal",
+    component_levels: bool = True,
+) -> pm.Model:
+    """Besag, York and Mollié's model: spatial plus independent effects.
+
+    log risk = intercept + X beta + u + v, with u as in `icar` and v as in `lognormal`.
+
+    Parameters
+    ----------
+    {parameters}
+
+    Returns
+    -------
+    pymc.Model
+        With ``sigma_spatial``, ``sigma_unstructured``, ``spatial_effect`` (u) and
+        ``area_effect`` (u + v) as well as the variables of `glm`.
+
+    Examples
+    --------
+    >>> import diseasemap_pymc as dm
+    >>> model = dm.models.bym("cases ~ aff", dm.datasets.scotland(), expected="expected")
+    >>> [variable.name for variable in model.free_RVs]
+    ['sigma_spatial', 'sigma_unstructured', 'beta', 'intercept', 'spatial_effect', 'area_effect']
+    """
+    study = Study.from_arguments(locals())
+    effect = study.area_effect(
+        convolution.bym, scaled=scaled, islands=islands, component_levels=component_levels
+    )
+    return study.model("bym", study.regression, effect)
+
+
+@documented
+def bym2(
+    formula: str,
+    data: pd.DataFrame,
+    *,
+    expected: str | None = None,
+    population: str | None = None,
+    area: str | None = None,
+    graph: Any = None,
+    strata: str | list[str] | None = None,
+    family: str = "poisson",
+    priors: Mapping[str, Any] | None = None,
+    offset: str | None = None,
+    component_levels: bool = True,
+) -> pm.Model:
+    """BYM with interpretable parameters: the model to start with.
+
+    log risk = intercept + X beta + sigma (sqrt(phi) u + sqrt(1 - phi) v), where u is the
+    scaled ICAR and v is standard normal. So phi is the spatial share of the variance.
+
+    Parameters
+    ----------
+    {parameters}
+
+    Returns
+    -------
+    pymc.Model
+        With ``sigma``, ``phi``, ``spatial_effect`` (sigma sqrt(phi) u) and ``area_effect`` as
+        well as the variables of `glm`.
+
+    Examples
+    --------
+    >>> import diseasemap_pymc as dm
+    >>> model = dm.models.bym2("cases ~ aff", dm.datasets.scotland(), expected="expected")
+    >>> [variable.name for variable in model.free_RVs]
+    ['sigma', 'phi', 'beta', 'intercept', 'spatial_effect', 'area_effect']
+    """
+    study = Study.from_arguments(locals())
+    effect = study.area_effect(convolution.bym2, component_levels=component_levels)
+    return study.model("bym2", study.regression, effect)

@@ -1,0 +1,1 @@
+"""Latent terms: each gives PyMC its variables and the sparse engines its Gaussian blocks."""

@@ -1,0 +1,148 @@
+"""What a latent term offers to PyMC and to the sparse engines."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ...graph.intrinsic import IntrinsicField
+from ..hyperparameters import Hyperparameter, Values
+
+Variables = dict[str, tuple[tuple[str, ...], np.ndarray]]
+"""Posterior variables by name: their dimensions, and values whose first axis is the draw."""
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """A Gaussian vector x with log density c + shift'x - x'Qx / 2 where ``constraints`` x = 0.
+
+    Attributes
+    ----------
+    loading
+        The block adds ``loading @ x`` to its term.
+    rows, columns
+        The upper-triangular pattern of Q.
+    precision
+        From the hyperparameters to the entries of Q on that pattern, and c.
+    """
+
+    loading: sparse.csr_array
+    rows: np.ndarray
+    columns: np.ndarray
+    precision: Callable[[Values], tuple[np.ndarray, float]]
+    constraints: sparse.csr_array | None = None
+    shift: np.ndarray | None = None
+
+    @property
+    def size(self) -> int:
+        """The length of x."""
+        return self.loading.shape[1]
+
+    def at(self, index: np.ndarray) -> "Block":
+        """Return the block as seen by rows that each take one element of the term."""
+        return replace(self, loading=self.loading[index])
+
+
+def weighted_block(
+    loading: sparse.sparray,
+    structures: Sequence[Any],
+    weights: Callable[[Values], tuple[Sequence[float], float]],
+    constraints: sparse.csr_array | None = None,
+    shift: np.ndarray | None = None,
+) -> Block:
+    """Return a block whose Q is a weighted sum of fixed matrices; ``weights`` also gives c."""
+    matrices = [sparse.csr_array(structure) for structure in structures]
+    pattern = sum((abs(m) for m in matrices), sparse.eye_array(loading.shape[1]))
+    rows, columns = sparse.triu(pattern, format="coo").coords
+    entries = np.array([matrix[rows, columns] for matrix in matrices])
+
+    def precision(values: Values) -> tuple[np.ndarray, float]:
+        factors, constant = weights(values)
+        return np.dot(factors, entries), constant
+
+    return Block(sparse.csr_array(loading), rows, columns, precision, constraints, shift)
+
+
+def independent_block(loading: sparse.sparray, scale: Callable[[Values], Any]) -> Block:
+    """Return a block of independent N(0, scale^2) effects."""
+    size = loading.shape[1]
+
+    def weights(values: Values) -> tuple[list[float], float]:
+        sd = scale(values)
+        return [sd**-2], -size * np.log(sd * np.sqrt(2 * np.pi))
+
+    return weighted_block(loading, [sparse.eye_array(size)], weights)
+
+
+def intrinsic_block(field: IntrinsicField, scale: Callable[[Values], Any]) -> Block:
+    """Return an intrinsic field times a scale."""
+    constant = field.log_normaliser
+
+    def weights(values: Values) -> tuple[list[float], float]:
+        sd = scale(values)
+        return [sd**-2], constant - field.rank * np.log(sd)
+
+    identity = sparse.eye_array(field.size)
+    return weighted_block(identity, [field.precision], weights, field.constraints)
+
+
+class Term(ABC):
+    """One addend of the linear predictor.
+
+    Attributes
+    ----------
+    hyperparameters
+        Those that the term introduces.
+    blocks
+        Its Gaussian vectors, or None if it is not Gaussian and so needs NUTS.
+    coords
+        Labels of the dimensions that it introduces.
+    data
+        Its inputs, which a fit keeps: their dimensions and values, by name.
+    stated
+        Priors other than those of its hyperparameters, as text.
+    offset
+        A known constant that it adds beyond its blocks.
+    """
+
+    def __init__(self) -> None:
+        self.offset = 0.0
+        self.hyperparameters: list[Hyperparameter] = []
+        self.blocks: list[Block] | None = []
+        self.coords: dict[str, Any] = {}
+        self.data: Variables = {}
+        self.stated: dict[str, str] = {}
+
+    @abstractmethod
+    def build(self, values: Values) -> Any:
+        """Add the term to the PyMC model in context; ``values`` also holds its data."""
+
+    def report(self, latent: Sequence[np.ndarray]) -> Variables:
+        """Turn draws of the blocks into the variables that `build` names."""
+        raise NotImplementedError
+
+
+class Indexed(Term):
+    """A term over areas or periods, spread over the rows."""
+
+    def __init__(self, term: Term, index: np.ndarray) -> None:
+        vars(self).update(vars(term))
+        self.term, self.index = term, index
+        self.blocks = term.blocks and [block.at(index) for block in term.blocks]
+
+    def build(self, values: Values) -> Any:
+        """Add the term to the PyMC model in context."""
+        return take(self.term.build(values), self.index)
+
+    def report(self, latent: Sequence[np.ndarray]) -> Variables:
+        """Turn draws of the blocks into the variables that `build` names."""
+        return self.term.report(latent)
+
+
+def take(vector: Any, index: np.ndarray) -> Any:
+    """Index a tensor, unless that would change nothing."""
+    same = vector.type.shape == index.shape and (index == np.arange(index.size)).all()
+    return vector if same else vector[index]

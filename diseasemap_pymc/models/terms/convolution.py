@@ -1,0 +1,193 @@
+"""Area effects made of an intrinsic field, independent noise, or both."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from scipy import sparse
+
+from ..._messages import listing, notice
+from ...distributions.coordinates import PartlyCentred
+from ...distributions.icar import IntrinsicLaw, holds_islands_at_zero
+from ...distributions.law import FromLaw
+from ...graph.intrinsic import IntrinsicField, field_on
+from ...priors import Fixed, PCMixing
+from ...priors.mixing import MixingOnGraph, check_identified
+from ..hyperparameters import Hyperparameter, Scalar, Values
+from .base import Term, Variables, independent_block, intrinsic_block
+from .site import Site
+
+Scale = Callable[[Values], Any]
+DEFAULT_MIXING = PCMixing(0.5, 2 / 3)
+
+
+class Convolution(Term):
+    """area_effect = spatial_effect + component_level + noise, with any of them left out.
+
+    Each scale is a function of the hyperparameters. A component's own sum to zero would pin
+    it to the overall level, so each but the largest gets a level; islands need none.
+    """
+
+    def __init__(
+        self,
+        site: Site,
+        hyperparameters: list[Hyperparameter],
+        *,
+        field: IntrinsicField | None = None,
+        spatial: Scale | None = None,
+        level: Scale | None = None,
+        noise: Scale | None = None,
+    ) -> None:
+        super().__init__()
+        self.site, self.hyperparameters, self.field = site, hyperparameters, field
+        self.spatial, self.noise = spatial, noise
+        self.level = level if field and (field.sizes[1:] > 1).any() else None
+        self.blocks = []
+        if field and spatial:
+            self.blocks.append(intrinsic_block(field, spatial))
+        if field and self.level:
+            self.groups = detached_groups(field)
+            self.coords[site.name("component")] = np.arange(self.groups.shape[1]) + 1
+            self.blocks.append(independent_block(self.groups, self.level))
+        if noise:
+            self.blocks.append(independent_block(sparse.eye_array(len(site.areas)), noise))
+
+    def build(self, values: Values) -> Any:
+        """Add the term to the PyMC model in context."""
+        site, total = self.site, pt.zeros(())
+        # Noise takes up what the data say about each area, and leaves the field loose.
+        information = site.information * (self.noise is None)
+        if self.field and self.spatial:
+            law = IntrinsicLaw(self.field, information)
+            total = FromLaw(site.name("spatial_effect"), law, self.spatial(values), dims=site.dims)
+        if self.field and self.level:
+            levels = pm.Normal(
+                site.name("component_level"),
+                0.0,
+                self.level(values),
+                dims=site.name("component"),
+                default_transform=PartlyCentred(information @ self.groups),
+            )
+            total = total + spread_levels(levels, self.field)
+        if self.noise is None:
+            return pm.Deterministic(site.name("area_effect"), total, dims=site.dims)
+        return pm.Normal(
+            site.name("area_effect"),
+            total,
+            self.noise(values),
+            dims=site.dims,
+            shape=len(site.areas),
+            default_transform=PartlyCentred(site.information, site.crude),
+        )
+
+    def report(self, latent: Sequence[np.ndarray]) -> Variables:
+        """Turn draws of the blocks into the variables that `build` names."""
+        site, parts = self.site, list(latent)
+        out: Variables = {}
+        if self.spatial:
+            out[site.name("spatial_effect")] = (("area",), parts[0])
+        if self.level:
+            out[site.name("component_level")] = ((site.name("component"),), parts[1])
+            parts[1] = parts[1] @ self.groups.T
+        out[site.name("area_effect")] = (("area",), sum(parts[1:], parts[0]))
+        return out
+
+
+def detached_groups(field: IntrinsicField) -> sparse.csr_array:
+    """Return the areas-by-groups indicator of components, bar the largest and islands."""
+    members = sparse.csr_array((np.ones(field.size), (np.arange(field.size), field.labels)))
+    return members[:, 1 : (field.sizes > 1).sum()]
+
+
+def spread_levels(levels: Any, field: IntrinsicField) -> Any:
+    """Return each area's level, along the last axis; zero outside the detached groups."""
+    has_level = (field.labels > 0) & (field.sizes[field.labels] > 1)
+    return levels[..., (field.labels - 1) * has_level] * has_level
+
+
+def announce(site: Site, zero_islands: bool, component_levels: bool) -> None:
+    """Say how the areas that the graph cuts off are treated."""
+    if site.quiet:
+        return
+    graph = site.graph
+    if len(graph.islands):
+        effect = "no spatial effect" if zero_islands else "an independent effect"
+        notice(f"Islands (areas with no neighbour) get {effect}: {listing(graph.islands)}.")
+    sizes = np.bincount(graph.components)[1:]
+    if (sizes > 1).any():
+        level = "its own level" if component_levels else "the overall level"
+        notice(
+            f"Detached groups of {listing(sizes[sizes > 1])} areas are each smoothed towards "
+            f"{level}. graph.components lists them."
+        )
+
+
+def _value(parameter: Scalar) -> Scale:
+    return lambda values: values[parameter.name]
+
+
+def lognormal(site: Site) -> Term:
+    """Independent effects."""
+    sigma = site.scale("sigma")
+    return Convolution(site, [sigma], noise=_value(sigma))
+
+
+def _intrinsic(
+    site: Site, scales: list[Scalar], scaled: bool, islands: str, component_levels: bool
+) -> Term:
+    zero_islands = holds_islands_at_zero(islands)
+    field = field_on(site.graph, scaled, zero_islands)
+    if not field.weights.size:
+        raise ValueError(
+            "The graph has no edges, so there is nothing to smooth over. If the areas should "
+            "touch, build the graph with tolerance=; otherwise use dm.models.lognormal."
+        )
+    announce(site, zero_islands, component_levels)
+    return Convolution(
+        site,
+        list(scales),
+        field=field,
+        spatial=_value(scales[0]),
+        level=_value(scales[0]) if component_levels else None,
+        noise=_value(scales[1]) if scales[1:] else None,
+    )
+
+
+def icar(
+    site: Site, scaled: bool = False, islands: str = "normal", component_levels: bool = True
+) -> Term:
+    """An intrinsic field."""
+    return _intrinsic(site, [site.scale("sigma")], scaled, islands, component_levels)
+
+
+def bym(
+    site: Site, scaled: bool = False, islands: str = "normal", component_levels: bool = True
+) -> Term:
+    """An intrinsic field plus independent effects."""
+    scales = [site.scale("sigma_spatial"), site.scale("sigma_unstructured")]
+    return _intrinsic(site, scales, scaled, islands, component_levels)
+
+
+def bym2(site: Site, component_levels: bool = True) -> Term:
+    """A total variance sigma^2, of which the scaled intrinsic field has the share phi."""
+    sigma, phi = site.scale("sigma"), site.name("phi")
+    stated = site.priors.take(phi)
+    if isinstance(stated, Fixed) and stated.value in (0, 1):
+        other = "dm.models.icar with scaled=True" if stated.value else "dm.models.lognormal"
+        raise ValueError(f"With phi fixed at {stated.value}, BYM2 is another model: use {other}.")
+    prior = site.priors.bounded(phi, DEFAULT_MIXING, 0, 1)
+    field = field_on(site.graph, scaled=True)
+    check_identified(field)
+    announce(site, False, component_levels)
+    if isinstance(prior, PCMixing):
+        prior = MixingOnGraph(prior, field)
+    return Convolution(
+        site,
+        [sigma, Scalar(phi, prior)],
+        field=field,
+        spatial=lambda values: values[sigma.name] * values[phi] ** 0.5,
+        level=_value(sigma) if component_levels else None,
+        noise=lambda values: values[sigma.name] * (1 - values[phi]) ** 0.5,
+    )

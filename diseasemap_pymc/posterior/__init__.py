@@ -1,0 +1,7 @@
+"""What a fit says: risks, criteria and convergence."""
+
+from .convergence import diagnose
+from .criteria import compare, dic, loo, waic
+from .risks import coefficients, exceedance, risk_table
+
+__all__ = ["coefficients", "compare", "diagnose", "dic", "exceedance", "loo", "risk_table", "waic"]

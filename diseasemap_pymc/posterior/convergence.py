@@ -1,0 +1,142 @@
+"""Whether the draws of a fit can be relied on."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from .._compat import Fit, az, group
+from .._messages import listing
+from .draws import chunks, flat, require_group
+
+_LARGEST_R_HAT = 1.01
+_SMALLEST_ESS = 400
+_STRAY_DIVERGENCES = 0.001
+_LONG_DIMENSIONS = {"area", "row", "observation"}
+
+
+@dataclass(frozen=True, repr=False)
+class Diagnosis:
+    """The convergence of a fit. It prints in plain words.
+
+    Attributes
+    ----------
+    table : pandas.DataFrame
+        By variable, the worst ``r_hat``, ``ess_bulk`` and ``ess_tail`` among its elements.
+    divergences : int
+        The number of divergent transitions.
+    problems : tuple of str
+        What is wrong and what to do, if anything.
+    """
+
+    table: pd.DataFrame
+    divergences: int
+    problems: tuple[str, ...]
+
+    @property
+    def converged(self) -> bool:
+        """Whether no problem was found."""
+        return not self.problems
+
+    def __repr__(self) -> str:
+        verdict = "\n".join(self.problems) or "No sign of trouble."
+        table = self.table.to_string(formatters=["{:.3f}".format, *["{:.0f}".format] * 2])
+        return f"{verdict}\n{table}\nDivergences: {self.divergences}"
+
+
+def diagnose(fit: Fit) -> Diagnosis:
+    """Check a fit's hyperparameters, coefficients and risks for convergence.
+
+    It asks for a rank-normalised R-hat of at most 1.01, a bulk effective sample size of at
+    least 400, and divergences in no more than 1 draw in 1,000.
+
+    Parameters
+    ----------
+    fit : InferenceData or DataTree
+        From `dm.fit` or ``pm.sample``.
+
+    Returns
+    -------
+    Diagnosis
+        With ``converged``, ``problems``, ``divergences`` and ``table``.
+
+    Examples
+    --------
+    >>> dm.diagnose(scotland_fit).converged
+    True
+    """
+    return examine(fit, suspects=None)
+
+
+def examine(fit: Fit, suspects: int | None) -> Diagnosis:
+    """Diagnose a fit from all elements of each variable, or from its most suspect few."""
+    posterior = require_group(fit, "posterior")
+    rows = {}
+    for name, draws in posterior.items():
+        effect = _LONG_DIMENSIONS & set(draws.dims) and name != "relative_risk"
+        if not (effect and "relative_risk" in posterior):
+            values = flat(draws.transpose("chain", "draw", ...))
+            moving = np.flatnonzero((values != values[:1, :1]).any(axis=(0, 1)))
+            if moving.size:
+                rows[name] = _worst(values, moving, suspects)
+    table = pd.DataFrame.from_dict(rows, "index", columns=["r_hat", "ess_bulk", "ess_tail"])
+    stats = group(fit, "sample_stats")
+    divergences = int(stats["diverging"].sum()) if stats and "diverging" in stats else 0
+    draws_kept = posterior.sizes["chain"] * posterior.sizes["draw"]
+    return Diagnosis(table, divergences, tuple(_problems(table, divergences, draws_kept)))
+
+
+def _worst(values: np.ndarray, elements: np.ndarray, suspects: int | None) -> list[float]:
+    if values.shape[1] < 4:
+        return [np.nan] * 3
+    if suspects is not None and elements.size > suspects:
+        elements = elements[np.argsort(_sluggishness(values)[elements])[-suspects:]]
+    chosen = values[..., elements].astype(float)
+    if len(chosen) == 1:
+        # ArviZ wants two chains; the halves of one will still show a drift.
+        chosen = chosen[:, : chosen.shape[1] // 2 * 2].reshape(2, -1, elements.size)
+    data = xr.Dataset({"x": (("chain", "draw", "element"), chosen)})
+    with np.errstate(all="ignore"):
+        return [
+            np.max(az.rhat(data, method="rank")["x"].to_numpy()),
+            np.min(az.ess(data, method="bulk")["x"].to_numpy()),
+            np.min(az.ess(data, method="tail", prob=(0.05, 0.95))["x"].to_numpy()),
+        ]
+
+
+def _sluggishness(values: np.ndarray) -> np.ndarray:
+    """Return the share of each element's variance that lies between batches of its draws."""
+    chains, draws, elements = values.shape
+    length = max(1, draws // 20)
+    out = np.empty(elements)
+    for part in chunks(elements, chains * draws):
+        kept = values[:, : draws // length * length, part]
+        means = kept.reshape(chains, -1, length, kept.shape[-1]).mean(axis=2)
+        out[part] = means.var(axis=(0, 1)) / np.maximum(kept.var(axis=(0, 1)), 1e-30)
+    return out
+
+
+def _problems(table: pd.DataFrame, divergences: int, draws: int) -> list[str]:
+    problems = []
+    if table.empty:
+        problems.append("Nothing varies between the draws. Fit again with more draws.")
+    if (apart := ~(table["r_hat"] <= _LARGEST_R_HAT)).any():
+        problems.append(
+            f"The chains disagree about {listing(table.index[apart])} (R-hat up to "
+            f"{table['r_hat'].max():.3f}; it should be at most {_LARGEST_R_HAT}). "
+            "Fit again with more draws and a larger tune."
+        )
+    if (few := ~(table["ess_bulk"] >= _SMALLEST_ESS)).any():
+        problems.append(
+            f"There are too few effective draws of {listing(table.index[few])} (down to "
+            f"{table['ess_bulk'].min():.0f}; at least {_SMALLEST_ESS} are needed). "
+            "Fit again with more draws."
+        )
+    if divergences > _STRAY_DIVERGENCES * draws:
+        problems.append(
+            f"The sampler lost its way in {divergences} of {draws} draws (divergences), so it "
+            "may have missed part of the posterior. Fit again with a higher target_accept, "
+            "such as 0.99, or with firmer priors on the scales."
+        )
+    return problems

@@ -1,0 +1,60 @@
+"""Reading a fit: its draws, and the data that it carries."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from .._compat import Fit, group
+
+_CHUNK = 4_000_000
+
+
+def require_group(fit: Fit, name: str) -> xr.Dataset:
+    """Return a group that the fit must have."""
+    found = group(fit, name)
+    if found is None:
+        raise ValueError(f"This fit has no {name} group. Fit a factory's model with dm.fit.")
+    return found
+
+
+def variable(fit: Fit, name: str) -> xr.DataArray:
+    """Return a posterior variable, with chain and draw as its first dimensions."""
+    posterior = require_group(fit, "posterior")
+    if name not in posterior:
+        raise ValueError(
+            f"This fit has no {name!r}. It must come from a model in dm.models that has one, "
+            "and must not have left it out through keep= or var_names=."
+        )
+    return posterior[name].transpose("chain", "draw", ...)
+
+
+def labels(draws: xr.DataArray) -> pd.Index:
+    """Label the flattened elements of a variable."""
+    axes = [pd.Index(draws[dim].to_numpy().tolist(), name=dim) for dim in draws.dims[2:]]
+    return axes[0] if len(axes) == 1 else pd.MultiIndex.from_product(axes)
+
+
+def flat(draws: xr.DataArray) -> np.ndarray:
+    """Return a variable as (chain, draw, element)."""
+    return draws.to_numpy().reshape(*draws.shape[:2], -1)
+
+
+def chunks(elements: int, draws: int) -> Iterator[slice]:
+    """Split elements so that no temporary array is large."""
+    step = max(1, _CHUNK // draws)
+    return (slice(start, start + step) for start in range(0, elements, step))
+
+
+def summarise(draws: np.ndarray, level: float) -> dict[str, np.ndarray]:
+    """Return the mean, median, sd and equal-tailed interval of (chain, draw, element) draws."""
+    if not 0 < level < 1:
+        raise ValueError(f"level must be between 0 and 1, such as 0.95; got {level}.")
+    pooled = draws.reshape(-1, draws.shape[-1])
+    parts = []
+    for part in chunks(pooled.shape[1], len(pooled)):
+        ordered = np.sort(np.ascontiguousarray(pooled[:, part].T, dtype=float))
+        median, lower, upper = np.quantile(ordered, [0.5, (1 - level) / 2, (1 + level) / 2], 1)
+        parts.append([ordered.mean(1), median, ordered.std(1, ddof=1), lower, upper])
+    return dict(zip(("mean", "median", "sd", "lower", "upper"), np.hstack(parts), strict=True))

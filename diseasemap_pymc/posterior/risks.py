@@ -1,0 +1,125 @@
+"""Tables of risks and rate ratios."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from .._compat import Fit
+from .counts import Counts
+from .draws import flat, labels, require_group, summarise, variable
+
+
+def _risk(fit: Fit, residual: bool) -> xr.DataArray:
+    return np.exp(variable(fit, "area_effect")) if residual else variable(fit, "relative_risk")
+
+
+def _above(risk: xr.DataArray, threshold: float) -> np.ndarray:
+    if not 0 < threshold < np.inf:
+        raise ValueError(f"threshold is a relative risk, so it must be above 0; got {threshold}.")
+    return (flat(risk) > threshold).mean(axis=(0, 1))
+
+
+def exceedance(fit: Fit, threshold: float = 1.0, *, residual: bool = False) -> pd.Series:
+    """Return each area's posterior probability that its relative risk exceeds a threshold.
+
+    Parameters
+    ----------
+    fit : InferenceData or DataTree
+        From `dm.fit`, or from ``pm.sample`` on a factory's model.
+    threshold : float
+        On the scale of the relative risk.
+    residual : bool
+        Use exp(area_effect): the risk that the intercept and covariates leave unexplained.
+
+    Returns
+    -------
+    pandas.Series
+        By area.
+
+    Examples
+    --------
+    >>> dm.exceedance(scotland_fit, 1.5).gt(0.95).loc[[2, 49]].tolist()
+    [True, False]
+    """
+    risk = _risk(fit, residual)
+    return pd.Series(_above(risk, threshold), labels(risk), name="exceedance")
+
+
+def risk_table(
+    fit: Fit, threshold: float = 1.0, *, residual: bool = False, level: float = 0.95
+) -> pd.DataFrame:
+    """Tabulate each area's counts and smoothed relative risk.
+
+    Parameters
+    ----------
+    fit : InferenceData or DataTree
+        From `dm.fit`, or from ``pm.sample`` on a factory's model.
+    threshold : float
+        The relative risk whose exceedance is given.
+    residual : bool
+        Summarise exp(area_effect) in place of the whole relative risk.
+    level : float
+        The probability of the equal-tailed interval.
+
+    Returns
+    -------
+    pandas.DataFrame
+        By area: ``cases``, ``expected`` and ``smr``; the posterior ``mean``, ``median``,
+        ``sd``, ``lower`` and ``upper``; and ``exceedance``. ``cases`` and ``smr`` are NaN
+        where any of the area's counts is unknown.
+
+    Examples
+    --------
+    >>> list(dm.risk_table(scotland_fit).columns)
+    ['cases', 'expected', 'smr', 'mean', 'median', 'sd', 'lower', 'upper', 'exceedance']
+    """
+    counts, risk = Counts(fit), _risk(fit, residual)
+    cases, expected = counts.by_cell(counts.cases), counts.by_cell(counts.expected)
+    table = {
+        "cases": cases if np.isnan(cases).any() else cases.astype(int),
+        "expected": expected,
+        "smr": cases / np.where(expected > 0, expected, np.nan),
+        **summarise(flat(risk), level),
+        "exceedance": _above(risk, threshold),
+    }
+    return pd.DataFrame(table, labels(risk))
+
+
+def coefficients(fit: Fit, *, level: float = 0.95, log: bool = False) -> pd.DataFrame:
+    """Tabulate the intercept and the covariates' coefficients as rate ratios.
+
+    Parameters
+    ----------
+    fit : InferenceData or DataTree
+        From `dm.fit`, or from ``pm.sample`` on a factory's model.
+    level : float
+        The probability of the equal-tailed interval.
+    log : bool
+        Give the coefficients themselves, not their exponentials.
+
+    Returns
+    -------
+    pandas.DataFrame
+        By term: ``mean``, ``median``, ``sd``, ``lower`` and ``upper`` of the rate ratio for
+        one unit of the covariate, and ``exceedance``, the probability that it is above 1.
+        The intercept's row is the relative risk where every covariate is 0.
+
+    Examples
+    --------
+    >>> bool(dm.coefficients(scotland_fit).loc["aff", "lower"] > 1)
+    True
+    """
+    posterior = require_group(fit, "posterior")
+    tables = []
+    for name in ("intercept", "beta"):
+        if name in posterior:
+            draws = variable(fit, name)
+            values = flat(draws).astype(float)
+            # A covariate far from 0, such as a year, can put the intercept's ratio out of range.
+            with np.errstate(over="ignore", invalid="ignore"):
+                table = summarise(values if log else np.exp(values), level)
+            table["exceedance"] = (values > 0).mean(axis=(0, 1))
+            tables.append(pd.DataFrame(table, labels(draws) if name == "beta" else [name]))
+    if not tables:
+        raise ValueError("This fit has neither an intercept nor coefficients.")
+    return pd.concat(tables).rename_axis("term")

@@ -1,0 +1,247 @@
+"""Priors in closed form."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from .base import Prior, check_arguments
+
+
+@dataclass(frozen=True)
+class PC(Prior):
+    """Penalised-complexity prior on a standard deviation: exponential, P(sigma > u) = alpha.
+
+    Parameters
+    ----------
+    u : float
+        A value that would be surprisingly large.
+    alpha : float
+        The probability of exceeding it.
+
+    References
+    ----------
+    .. [1] Simpson, Rue, Riebler, Martins and Sørbye (2017), Statistical Science 32, 1-28.
+
+    Examples
+    --------
+    >>> round(PC(1, 0.01).quantile(0.99), 6)
+    1.0
+    """
+
+    u: float
+    alpha: float
+
+    def __post_init__(self) -> None:
+        check_arguments(self, positive=("u",), probability=("alpha",))
+
+    @property
+    def rate(self) -> float:
+        """The rate of the exponential distribution."""
+        return -math.log(self.alpha) / self.u
+
+    def _quantile(self, q: np.ndarray) -> np.ndarray:
+        return -np.log1p(-q) / self.rate
+
+    def _log_density(self, x: Any, xp: Any = np) -> Any:
+        return math.log(self.rate) - self.rate * x
+
+
+@dataclass(frozen=True)
+class GammaPrecision(Prior):
+    """Gamma prior on the precision 1 / sigma^2. Its quantiles are those of sigma.
+
+    Parameters
+    ----------
+    shape, rate : float
+        As in BUGS's ``dgamma`` and R-INLA's ``loggamma``.
+
+    Examples
+    --------
+    >>> GammaPrecision(1, 0.026).quantile([0.025, 0.5, 0.975]).round(3)
+    array([0.084, 0.194, 1.013])
+    """
+
+    shape: float
+    rate: float
+
+    def __post_init__(self) -> None:
+        check_arguments(self, positive=("shape", "rate"))
+
+    def _quantile(self, q: np.ndarray) -> np.ndarray:
+        return np.sqrt(self.rate / special.gammainccinv(self.shape, q))
+
+    def _log_density(self, x: Any, xp: Any = np) -> Any:
+        constant = math.log(2) + self.shape * math.log(self.rate) - math.lgamma(self.shape)
+        return constant - (2 * self.shape + 1) * xp.log(x) - self.rate / x**2
+
+
+@dataclass(frozen=True)
+class HalfNormal(Prior):
+    """The absolute value of a normal variable with mean 0.
+
+    Parameters
+    ----------
+    sd : float
+        The standard deviation of that normal variable.
+
+    Examples
+    --------
+    >>> round(HalfNormal(1).quantile(0.95), 2)
+    1.96
+    """
+
+    sd: float
+
+    def __post_init__(self) -> None:
+        check_arguments(self, positive=("sd",))
+
+    def _quantile(self, q: np.ndarray) -> np.ndarray:
+        return self.sd * special.ndtri((1 + q) / 2)
+
+    def _log_density(self, x: Any, xp: Any = np) -> Any:
+        return math.log(math.sqrt(2 / math.pi) / self.sd) - (x / self.sd) ** 2 / 2
+
+
+@dataclass(frozen=True)
+class Uniform(Prior):
+    """Uniform prior.
+
+    Parameters
+    ----------
+    low, high : float
+        The bounds.
+
+    Examples
+    --------
+    >>> Uniform(0, 10).quantile(0.5)
+    5.0
+    """
+
+    low: float
+    high: float
+
+    def __post_init__(self) -> None:
+        check_arguments(self)
+        if not self.low < self.high:
+            raise ValueError(f"Uniform: low must be below high; got {self.low} and {self.high}.")
+
+    @property
+    def _support(self) -> tuple[float, float]:
+        return self.low, self.high
+
+    def _quantile(self, q: np.ndarray) -> np.ndarray:
+        return self.low + q * (self.high - self.low)
+
+    def _log_density(self, x: Any, xp: Any = np) -> Any:
+        return -math.log(self.high - self.low)
+
+
+@dataclass(frozen=True)
+class Beta(Prior):
+    """Beta prior, for a parameter between 0 and 1.
+
+    Parameters
+    ----------
+    a, b : float
+        The shapes; the mean is a / (a + b).
+
+    Examples
+    --------
+    >>> round(Beta(0.5, 0.5).quantile(0.5), 6)
+    0.5
+    """
+
+    a: float
+    b: float
+
+    def __post_init__(self) -> None:
+        check_arguments(self, positive=("a", "b"))
+
+    @property
+    def _support(self) -> tuple[float, float]:
+        return 0.0, 1.0
+
+    def _quantile(self, q: np.ndarray) -> np.ndarray:
+        return special.betaincinv(self.a, self.b, q)
+
+    def _log_density(self, x: Any, xp: Any = np) -> Any:
+        kernel = (self.a - 1) * xp.log(x) + (self.b - 1) * xp.log1p(-x)
+        return kernel - special.betaln(self.a, self.b)
+
+
+@dataclass(frozen=True)
+class Normal(Prior):
+    """Normal prior, for the intercept or a coefficient.
+
+    Parameters
+    ----------
+    mean, sd : float
+        The mean and the standard deviation (not the precision, as in BUGS and R-INLA).
+
+    Examples
+    --------
+    >>> round(Normal(0, 5).quantile(0.975), 1)
+    9.8
+    """
+
+    mean: float
+    sd: float
+
+    def __post_init__(self) -> None:
+        check_arguments(self, positive=("sd",))
+
+    @property
+    def _support(self) -> tuple[float, float]:
+        return -np.inf, np.inf
+
+    def _quantile(self, q: np.ndarray) -> np.ndarray:
+        return self.mean + self.sd * special.ndtri(q)
+
+
+@dataclass(frozen=True)
+class Flat(Prior):
+    """Constant density over a parameter's whole range.
+
+    On an unbounded range it is improper: it has no quantiles and no prior draws.
+
+    Examples
+    --------
+    >>> priors = {"intercept": Flat(), "beta": Flat()}
+    """
+
+    def _quantile(self, q: np.ndarray) -> np.ndarray:
+        raise ValueError("Flat() is improper, so it has no quantiles. Use a proper prior.")
+
+    def _log_density(self, x: Any, xp: Any = np) -> Any:
+        return 0.0
+
+
+@dataclass(frozen=True)
+class Fixed(Prior):
+    """Holds a parameter at a known value.
+
+    Parameters
+    ----------
+    value : float
+        That value.
+
+    Examples
+    --------
+    >>> Fixed(0.3).quantile(0.9)
+    0.3
+    """
+
+    value: float
+
+    def __post_init__(self) -> None:
+        check_arguments(self)
+
+    @property
+    def _support(self) -> tuple[float, float]:
+        return self.value, self.value
+
+    def _quantile(self, q: np.ndarray) -> np.ndarray:
+        return np.full(q.shape, float(self.value))

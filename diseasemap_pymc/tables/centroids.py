@@ -1,0 +1,35 @@
+"""Centroids in planar coordinates."""
+
+from typing import Any
+
+import numpy as np
+import shapely
+
+from .._messages import notice
+
+
+def planar_centroids(geometry: Any) -> np.ndarray:
+    """Return the (x, y) of each geometry: in kilometres if there is a CRS, else as given."""
+    crs = geometry.crs
+    if crs is None:
+        west, south, east, north = geometry.total_bounds
+        if max(abs(west), abs(east)) <= 180 and max(abs(south), abs(north)) <= 90:
+            notice(
+                "The map has no CRS, so distances are in its own units. If those are degrees "
+                "of longitude and latitude, say so with .set_crs(4326)."
+            )
+        return _centres(geometry)
+    if not crs.is_geographic:
+        return _centres(geometry) * crs.axis_info[0].unit_conversion_factor / 1000
+    degrees = geometry.to_crs(4326)
+    longitude, latitude = _centres(degrees).T
+    # A mean of directions, for maps that cross the date line.
+    middle = np.angle(np.exp(1j * np.radians(longitude)).mean(), deg=True)
+    local = f"+proj=aeqd +lat_0={latitude.mean():.4f} +lon_0={middle:.4f} +datum=WGS84"
+    return _centres(degrees.to_crs(local)) / 1000
+
+
+def _centres(geometry: Any) -> np.ndarray:
+    points = shapely.centroid(geometry.to_numpy())
+    points[shapely.is_empty(points)] = None
+    return np.column_stack([shapely.get_x(points), shapely.get_y(points)])
