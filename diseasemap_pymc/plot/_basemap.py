@@ -48,7 +48,7 @@ class Basemap:
 
     def draw(self, ax: Axes, colours: np.ndarray, missing: np.ndarray) -> None:
         """Fill the polygons, hatch the missing ones, and frame the axes as a map."""
-        filled = {"facecolor": colours[~missing], "edgecolor": "0.3"}
+        filled = {"facecolor": colours[~missing], "edgecolor": "0.15"}
         for chosen, style in ((~missing, filled), (missing, MISSING)):
             if chosen.any():
                 paths = [self.paths[i] for i in np.flatnonzero(chosen)]

@@ -56,7 +56,7 @@ def ratio_scale(values: np.ndarray, breaks: Breaks = None) -> Scale:
 def probability_scale(values: np.ndarray, breaks: Breaks = None) -> Scale:
     """Make classes in one hue, so that nobody reads them as risks."""
     cuts = _cuts(_PROBABILITY_CUTS if breaks is None else breaks, values, top=1)
-    return Scale(cuts, colormaps["Purples"](np.linspace(0.1, 0.96, len(cuts) + 1)), ("0", "1"))
+    return Scale(cuts, colormaps["Purples"](np.linspace(0.1, 0.88, len(cuts) + 1)), ("0", "1"))
 
 
 def _ladder(values: np.ndarray) -> np.ndarray:
