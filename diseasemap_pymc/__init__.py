@@ -34,10 +34,10 @@ if TYPE_CHECKING:
     from . import priors as priors
     from ._messages import ConvergenceWarning as ConvergenceWarning
     from ._messages import DiseaseMapWarning as DiseaseMapWarning
-    from .models.pieces import BYM2 as BYM2
     from .distributions import ICAR as ICAR
     from .graph import AreaGraph as AreaGraph
     from .inference import fit as fit
+    from .models.pieces import BYM2 as BYM2
     from .posterior import coefficients as coefficients
     from .posterior import compare as compare
     from .posterior import diagnose as diagnose

@@ -42,5 +42,7 @@ def pareto_loo(log_likelihood: np.ndarray, efficiency: float) -> tuple[np.ndarra
     with warnings.catch_warnings():
         # The caller names the rows at fault.
         warnings.simplefilter("ignore")
-        result = az.loo(fit, pointwise=True, reff=efficiency, **({} if ARVIZ_1 else {"scale": "log"}))
+        result = az.loo(
+            fit, pointwise=True, reff=efficiency, **({} if ARVIZ_1 else {"scale": "log"})
+        )
     return np.asarray(result.elpd_i if ARVIZ_1 else result.loo_i), np.asarray(result.pareto_k)

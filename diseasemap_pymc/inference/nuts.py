@@ -3,6 +3,7 @@
 import warnings
 
 import pymc as pm
+import pytensor
 import xarray as xr
 
 from .._compat import group
@@ -16,8 +17,10 @@ def sample_nuts(model: pm.Model, settings: Settings) -> tuple[xr.Dataset, xr.Dat
     """Return the posterior and the sampler's statistics."""
     import nutpie
 
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "PyTensor could not link to a BLAS")
+    # nutpie compiles the density with Numba whatever the mode. This mode is for the starting
+    # points, which run once and are not worth compiling.
+    with warnings.catch_warnings(), pytensor.config.change_flags(mode="FAST_COMPILE", cxx=""):
+        warnings.filterwarnings("ignore", "PyTensor could not link to a BLAS|Loop fusion failed")
         compiled = nutpie.compile_pymc_model(model)
     trace = nutpie.sample(
         compiled,

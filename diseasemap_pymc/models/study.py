@@ -105,7 +105,9 @@ class Study:
                 "from which to work them out)."
             )
         table, cell = self.rows.table, self.rows.cell
-        name, argument = (population, "population=") if expected is None else (expected, "expected=")
+        name, argument = (
+            (population, "population=") if expected is None else (expected, "expected=")
+        )
         values = columns.numbers(table, name, argument)
         # An area's risk is a mean over its strata, so each of them needs a weight.
         needed = ~np.isnan(cases) | (np.bincount(cell)[cell] > 1)

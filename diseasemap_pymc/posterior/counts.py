@@ -50,7 +50,9 @@ class Counts:
             f" | {name} | " in f" | {row} | "
             for name, row in zip(names[index], self.rows, strict=True)
         ):
-            raise ValueError(f"This fit was cut or reordered by {dim}. Do that to the table instead.")
+            raise ValueError(
+                f"This fit was cut or reordered by {dim}. Do that to the table instead."
+            )
         return index
 
     def by_cell(self, values: np.ndarray) -> np.ndarray:

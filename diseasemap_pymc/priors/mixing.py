@@ -125,16 +125,15 @@ class Distance:
     def __call__(self, phi: Any, xp: Any = np) -> tuple[Any, Any]:
         """Return d and its derivative."""
         node = (self._logit(phi, xp) - self._centre) / self._radius
-        ratio = xp.exp(_horner(self._series, node))
+        ratio = xp.exp(_polynomial(self._series, node))
         stretch = 1 / (phi - self._ends[0]) + 1 / (self._ends[1] - phi)
-        return phi * ratio, ratio * (1 + phi * stretch * _horner(self._slope, node))
+        return phi * ratio, ratio * (1 + phi * stretch * _polynomial(self._slope, node))
 
 
-def _horner(coefficients: np.ndarray, x: Any) -> Any:
-    total = 0.0
-    for coefficient in coefficients[::-1].tolist():
-        total = total * x + coefficient
-    return total
+def _polynomial(coefficients: np.ndarray, x: Any) -> Any:
+    # One vector operation: PyTensor takes seconds to compile Horner's rule.
+    powers = x[..., None] ** np.arange(1.0, coefficients.size)
+    return coefficients[0] + (coefficients[1:] * powers).sum(axis=-1)
 
 
 class MixingOnGraph(Prior):
@@ -152,9 +151,11 @@ class MixingOnGraph(Prior):
             low = (np.log(prior.alpha) - 1) / (self._far - near)
             high = (1 - np.log1p(-prior.alpha)) / near
             self._rate = optimize.brentq(
-                lambda rate: self._log_mass(rate, near)
-                - self._log_mass(rate, self._far)
-                - np.log(prior.alpha),
+                lambda rate: (
+                    self._log_mass(rate, near)
+                    - self._log_mass(rate, self._far)
+                    - np.log(prior.alpha)
+                ),
                 low,
                 high,
             )

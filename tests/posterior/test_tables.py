@@ -1,0 +1,56 @@
+import arviz as az
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+import diseasemap_pymc as dm
+from tests.support import draws_of
+
+
+def test_risk_table_summarises_the_draws(scotland, scotland_fit):
+    found = dm.risk_table(scotland_fit, 1.5, level=0.9)
+    draws = draws_of(scotland_fit, "relative_risk").reshape(-1, 56)
+    pd.testing.assert_index_equal(found.index, scotland.index, exact=False)
+    assert_allclose(found["smr"], scotland.cases / scotland.expected)
+    assert_allclose(found[["lower", "median", "upper"]].T, np.quantile(draws, [0.05, 0.5, 0.95], 0))
+    assert_allclose(found[["mean", "sd"]].T, [draws.mean(0), draws.std(0, ddof=1)])
+    assert_allclose(found["exceedance"], (draws > 1.5).mean(0))
+    assert_allclose(found["exceedance"], dm.exceedance(scotland_fit, 1.5))
+
+
+def test_residual_risk_leaves_out_the_regression(scotland, scotland_fit):
+    intercept, beta = (draws_of(scotland_fit, name) for name in ("intercept", "beta"))
+    residual = draws_of(scotland_fit, "relative_risk") / np.exp(
+        intercept + beta * scotland.aff.values
+    )
+    assert_allclose(dm.exceedance(scotland_fit, 1.2, residual=True), (residual > 1.2).mean((0, 1)))
+    assert_allclose(dm.risk_table(scotland_fit, residual=True)["mean"], residual.mean((0, 1)))
+
+
+def test_coefficients_are_rate_ratios(scotland_fit):
+    beta = draws_of(scotland_fit, "beta")
+    assert list(dm.coefficients(scotland_fit).index) == ["intercept", "aff"]
+    assert dm.coefficients(scotland_fit).loc["aff", "mean"] == pytest.approx(np.exp(beta).mean())
+    assert dm.coefficients(scotland_fit, log=True).loc["aff", "mean"] == pytest.approx(beta.mean())
+
+
+def test_arviz_settings_do_not_change_the_tables(scotland_fit):
+    before = dm.risk_table(scotland_fit), dm.diagnose(scotland_fit).table
+    with az.rc_context({"stats.ci_prob": 0.5}):
+        pd.testing.assert_frame_equal(dm.risk_table(scotland_fit), before[0])
+        pd.testing.assert_frame_equal(dm.diagnose(scotland_fit).table, before[1])
+
+
+def test_a_reordered_fit_keeps_counts_with_their_areas(scotland_fit):
+    backwards = scotland_fit.isel(area=slice(None, None, -1))
+    pd.testing.assert_frame_equal(dm.risk_table(backwards), dm.risk_table(scotland_fit)[::-1])
+
+
+def test_bad_arguments(scotland_model, scotland_fit):
+    with pytest.raises(TypeError, match=r"result of dm\.fit"):
+        dm.risk_table(scotland_model)
+    with pytest.raises(ValueError, match=r"such as 0\.95"):
+        dm.risk_table(scotland_fit, level=95)
+    with pytest.raises(ValueError, match="above 0"):
+        dm.exceedance(scotland_fit, 0)

@@ -1,0 +1,98 @@
+"""Small maps, and comparisons that allow for Monte Carlo error."""
+
+import re
+
+import arviz as az
+import numpy as np
+import pandas as pd
+import pymc as pm
+
+import diseasemap_pymc as dm
+
+PATH = dm.AreaGraph.from_edges([("a", "b"), ("b", "c")])
+# A triangle, a pair and a lone area.
+PIECES = dm.AreaGraph.from_edges([tuple(e) for e in ("ab", "bc", "ac", "de")], areas=list("abcdef"))
+
+
+def table(cases, expected=1.0, **columns):
+    """Return a table for the areas a, b, c..."""
+    index = pd.Index(list("abcdefghijkl")[: len(cases)], name="area")
+    return pd.DataFrame({"cases": cases, "expected": expected, **columns}, index=index)
+
+
+def lattice(side):
+    ids = np.arange(side * side).reshape(side, side)
+    pairs = [(ids[:, :-1], ids[:, 1:]), (ids[:-1], ids[1:])]
+    edges = np.vstack([np.c_[a.ravel(), b.ravel()] for a, b in pairs])
+    return dm.AreaGraph.from_edges(edges, areas=ids.ravel())
+
+
+def dense_precision(graph, scaled=False):
+    """Return the ICAR's precision by dense algebra, with islands standard normal."""
+    weights = graph.adjacency.toarray()
+    degree = weights.sum(axis=1)
+    precision = np.diag(degree + (degree == 0)) - weights
+    if scaled:
+        logs = pd.Series(np.log(np.diag(np.linalg.pinv(precision))))
+        precision *= np.exp(logs.groupby(graph.components.to_numpy()).transform("mean")).to_numpy()
+    return precision
+
+
+def evaluate(expression, **point):
+    """Evaluate a tensor without compiling it."""
+    return expression.eval(point or None, mode="FAST_COMPILE")
+
+
+def log_joint(model):
+    """Return the model's log density as a function of its variables on their own scales."""
+    plain = pm.model.transform.conditioning.remove_value_transforms(model)
+    function = plain.compile_fn(plain.logp(), inputs=plain.value_vars, mode="FAST_COMPILE")
+    return lambda point: float(function({v.name: point[v.name] for v in plain.value_vars}))
+
+
+def prior_draws(model, draws, names=None):
+    return pm.sample_prior_predictive(
+        draws, model, names, random_seed=1, compile_kwargs={"mode": "FAST_COMPILE"}
+    )
+
+
+def draws_of(fit, name):
+    """Return a variable as (chain, draw, element)."""
+    values = fit.posterior[name].to_numpy().astype(float)
+    return values.reshape(*values.shape[:2], -1)
+
+
+def standard_error(draws):
+    """Return the Monte Carlo error of each element's mean."""
+    return np.array([float(az.mcse(draws[..., j], method="mean")) for j in range(draws.shape[2])])
+
+
+def assert_mean(draws, truth, sigmas=4.5):
+    error = np.abs(draws.mean(axis=(0, 1)) - truth)
+    assert (error <= sigmas * standard_error(draws)).all(), error / standard_error(draws)
+
+
+def assert_covariance(draws, covariance):
+    """Check independent Gaussian draws with mean zero, to five standard errors."""
+    variances = np.diag(covariance)
+    error = np.sqrt((np.outer(variances, variances) + covariance**2) / len(draws))
+    assert (np.abs(draws.T @ draws / len(draws) - covariance) <= 5 * error + 1e-12).all()
+
+
+def assert_published(draws, published, allowance=0.15):
+    """Check against "mean (sd)": 0.15 sd on the mean, 10% on the sd, and half the last digit."""
+    mean, sd = re.fullmatch(r"(\S+) \((\S+)\)", published).groups()
+    slack = [0.5 * 10.0 ** -len(text.partition(".")[2]) for text in (mean, sd)]
+    draws, mean, sd = np.asarray(draws, dtype=float), float(mean), float(sd)
+    found = f"{draws.mean():.4f} ({draws.std():.4f}) against {published}"
+    assert abs(draws.mean() - mean) <= allowance * sd + slack[0], found
+    assert abs(draws.std() - sd) <= 0.1 * sd + slack[1], found
+
+
+def fit(model, **options):
+    return dm.fit(model, **{"seed": 1, "progress": False, **options})
+
+
+def bugs_vector(text, name):
+    numbers = re.search(rf"\b{name}\s*=\s*c\(([^)]*)\)", text)[1]
+    return np.array(re.findall(r"[\d.]+", numbers), dtype=float)
