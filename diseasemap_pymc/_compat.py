@@ -1,5 +1,6 @@
 """The differences between PyMC 5 with ArviZ 0.x and PyMC 6 with ArviZ 1.x."""
 
+import inspect
 import warnings
 from collections.abc import Mapping
 from typing import Any
@@ -33,6 +34,15 @@ def group(fit: Fit, name: str) -> xr.Dataset | None:
             f"Expected the result of dm.fit(model) or pm.sample(); got a {type(fit).__name__}."
         )
     return getattr(fit, name, None)
+
+
+def low_rank_option() -> dict[str, Any]:
+    """Return the argument that asks ``nutpie.sample`` for a low-rank mass matrix."""
+    import nutpie
+
+    if "adaptation" in inspect.signature(nutpie.sample).parameters:
+        return {"adaptation": "low_rank"}
+    return {"low_rank_modified_mass_matrix": True}
 
 
 def pareto_loo(log_likelihood: np.ndarray, efficiency: float) -> tuple[np.ndarray, np.ndarray]:

@@ -33,7 +33,7 @@ def dense_precision(graph, scaled=False):
     degree = weights.sum(axis=1)
     precision = np.diag(degree + (degree == 0)) - weights
     if scaled:
-        logs = pd.Series(np.log(np.diag(np.linalg.pinv(precision))))
+        logs = pd.Series(np.log(np.diag(np.linalg.pinv(precision, rcond=1e-10))))
         precision *= np.exp(logs.groupby(graph.components.to_numpy()).transform("mean")).to_numpy()
     return precision
 

@@ -25,12 +25,15 @@ class PartlyCentred(Transform):
     name = "standard"
     ndim_supp = 0
 
-    def __init__(self, information: np.ndarray, crude: np.ndarray | float = 0.0) -> None:
+    def __init__(self, information: np.ndarray, crude: np.ndarray | None = None) -> None:
         self.information, self.crude = information, crude
 
     def _moments(self, inputs: Any) -> tuple[Any, Any]:
         mu, sigma = inputs[-2:]
         scale = posterior_scale(sigma, self.information)
+        if self.crude is None:
+            # Not as the general case with zeros: PyTensor 2.38 rewrites [0] / x for ever.
+            return mu, scale
         return self.crude + (mu - self.crude) * (scale / sigma) ** 2, scale
 
     def forward(self, value: Any, *inputs: Any) -> Any:

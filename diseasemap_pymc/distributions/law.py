@@ -90,7 +90,7 @@ def _draw_under_numba(op: LawRV, node: Any) -> tuple[Callable[..., Any], None]:
     core = numba.from_dtype(np.dtype(op.dtype))
     result = numba.types.Array(core, len(op.law.shape), "C") if op.law.shape else core
 
-    def draw(seed: int, parameters: tuple[Any, ...]) -> Any:
+    def draw(seed: Any, parameters: tuple[Any, ...]) -> Any:
         value = op.law.draw(np.random.default_rng(seed), *parameters)
         return np.asarray(value, op.dtype, order="C")[()]
 

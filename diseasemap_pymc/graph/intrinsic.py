@@ -109,6 +109,14 @@ class IntrinsicField:
         with_mean = self._anchored.solve(share)
         return self._anchored.variances() - 2 * with_mean + self._means(with_mean)
 
+    def largest_variance(self) -> float:
+        """Estimate the covariance's largest eigenvalue from below, by power iteration."""
+        x = self.draw(np.random.default_rng(0))
+        for _ in range(10):
+            x = self._anchored.solve(x / np.linalg.norm(x))
+            x -= self._means(x)
+        return float(np.linalg.norm(x))
+
     def draw(self, rng: np.random.Generator, shape: tuple[int, ...] = ()) -> np.ndarray:
         """Return independent draws, of shape ``(*shape, size)``."""
         x = self._anchored.colour(rng.standard_normal((*shape, self.size)))

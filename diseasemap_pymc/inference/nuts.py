@@ -1,20 +1,34 @@
 """NUTS through nutpie, for any PyMC model."""
 
 import warnings
+from typing import Any
 
 import pymc as pm
 import pytensor
 import xarray as xr
 
-from .._compat import group
+from .._compat import group, low_rank_option, make_fit
+from .._messages import notice
+from ..posterior.convergence import examine
+from .result import labelled
 from .settings import Settings
 
 # Above nutpie's 0.8: small scales make mild funnels, and steps here are cheap.
 _TARGET_ACCEPT = 0.9
+_CAREFUL_TARGET = 0.99
+_THINNING = 5
+# Gradient evaluations times parameters: a first run of roughly ten seconds.
+_CHEAP = 2e8
+# Trajectories this long are the mark of a narrow ridge, as huge counts make.
+_LONG_TRAJECTORY = 40
 
 
 def sample_nuts(model: pm.Model, settings: Settings) -> tuple[xr.Dataset, xr.Dataset]:
-    """Return the posterior and the sampler's statistics."""
+    """Return the posterior and the sampler's statistics.
+
+    Compiling costs more than sampling a small model, so if a default-length run of one
+    fails to converge, it is replaced by a longer, thinned and more careful run.
+    """
     import nutpie
 
     # nutpie compiles the density with Numba whatever the mode. This mode is for the starting
@@ -22,20 +36,48 @@ def sample_nuts(model: pm.Model, settings: Settings) -> tuple[xr.Dataset, xr.Dat
     with warnings.catch_warnings(), pytensor.config.change_flags(mode="FAST_COMPILE", cxx=""):
         warnings.filterwarnings("ignore", "PyTensor could not link to a BLAS|Loop fusion failed")
         compiled = nutpie.compile_pymc_model(model)
-    trace = nutpie.sample(
-        compiled,
-        draws=settings.draws,
-        tune=settings.tune or 1000,
-        chains=settings.chains,
-        cores=settings.cores,
-        seed=settings.seed,
-        progress_bar=settings.progress,
-        save_warmup=False,
-        target_accept=settings.target_accept or _TARGET_ACCEPT,
+
+    def run(thinning: int, target_accept: float, **options: Any) -> tuple[xr.Dataset, xr.Dataset]:
+        trace = nutpie.sample(
+            compiled,
+            draws=settings.draws * thinning,
+            tune=settings.tune or 1000,
+            chains=settings.chains,
+            cores=settings.cores,
+            seed=settings.seed,
+            progress_bar=settings.progress,
+            save_warmup=False,
+            target_accept=settings.target_accept or target_accept,
+            **options,
+        )
+        return _thinned(model, trace, settings.draws, thinning)
+
+    posterior, stats = run(1, _TARGET_ACCEPT)
+    steps = stats["n_steps"].to_numpy()
+    if settings.draws < 1000 or float(steps.sum()) * compiled.n_dim > _CHEAP:
+        return posterior, stats
+    diagnosis = examine(make_fit({"posterior": posterior, "sample_stats": stats}), suspects=5)
+    if diagnosis.converged:
+        return posterior, stats
+    notice(f"The first run did not converge. Running {_THINNING} times as long, and thinning.")
+    return run(
+        _THINNING,
+        _CAREFUL_TARGET if diagnosis.divergences else _TARGET_ACCEPT,
+        **(low_rank_option() if steps.mean() > _LONG_TRAJECTORY else {}),
     )
+
+
+def _thinned(
+    model: pm.Model, trace: Any, draws: int, thinning: int
+) -> tuple[xr.Dataset, xr.Dataset]:
     posterior, stats = group(trace, "posterior"), group(trace, "sample_stats")
-    if posterior is None or stats is None or posterior.sizes["draw"] < settings.draws:
+    if posterior is None or stats is None or posterior.sizes["draw"] < draws * thinning:
         # nutpie swallows Ctrl-C and returns what it has.
         raise KeyboardInterrupt
     names = [variable.name for variable in (*model.free_RVs, *model.deterministics)]
-    return posterior[names], stats
+    arrays = {name: posterior[name].to_numpy()[:, ::thinning] for name in names}
+    # A divergence counts even if its draw is thinned away.
+    diverging = stats["diverging"].to_numpy().reshape(-1, draws, thinning).any(axis=2)
+    stats = stats.isel(draw=slice(None, None, thinning)).assign_coords(draw=range(draws))
+    stats = stats.assign(diverging=(("chain", "draw"), diverging)).assign_attrs(thinning=thinning)
+    return labelled(model, arrays, ("chain", "draw")), stats

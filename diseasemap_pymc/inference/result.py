@@ -11,9 +11,10 @@ import xarray as xr
 from pymc.backends.arviz import find_constants, find_observations
 
 from .. import __version__
-from .._compat import Fit, group, make_fit
+from .._compat import Fit, make_fit
 from ..models.description import Description
 from ..posterior.counts import log_likelihoods
+from ..posterior.draws import require_group
 
 LARGE = 20_000_000
 """Above this many draws times rows, a fit stores float32 and no log-likelihood."""
@@ -63,9 +64,8 @@ def assemble(
             "priors": json.dumps(description.priors),
         }
     lead = ("chain", "draw")
-    arrays = {str(name): draws.to_numpy() for name, draws in posterior.items()}
     groups = {
-        "posterior": labelled(model, arrays, lead).assign_attrs(attrs),
+        "posterior": posterior.assign_attrs(attrs),
         "sample_stats": stats,
         "observed_data": labelled(model, find_observations(model)),
         "constant_data": labelled(model, find_constants(model)),
@@ -77,10 +77,10 @@ def assemble(
     elif not unchanged and model.observed_RVs:
         whole = make_fit(groups)
         pm.compute_log_likelihood(whole, model=model, progressbar=False)
-        groups["log_likelihood"] = group(whole, "log_likelihood")
+        groups["log_likelihood"] = require_group(whole, "log_likelihood")
 
     kept = groups["posterior"]
-    kept = kept[[name for name in arrays if is_kept(name, kept[name].dims, keep)]]
+    kept = kept[[name for name in kept if is_kept(str(name), kept[name].dims, keep)]]
     long = [name for name in kept if large and {"area", "row"} & set(kept[name].dims)]
     groups["posterior"] = kept.assign({n: kept[n].astype(np.float32, copy=False) for n in long})
     return make_fit({name: data for name, data in groups.items() if data}, attrs)

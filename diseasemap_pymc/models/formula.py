@@ -1,6 +1,7 @@
 """From a formula to a checked design matrix."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any
 
 import formulaic
@@ -22,7 +23,7 @@ def bins(values: pd.Series, breaks: int | Sequence[float]) -> pd.Series:
         breaks = np.unique(values.quantile(np.arange(1, breaks) / breaks)).tolist()
         breaks = [cut for cut in breaks if cut < values.max()]
     cuts = [-np.inf, *breaks, np.inf]
-    labels = [f"{low:g} to {high:g}" for low, high in zip(breaks[:-1], breaks[1:], strict=True)]
+    labels = [f"{low:g} to {high:g}" for low, high in pairwise(breaks)]
     ends = [f"up to {cuts[1]:g}", *labels, f"over {cuts[-2]:g}"]
     return pd.cut(values, cuts, labels=ends[: len(cuts) - 1])
 
@@ -70,7 +71,8 @@ class Formula:
         """Return the covariates' columns, without the intercept, for every row of ``table``."""
         if not self.has_covariates:
             return pd.DataFrame(index=table.index)
-        table = table.copy()
+        # Formulaic mishandles categories in a GeoDataFrame, and pandas' own text type.
+        table = pd.DataFrame(table, copy=True)
         if any(self.uses(name) and name not in table for name in CENTROID):
             if geometry is None:
                 raise ValueError(
@@ -86,6 +88,8 @@ class Formula:
             columns.refuse(table, missing, name, "is missing", "Covariates must be complete.")
             if isinstance(table[name].dtype, pd.CategoricalDtype):
                 table[name] = table[name].cat.remove_unused_categories()
+            elif isinstance(table[name].dtype, pd.StringDtype):
+                table[name] = table[name].astype(object)
         try:
             with np.errstate(all="ignore"):
                 matrix = self.terms.get_model_matrix(table.reset_index(drop=True), context=_CONTEXT)
@@ -97,7 +101,7 @@ class Formula:
         if bad.any():
             raise ValueError(
                 f"The formula {self.text!r} gives a missing or infinite covariate for "
-                f"{listing(design.index[bad])}. Look for a log of zero, or a value outside the bins."
+                f"{listing(design.index[bad])}. Look for log(0) or a value outside the bins."
             )
         return design.iloc[:, int(self.intercept) :]
 

@@ -86,7 +86,7 @@ class PriorBook:
     def __init__(self, priors: Mapping[str, Any] | None) -> None:
         if priors is not None and not isinstance(priors, Mapping):
             raise TypeError(
-                f"priors must be a dict, such as {{'sigma': dm.priors.PC(1, 0.01)}}; got {priors!r}."
+                f"priors must be a dict, such as {{'sigma': PC(1, 0.01)}}; got {priors!r}."
             )
         self._given = dict(priors or {})
         self._asked: list[str] = []

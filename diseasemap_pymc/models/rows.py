@@ -45,7 +45,7 @@ class Rows:
     @property
     def stratified(self) -> bool:
         """Whether any cell has several rows."""
-        return self.cell.size > np.prod(self.shape)
+        return self.cell.size > int(np.prod(self.shape))
 
     @cached_property
     def position(self) -> dict[str, np.ndarray]:
@@ -91,8 +91,9 @@ def join_rows(
         parts += [table[name] for name in strata]
     table.index = columns.row_labels(parts).rename(None)
     if not table.index.is_unique:
+        repeated = table.index[table.index.duplicated()].unique()
         raise ValueError(
-            f"The table has several rows for {listing(table.index[table.index.duplicated()].unique())}. "
+            f"The table has several rows for {listing(repeated)}. "
             "Name the columns that tell them apart in strata=, or sum them into one row."
         )
     return Rows(axes, table, cell, source < 0)

@@ -104,7 +104,7 @@ def icar(
     islands: str = "normal",
     component_levels: bool = True,
 ) -> pm.Model:
-    """An intrinsic conditional autoregression: smoothing towards the neighbours.
+    """Intrinsic conditional autoregression: smoothing towards the neighbours.
 
     log risk = intercept + X beta + u. Given the rest, each u is normal about the mean of its
     m neighbours, with variance sigma^2 / m.

@@ -10,7 +10,9 @@ from .draws import flat, labels, require_group, summarise, variable
 
 
 def _risk(fit: Fit, residual: bool) -> xr.DataArray:
-    return np.exp(variable(fit, "area_effect")) if residual else variable(fit, "relative_risk")
+    if residual:
+        return xr.apply_ufunc(np.exp, variable(fit, "area_effect"))
+    return variable(fit, "relative_risk")
 
 
 def _above(risk: xr.DataArray, threshold: float) -> np.ndarray:

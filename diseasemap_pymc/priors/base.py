@@ -39,7 +39,7 @@ class Prior(ABC):
         """
         levels = np.asarray(q, dtype=float)
         if not ((levels >= 0) & (levels <= 1)).all():
-            raise ValueError(f"q must lie between 0 and 1; got {q}.")
+            raise ValueError(f"q must lie between 0 and 1; got {q!r}.")
         with np.errstate(divide="ignore"):
             values = self._quantile(levels)
         return values if levels.ndim else float(values)

@@ -13,7 +13,7 @@ from .base import Prior, check_arguments
 if TYPE_CHECKING:
     from ..graph.intrinsic import IntrinsicField
 
-_DEGREE = 17
+_DEGREE = 21
 _INLA_LIMIT = float(special.expit(12))
 
 
@@ -99,8 +99,9 @@ class Distance:
 
     def __init__(self, field: "IntrinsicField") -> None:
         trace = field.variances.sum()
-        # Bounds that need no eigenvalues: max g <= trace, and Gershgorin's for min g.
-        self._ends = -1 / trace, 1 + 1 / (2 * field.precision.diagonal().max())
+        # Loose bounds serve: twice an estimate of max g, and Gershgorin's for min g.
+        largest = 2 * field.largest_variance()
+        self._ends = -1 / largest, 1 + 1 / (2 * field.precision.diagonal().max())
         low, high = self._logit(0.0, np), self._logit(1.0, np)
         self._centre, self._radius = (low + high) / 2, (high - low) / 2
         entries = field.cholesky.entries(field.precision)

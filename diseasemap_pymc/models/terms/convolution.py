@@ -119,8 +119,8 @@ def announce(site: Site, zero_islands: bool, component_levels: bool) -> None:
     if (sizes > 1).any():
         level = "its own level" if component_levels else "the overall level"
         notice(
-            f"Detached groups of {listing(sizes[sizes > 1])} areas are each smoothed towards "
-            f"{level}. graph.components lists them."
+            f"Each detached group of areas (sizes: {listing(sizes[sizes > 1])}) is smoothed "
+            f"towards {level}. graph.components lists them."
         )
 
 
@@ -129,7 +129,7 @@ def _value(parameter: Scalar) -> Scale:
 
 
 def lognormal(site: Site) -> Term:
-    """Independent effects."""
+    """Return independent effects."""
     sigma = site.scale("sigma")
     return Convolution(site, [sigma], noise=_value(sigma))
 
@@ -158,20 +158,20 @@ def _intrinsic(
 def icar(
     site: Site, scaled: bool = False, islands: str = "normal", component_levels: bool = True
 ) -> Term:
-    """An intrinsic field."""
+    """Return an intrinsic field."""
     return _intrinsic(site, [site.scale("sigma")], scaled, islands, component_levels)
 
 
 def bym(
     site: Site, scaled: bool = False, islands: str = "normal", component_levels: bool = True
 ) -> Term:
-    """An intrinsic field plus independent effects."""
+    """Return an intrinsic field plus independent effects."""
     scales = [site.scale("sigma_spatial"), site.scale("sigma_unstructured")]
     return _intrinsic(site, scales, scaled, islands, component_levels)
 
 
 def bym2(site: Site, component_levels: bool = True) -> Term:
-    """A total variance sigma^2, of which the scaled intrinsic field has the share phi."""
+    """Return effects of variance sigma^2, of which the scaled intrinsic field has the share phi."""
     sigma, phi = site.scale("sigma"), site.name("phi")
     stated = site.priors.take(phi)
     if isinstance(stated, Fixed) and stated.value in (0, 1):
