@@ -10,6 +10,7 @@ __version__ = "0.1.0"
 
 _SUBPACKAGES = ("datasets", "models", "plot", "priors")
 _HOMES = {
+    "ApproximationWarning": "_messages",
     "AreaGraph": "graph",
     "BYM2": "models.pieces",
     "ConvergenceWarning": "_messages",
@@ -32,6 +33,7 @@ if TYPE_CHECKING:
     from . import models as models
     from . import plot as plot
     from . import priors as priors
+    from ._messages import ApproximationWarning as ApproximationWarning
     from ._messages import ConvergenceWarning as ConvergenceWarning
     from ._messages import DiseaseMapWarning as DiseaseMapWarning
     from .distributions import ICAR as ICAR

@@ -18,6 +18,10 @@ class ConvergenceWarning(DiseaseMapWarning):
     """The draws of a fit do not yet describe its posterior."""
 
 
+class ApproximationWarning(DiseaseMapWarning):
+    """An approximate fit may be far from the exact posterior."""
+
+
 def notice(message: str) -> None:
     """Tell the user of something that was handled for them."""
     # Below WARNING, Python shows nothing unless logging has been configured.

@@ -1,11 +1,13 @@
 """Small maps, and comparisons that allow for Monte Carlo error."""
 
 import re
+from functools import partial
 
 import arviz as az
 import numpy as np
 import pandas as pd
 import pymc as pm
+import pytensor
 
 import diseasemap_pymc as dm
 
@@ -50,6 +52,17 @@ def log_joint(model):
     return lambda point: float(function({v.name: point[v.name] for v in plain.value_vars}))
 
 
+def evaluate_model(model):
+    """Return the model's deterministic variables as a function of its free ones."""
+    function = pytensor.function(
+        model.free_RVs, model.deterministics, mode="FAST_COMPILE", on_unused_input="ignore"
+    )
+    names = [variable.name for variable in model.deterministics]
+    return lambda point: dict(
+        zip(names, function(*(point[v.name] for v in model.free_RVs)), strict=True)
+    )
+
+
 def prior_draws(model, draws, names=None):
     return pm.sample_prior_predictive(
         draws, model, names, random_seed=1, compile_kwargs={"mode": "FAST_COMPILE"}
@@ -87,6 +100,28 @@ def assert_published(draws, published, allowance=0.15):
     found = f"{draws.mean():.4f} ({draws.std():.4f}) against {published}"
     assert abs(draws.mean() - mean) <= allowance * sd + slack[0], found
     assert abs(draws.std() - sd) <= 0.1 * sd + slack[1], found
+
+
+def assert_same_posterior(first, second, names):
+    """Compare means, sds and tail quantiles, to 4.5 times their joint Monte Carlo error."""
+    summaries = [("mean", {}, np.mean), ("sd", {}, np.std)]
+    summaries += [("quantile", {"prob": q}, partial(np.quantile, q=q)) for q in (0.05, 0.95)]
+    for name in names:
+        pair = [draws_of(result, name) for result in (first, second)]
+        # Risks can have tails too heavy for the error of an sd to be estimated.
+        pair = [np.log(draws) for draws in pair] if name == "relative_risk" else pair
+        for j in range(0, pair[0].shape[2], 1 + pair[0].shape[2] // 12):
+            for method, options, summary in summaries:
+                error = np.hypot(*(az.mcse(d[..., j], method=method, **options) for d in pair))
+                gap = abs(summary(pair[0][..., j]) - summary(pair[1][..., j]))
+                assert gap <= 4.5 * error, (name, j, method, options, gap / error)
+
+
+def sparse_counts():
+    """Return a lattice of 100 areas, with expected counts of 0.05 and a true sigma of 2."""
+    graph, rng = lattice(10), np.random.default_rng(1)
+    cases = rng.poisson(0.05 * np.exp(rng.normal(0, 2, 100)))
+    return pd.DataFrame({"cases": cases, "expected": 0.05}, index=graph.areas), graph
 
 
 def fit(model, **options):

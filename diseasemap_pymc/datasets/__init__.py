@@ -4,7 +4,14 @@
 cached, unless the folder that ``DISEASEMAP_DATA`` names already holds their files.
 """
 
-from ._downloaded import london_suicides, luxembourg
+from ._downloaded import london_suicides, luxembourg, new_york_injuries, spain_municipalities
 from ._offline import north_carolina_sids, scotland
 
-__all__ = ["london_suicides", "luxembourg", "north_carolina_sids", "scotland"]
+__all__ = [
+    "london_suicides",
+    "luxembourg",
+    "new_york_injuries",
+    "north_carolina_sids",
+    "scotland",
+    "spain_municipalities",
+]

@@ -1,10 +1,24 @@
 """The data sets that are downloaded on first use."""
 
+import warnings
+from pathlib import Path
+from typing import Any
+
 import geopandas as gpd
 import pandas as pd
+import shapely
 
 from . import _sources
 from ._fetch import fetch
+
+
+def _read_r(path: Path) -> dict[str, Any]:
+    import rdata  # Slow to import, and the other data sets do without it.
+
+    with warnings.catch_warnings():
+        # It warns of every R class that it reads as plain lists, and of odd file names.
+        warnings.filterwarnings("ignore", category=UserWarning, module="rdata")
+        return rdata.read_rda(path)
 
 
 def london_suicides() -> gpd.GeoDataFrame:
@@ -43,11 +57,9 @@ def london_suicides() -> gpd.GeoDataFrame:
     >>> dm.datasets.london_suicides()["deprivation"].idxmax()  # doctest: +SKIP
     'Tower Hamlets'
     """
-    import rdata  # Slow to import, and the other data sets do without it.
-
     folder = fetch(_sources.LONDON)
     boroughs = gpd.read_file(folder / "LDNSuicides.shp").set_index("NAME").rename_axis("area")
-    vectors = rdata.read_rda(folder / "LondonSuicides.RData")
+    vectors = _read_r(folder / "LondonSuicides.RData")
     table = pd.DataFrame(
         {
             "cases": vectors["y"].astype("int64"),
@@ -89,3 +101,84 @@ def luxembourg() -> gpd.GeoDataFrame:
     cantons = gpd.read_file(fetch(_sources.LUXEMBOURG) / "lux.shp")
     cantons = cantons[[*names, "geometry"]].rename(columns=names)
     return cantons.astype({"area": "int64"}).set_index("area").sort_index()
+
+
+def new_york_injuries() -> gpd.GeoDataFrame:
+    """Child pedestrians injured by traffic in 1,921 New York City census tracts, 2001.
+
+    Returns
+    -------
+    GeoDataFrame
+        In longitude and latitude, indexed by ``area``: the 2010 tract's GEOID, as text.
+
+        - ``cases``, ``population``: the injuries and the population.
+        - ``expected``: the population raised to at least 10, as in Morris's case study. It is
+          not standardised, so a relative risk is a rate per person.
+
+    Raises
+    ------
+    OSError
+        If a file is neither at hand nor downloadable. The message says where to put it.
+
+    References
+    ----------
+    .. [1] DiMaggio (2015). Small-area spatiotemporal analysis of pedestrian and bicyclist
+       injuries in New York City. Distributed with Morris's Stan case study on ICAR models.
+
+    Examples
+    --------
+    >>> int(dm.datasets.new_york_injuries()["cases"].sum())  # doctest: +SKIP
+    15490
+    """
+    folder = fetch(_sources.NEW_YORK)
+    vectors = _read_r(folder / "nyc_subset.data.R")
+    table = pd.DataFrame(
+        {"cases": vectors["events_2001"], "population": vectors["pop_2001"]},
+        index=pd.Index(vectors["nyc_tractIDs"].tolist(), name="area"),
+    ).astype("int64")
+    table["expected"] = table["population"].clip(lower=10).astype(float)
+    tracts = gpd.read_file(folder / "nycTracts10.shp").set_index("GEOID10").geometry
+    return gpd.GeoDataFrame(table, geometry=tracts.loc[table.index].to_numpy(), crs="EPSG:4269")
+
+
+def spain_municipalities() -> gpd.GeoDataFrame:
+    """Simulated counts on the real map of 7,907 mainland Spanish municipalities.
+
+    The counts describe no disease: use them to try a model at scale.
+
+    Returns
+    -------
+    GeoDataFrame
+        In ETRS89 / UTM zone 30N, indexed by ``area``: the municipal code, as text. The columns
+        are ``name``, ``region``, ``cases`` and ``expected``. Llívia is an island.
+
+    Raises
+    ------
+    OSError
+        If a file is neither at hand nor downloadable. The message says where to put it.
+
+    References
+    ----------
+    .. [1] Orozco-Acosta, Adin and Ugarte (2021). Spatial Statistics 41, 100496. Distributed
+       with their R package bigDM.
+
+    Examples
+    --------
+    >>> len(dm.datasets.spain_municipalities())  # doctest: +SKIP
+    7907
+    """
+    (source,) = _read_r(fetch(_sources.SPAIN) / "Carto_SpainMUN.rda").values()
+    table = pd.DataFrame(
+        {
+            "name": source["name"].tolist(),
+            "region": source["region"].tolist(),
+            "cases": source["obs"].to_numpy("int64"),
+            "expected": source["exp"].to_numpy(float),
+        },
+        index=pd.Index(source["ID"].tolist(), name="area"),
+    )
+    shapes = [
+        shapely.MultiPolygon([(rings[0], rings[1:]) for rings in parts])
+        for parts in source["geometry"]
+    ]
+    return gpd.GeoDataFrame(table, geometry=shapes, crs="EPSG:25830")

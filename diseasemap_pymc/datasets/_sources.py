@@ -44,3 +44,38 @@ LUXEMBOURG = Source(
         "lux.prj": (_TERRA, "a02a27b1d1982c8516d83398e85a3c8b1aef1713c13ef4d84d7bde17430c07c4"),
     },
 )
+NEW_YORK = Source(
+    "nyc_pedestrian",
+    {
+        "nyc_subset.data.R": (
+            "https://raw.githubusercontent.com/stan-dev/example-models/"
+            "2847a61097354785ceda9fba40c7f761d6664491/knitr/car-iar-poisson",
+            "f22b91444be178c97aa03912df705b136e0f715e51a5d445c123206db93613e8",
+        ),
+        "nycTracts10.shp": (
+            "https://raw.githubusercontent.com/stan-dev/example-models/"
+            "2847a61097354785ceda9fba40c7f761d6664491/knitr/car-iar-poisson/nycTracts10",
+            "9326121576f09e1ce04a904413230ebb6aae0d1468864e436305ba8bb7ca9652",
+        ),
+        "nycTracts10.shx": (
+            "https://raw.githubusercontent.com/stan-dev/example-models/"
+            "2847a61097354785ceda9fba40c7f761d6664491/knitr/car-iar-poisson/nycTracts10",
+            "e5b92cef4d7bcbbedc95329997c381621bd65f51ccf0d43963d1e160bb118eda",
+        ),
+        "nycTracts10.dbf": (
+            "https://raw.githubusercontent.com/stan-dev/example-models/"
+            "2847a61097354785ceda9fba40c7f761d6664491/knitr/car-iar-poisson/nycTracts10",
+            "cef167f52aaa876fa036bba87c1ad123bb2ae049fef13185854d0a2b4f9c1a1e",
+        ),
+    },
+)
+SPAIN = Source(
+    "spain_municipalities",
+    {
+        "Carto_SpainMUN.rda": (
+            "https://raw.githubusercontent.com/cran/bigDM/"
+            "95009c584e21f19dc57d17005c45b060830ea1d1/data",
+            "8de2821cb475f811bb791a233d57c877c93b2fad04279e737ef8f51ce3cfc6ea",
+        ),
+    },
+)

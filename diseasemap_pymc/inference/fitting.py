@@ -1,15 +1,15 @@
 """`fit`: from a model to its posterior."""
 
 import secrets
+import time
 from collections.abc import Collection
 
 import pymc as pm
 
 from .._compat import Fit
-from .._messages import ConvergenceWarning, check_choice, warn
+from .._messages import ApproximationWarning, ConvergenceWarning, check_choice, warn
 from ..models.pymc_model import origin, unchanged_description
-from ..posterior.convergence import examine
-from .nuts import sample_nuts
+from .choice import run_engine
 from .result import assemble
 from .settings import Settings, available_cores
 
@@ -33,8 +33,9 @@ def fit(
     ----------
     model : pymc.Model
         From `dm.models`, changed or not, or your own.
-    method : {"auto", "nuts"}
-        The engine.
+    method : {"auto", "block", "nuts", "laplace"}
+        The engine. "block" and "nuts" are exact MCMC, and "auto" chooses between them.
+        "laplace" is the approximation of INLA. A model that you have changed needs NUTS.
     draws, chains : int
         Draws to keep from each of so many chains.
     tune : int, optional
@@ -63,6 +64,8 @@ def fit(
     -----
     ConvergenceWarning
         If the draws cannot be relied on. `diagnose` gives the details.
+    ApproximationWarning
+        If "laplace" finds its own result doubtful.
 
     Examples
     --------
@@ -73,18 +76,20 @@ def fit(
     """
     if not isinstance(model, pm.Model):
         raise TypeError(f"fit takes a model, such as dm.models.bym2(...); got {type(model)}.")
-    check_choice("method", method, ("auto", "nuts"))
+    check_choice("method", method, ("auto", "block", "nuts", "laplace"))
     keep = [keep] if isinstance(keep, str) else keep
     for name in keep or ():
         check_choice("Each of keep", name, [v.name for v in model.free_RVs + model.deterministics])
     seed = secrets.randbits(31) if seed is None else seed
     cores = available_cores() if cores is None else cores
-    settings = Settings(draws, chains, tune, cores, seed, progress, target_accept)
+    settings = Settings(draws, chains, tune, cores, keep, seed, progress, target_accept)
 
     description = unchanged_description(model)
-    posterior, stats = sample_nuts(model, settings)
-    attrs = {"method": "nuts", "seed": seed}
-    result = assemble(model, origin(model), description is not None, posterior, stats, attrs, keep)
-    if problems := examine(result, suspects=5).problems:
-        warn(" ".join(["Do not rely on this fit yet.", *problems]), ConvergenceWarning)
-    return result
+    started = time.perf_counter()
+    method, outcome = run_engine(method, model, description, settings)
+    outcome.attrs.update(method=method, seconds=time.perf_counter() - started)
+    outcome.attrs["inference"] = "approximate" if method == "laplace" else "exact"
+    if problems := outcome.diagnosis.problems:
+        category = ApproximationWarning if outcome.attrs.get("doubts") else ConvergenceWarning
+        warn(" ".join(["Do not rely on this fit yet.", *problems]), category)
+    return assemble(model, origin(model), description is not None, outcome, settings)

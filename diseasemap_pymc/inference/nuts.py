@@ -7,10 +7,10 @@ import pymc as pm
 import pytensor
 import xarray as xr
 
-from .._compat import group, low_rank_option, make_fit
+from .._compat import group, low_rank_option
 from .._messages import notice
-from ..posterior.convergence import examine
-from .result import labelled
+from ..posterior.convergence import examine_draws
+from .result import Outcome, labelled
 from .settings import Settings
 
 # Above nutpie's 0.8: small scales make mild funnels, and steps here are cheap.
@@ -23,8 +23,8 @@ _CHEAP = 2e8
 _LONG_TRAJECTORY = 40
 
 
-def sample_nuts(model: pm.Model, settings: Settings) -> tuple[xr.Dataset, xr.Dataset]:
-    """Return the posterior and the sampler's statistics.
+def sample_nuts(model: pm.Model, settings: Settings) -> Outcome:
+    """Sample the model.
 
     Compiling costs more than sampling a small model, so if a default-length run of one
     fails to converge, it is replaced by a longer, thinned and more careful run.
@@ -37,7 +37,7 @@ def sample_nuts(model: pm.Model, settings: Settings) -> tuple[xr.Dataset, xr.Dat
         warnings.filterwarnings("ignore", "PyTensor could not link to a BLAS|Loop fusion failed")
         compiled = nutpie.compile_pymc_model(model)
 
-    def run(thinning: int, target_accept: float, **options: Any) -> tuple[xr.Dataset, xr.Dataset]:
+    def run(thinning: int, target_accept: float, **options: Any) -> Outcome:
         trace = nutpie.sample(
             compiled,
             draws=settings.draws * thinning,
@@ -50,19 +50,18 @@ def sample_nuts(model: pm.Model, settings: Settings) -> tuple[xr.Dataset, xr.Dat
             target_accept=settings.target_accept or target_accept,
             **options,
         )
-        return _thinned(model, trace, settings.draws, thinning)
+        posterior, stats = _thinned(model, trace, settings.draws, thinning)
+        return Outcome(posterior, stats, examine_draws(posterior, stats), {})
 
-    posterior, stats = run(1, _TARGET_ACCEPT)
-    steps = stats["n_steps"].to_numpy()
-    if settings.draws < 1000 or float(steps.sum()) * compiled.n_dim > _CHEAP:
-        return posterior, stats
-    diagnosis = examine(make_fit({"posterior": posterior, "sample_stats": stats}), suspects=5)
-    if diagnosis.converged:
-        return posterior, stats
+    first = run(1, _TARGET_ACCEPT)
+    steps = first.stats["n_steps"].to_numpy()
+    costly = float(steps.sum()) * compiled.n_dim > _CHEAP
+    if first.diagnosis.converged or costly or not settings.long_enough:
+        return first
     notice(f"The first run did not converge. Running {_THINNING} times as long, and thinning.")
     return run(
         _THINNING,
-        _CAREFUL_TARGET if diagnosis.divergences else _TARGET_ACCEPT,
+        _CAREFUL_TARGET if first.diagnosis.divergences else _TARGET_ACCEPT,
         **(low_rank_option() if steps.mean() > _LONG_TRAJECTORY else {}),
     )
 

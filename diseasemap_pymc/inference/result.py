@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Collection, Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -13,11 +14,24 @@ from pymc.backends.arviz import find_constants, find_observations
 from .. import __version__
 from .._compat import Fit, make_fit
 from ..models.description import Description
+from ..posterior.convergence import Diagnosis
 from ..posterior.counts import log_likelihoods
 from ..posterior.draws import require_group
+from .settings import Settings
 
 LARGE = 20_000_000
 """Above this many draws times rows, a fit stores float32 and no log-likelihood."""
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """What an engine returns; ``attrs`` is added to the fit's."""
+
+    posterior: xr.Dataset
+    stats: xr.Dataset
+    diagnosis: Diagnosis
+    attrs: dict[str, Any]
+
 
 # What the tables, maps and criteria read.
 _ALWAYS_KEPT = {"relative_risk", "linear_predictor"}
@@ -26,6 +40,11 @@ _ALWAYS_KEPT = {"relative_risk", "linear_predictor"}
 def is_large(description: Description | None, draws: int) -> bool:
     """Whether a fit of so many draws in all is stored compactly."""
     return description is not None and draws * description.rows.cell.size > LARGE
+
+
+def is_compact(dims: Collection[Any]) -> bool:
+    """Whether a large fit stores a variable with these dimensions as float32."""
+    return "area" in dims or "row" in dims
 
 
 def is_kept(name: str, dims: Collection[Any], keep: Collection[str] | None) -> bool:
@@ -40,22 +59,27 @@ def labelled(model: pm.Model, arrays: Mapping[str, np.ndarray], lead: Any = ()) 
         known = model.named_vars_to_dims.get(name) or [None] * (values.ndim - len(lead))
         dims = [dim or f"{name}_dim_{axis}" for axis, dim in enumerate(known)]
         variables[name] = xr.Variable([*lead, *dims], values)
-    dataset = xr.Dataset(variables)
-    coords = {dim: model.coords.get(dim) or np.arange(n) for dim, n in dataset.sizes.items()}
-    return dataset.assign_coords({dim: pd.Index(labels) for dim, labels in coords.items()})
+    return with_coords(xr.Dataset(variables), model.coords)
+
+
+def with_coords(dataset: xr.Dataset, coords: Mapping[Any, Any]) -> xr.Dataset:
+    """Label every dimension, by number where there are no ``coords``."""
+    labels = {d: range(n) if coords.get(d) is None else coords[d] for d, n in dataset.sizes.items()}
+    # Plain NumPy labels: pandas' own types cannot be saved as netCDF.
+    plain = {d: pd.Index(list(v), tupleize_cols=False).to_numpy() for d, v in labels.items()}
+    return dataset.assign_coords(plain)
 
 
 def assemble(
     model: pm.Model,
     description: Description | None,
     unchanged: bool,
-    posterior: xr.Dataset,
-    stats: xr.Dataset,
-    attrs: dict[str, Any],
-    keep: Collection[str] | None,
+    outcome: Outcome,
+    settings: Settings,
 ) -> Fit:
     """Add the data, the log-likelihood and a record of the fit to an engine's draws."""
-    attrs = {"diseasemap_version": __version__, **attrs}
+    posterior, stats, keep = outcome.posterior, outcome.stats, settings.keep
+    attrs = {"diseasemap_version": __version__, "seed": settings.seed, **outcome.attrs}
     if description:
         attrs |= {
             "model": description.name if unchanged else f"{description.name}, changed",
@@ -81,6 +105,6 @@ def assemble(
 
     kept = groups["posterior"]
     kept = kept[[name for name in kept if is_kept(str(name), kept[name].dims, keep)]]
-    long = [name for name in kept if large and {"area", "row"} & set(kept[name].dims)]
+    long = [name for name in kept if large and is_compact(kept[name].dims)]
     groups["posterior"] = kept.assign({n: kept[n].astype(np.float32, copy=False) for n in long})
     return make_fit({name: data for name, data in groups.items() if data}, attrs)

@@ -1,6 +1,7 @@
 """The settings of one fit."""
 
 import os
+from collections.abc import Collection
 from dataclasses import dataclass
 from numbers import Integral
 
@@ -13,6 +14,7 @@ class Settings:
     chains: int
     tune: int | None
     cores: int
+    keep: Collection[str] | None
     seed: int
     progress: bool
     target_accept: float | None
@@ -24,6 +26,11 @@ class Settings:
                 raise ValueError(f"{name} must be a whole number, at least {least}; got {value!r}.")
         if self.target_accept is not None and not 0 < self.target_accept < 1:
             raise ValueError(f"target_accept must be between 0 and 1; got {self.target_accept}.")
+
+    @property
+    def long_enough(self) -> bool:
+        """Whether a failure to converge is the sampler's fault, and not that of a short run."""
+        return self.draws >= 1000 and self.draws * self.chains >= 4000
 
 
 def available_cores() -> int:

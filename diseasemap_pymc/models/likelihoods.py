@@ -28,6 +28,7 @@ class Likelihood(ABC):
     """
 
     name: str
+    parameters: tuple[str, ...] = ()
 
     def __init__(self, cases: np.ndarray, exposure: np.ndarray) -> None:
         self.cases, self.exposure = cases, exposure

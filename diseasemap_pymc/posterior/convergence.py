@@ -28,11 +28,14 @@ class Diagnosis:
         The number of divergent transitions.
     problems : tuple of str
         What is wrong and what to do, if anything.
+    approximate : bool
+        Whether the draws come from the Laplace approximation, and not the exact posterior.
     """
 
     table: pd.DataFrame
     divergences: int
     problems: tuple[str, ...]
+    approximate: bool
 
     @property
     def converged(self) -> bool:
@@ -41,6 +44,8 @@ class Diagnosis:
 
     def __repr__(self) -> str:
         verdict = "\n".join(self.problems) or "No sign of trouble."
+        if self.approximate:
+            return f"This fit is approximate (method='laplace'), with independent draws.\n{verdict}"
         table = self.table.to_string(formatters=["{:.3f}".format, *["{:.0f}".format] * 2])
         return f"{verdict}\n{table}\nDivergences: {self.divergences}"
 
@@ -66,12 +71,13 @@ def diagnose(fit: Fit) -> Diagnosis:
     >>> dm.diagnose(scotland_fit).converged
     True
     """
-    return examine(fit, suspects=None)
+    return examine_draws(require_group(fit, "posterior"), group(fit, "sample_stats"), None)
 
 
-def examine(fit: Fit, suspects: int | None) -> Diagnosis:
-    """Diagnose a fit from all elements of each variable, or from its most suspect few."""
-    posterior = require_group(fit, "posterior")
+def examine_draws(
+    posterior: xr.Dataset, stats: xr.Dataset | None, suspects: int | None = 5
+) -> Diagnosis:
+    """Diagnose from all elements of each variable, or quickly from its most suspect few."""
     rows = {}
     for name, draws in posterior.items():
         effect = _LONG_DIMENSIONS & set(draws.dims) and name != "relative_risk"
@@ -81,10 +87,14 @@ def examine(fit: Fit, suspects: int | None) -> Diagnosis:
             if moving.size:
                 rows[name] = _worst(values, moving, suspects)
     table = pd.DataFrame.from_dict(rows, "index", columns=["r_hat", "ess_bulk", "ess_tail"])
-    stats = group(fit, "sample_stats")
     divergences = int(stats["diverging"].sum()) if stats and "diverging" in stats else 0
     draws_kept = posterior.sizes["chain"] * posterior.sizes["draw"]
-    return Diagnosis(table, divergences, tuple(_problems(table, divergences, draws_kept)))
+    approximate = posterior.attrs.get("method") == "laplace"
+    if approximate:
+        problems = _doubts(posterior.attrs["doubts"], draws_kept)
+    else:
+        problems = _problems(table, divergences, draws_kept)
+    return Diagnosis(table, divergences, tuple(problems), approximate)
 
 
 def _worst(values: np.ndarray, elements: np.ndarray, suspects: int | None) -> list[float]:
@@ -115,6 +125,18 @@ def _sluggishness(values: np.ndarray) -> np.ndarray:
         means = kept.reshape(chains, -1, length, kept.shape[-1]).mean(axis=2)
         out[part] = means.var(axis=(0, 1)) / np.maximum(kept.var(axis=(0, 1)), 1e-30)
     return out
+
+
+def _doubts(doubts: str, draws: int) -> list[str]:
+    problems = []
+    if doubts:
+        problems.append(
+            f"The Laplace approximation may be poor: {doubts}. "
+            "Fit again with method='auto', which is exact."
+        )
+    if draws < _SMALLEST_ESS:
+        problems.append(f"There are only {draws} draws. Fit again with more draws.")
+    return problems
 
 
 def _problems(table: pd.DataFrame, divergences: int, draws: int) -> list[str]:

@@ -11,6 +11,7 @@ from tests.support import fit
 def test_the_fit_records_how_it_was_made(scotland_fit):
     attrs = scotland_fit.attrs
     assert (attrs["model"], attrs["formula"], attrs["seed"]) == ("bym2", "cases ~ aff", 1)
+    assert (attrs["method"], attrs["inference"]) == ("block", "exact")
     assert json.loads(attrs["priors"])["sigma"] == "PC(u=1, alpha=0.01)"
     assert scotland_fit.posterior["beta"].dims == ("chain", "draw", "covariate")
 

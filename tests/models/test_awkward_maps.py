@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import diseasemap_pymc as dm
-from tests.support import PATH, PIECES, draws_of, fit, lattice, standard_error, table
+from tests.support import PATH, PIECES, draws_of, fit, sparse_counts, standard_error, table
 
 
 @pytest.mark.parametrize("name", ["glm", "lognormal", "icar", "bym", "bym2"])
@@ -74,9 +74,7 @@ def test_huge_counts(scotland):
 
 
 def test_tiny_counts():
-    graph, rng = lattice(10), np.random.default_rng(1)
-    cases = rng.poisson(0.05 * np.exp(rng.normal(0, 2, 100)))
-    data = pd.DataFrame({"cases": cases, "expected": 0.05}, index=graph.areas)
+    data, graph = sparse_counts()
     result = fit(dm.models.bym2("cases ~ 1", data, expected="expected", graph=graph))
     low, high = result.posterior["sigma"].quantile([0.001, 0.999])
     assert low < 2 < high

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import diseasemap_pymc as dm
+from benchmarks.cases import connected_edges
 from diseasemap_pymc.priors import PC, Beta, Flat, GammaPrecision, HalfNormal, Normal, PCMixing
 from tests.support import assert_published, bugs_vector, fit
 
@@ -110,3 +111,33 @@ def test_london_joined_by_name(london):
     error = abs(effects.mean(["chain", "draw"]) - [-0.131, -0.169, -0.243, 0.135, -0.118, 0.394])
     assert (error <= 0.15 * effects.std(["chain", "draw"]) + 0.0005).all()
     assert abs(found["phi"].mean() - 0.82) <= 0.15 * found["phi"].std() + 0.005
+
+
+def test_new_york(data_file):
+    data_file("nyc_pedestrian/nycTracts10.shp")
+    priors = {"intercept": Normal(0, 1), "sigma": HalfNormal(1), "phi": Beta(0.5, 0.5)}
+    tracts = dm.datasets.new_york_injuries()
+    assert (len(tracts), tracts.cases.sum(), tracts.population.sum()) == (1921, 15490, 7066931)
+    model = dm.models.bym2("cases ~ 1", tracts, expected="expected", priors=priors)
+    found = fit(model, keep=[]).posterior
+    assert_published(found["intercept"], "-6.61 (0.023)")
+    assert_published(found["sigma"], "1.18 (0.034)")
+    assert_published(found["phi"], "0.540 (0.040)")
+
+
+@pytest.mark.parametrize("method", ["block", "laplace"])
+def test_spain(data_file, method):
+    data_file("spain_municipalities/Carto_SpainMUN.rda")
+    areas = dm.datasets.spain_municipalities()
+    graph = dm.AreaGraph.from_edges(connected_edges(areas), areas=areas.index)
+    priors = {"intercept": Flat(), "sigma": Flat(), "phi": Flat()}
+    model = dm.models.bym2("cases ~ 1", areas, expected="expected", graph=graph, priors=priors)
+    result = fit(model, method=method)
+    # The published values are themselves an approximation.
+    assert_published(result.posterior["intercept"], "-0.009 (0.006)", allowance=0.5)
+    assert_published(result.posterior["sigma"] ** -2, "73.0 (9.6)", allowance=0.5)
+    assert_published(result.posterior["phi"], "0.831 (0.072)", allowance=0.5)
+    assert result.posterior["relative_risk"].dtype == np.float32
+    assert not hasattr(result, "log_likelihood")
+    dic = dm.dic(result)
+    assert (dic.value, dic.p) == pytest.approx((27426.3, 376.9), abs=15)

@@ -3,8 +3,8 @@ import pytest
 import xarray as xr
 
 import diseasemap_pymc as dm
-from diseasemap_pymc._compat import make_fit
-from diseasemap_pymc.posterior.convergence import examine
+from diseasemap_pymc._compat import group, make_fit
+from diseasemap_pymc.posterior.convergence import examine_draws
 
 
 def synthetic(risk, divergences=0):
@@ -26,7 +26,10 @@ def test_good_draws_and_fixed_values_pass(noise):
 
 def test_one_bad_area_is_found_even_by_the_quick_check(noise):
     noise[0, :, 17] += 0.6
-    for diagnosis in (dm.diagnose(synthetic(noise)), examine(synthetic(noise), suspects=3)):
+    for diagnosis in (
+        dm.diagnose(synthetic(noise)),
+        examine_draws(group(synthetic(noise), "posterior"), None),
+    ):
         assert "chains disagree about 'relative_risk'" in str(diagnosis)
 
 

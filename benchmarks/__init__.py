@@ -1,0 +1,1 @@
+"""Seconds to an answer, beside the plain PyMC recipe. Run by `make bench`."""

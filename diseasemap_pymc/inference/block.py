@@ -1,0 +1,134 @@
+"""The block sampler: exact MCMC for a model made of Gaussian terms."""
+
+import time
+from dataclasses import replace
+
+import numpy as np
+
+from ..posterior.convergence import examine_draws
+from .chain import Chain, Tuning
+from .latent import LatentModel
+from .mode import find_mode, settle
+from .proposal import Proposal
+from .recorder import Recorder
+from .result import Outcome
+from .settings import Settings
+from .workers import Workers, workers_for
+
+_TUNE = 80
+_TARGET_ACCEPT = 0.8
+# Below this acceptance of theta, warm-up goes on and a random walk is added.
+_POOR_ACCEPTANCE = 0.55
+# Fewer effective draws than the first call for a rerun that aims at the second.
+_POOR_ESS, _GOOD_ESS = 600, 1500
+_RERUNS = 3
+
+
+def sample_block(model: LatentModel, settings: Settings) -> Outcome:
+    """Warm up, sample, and if the chains mix poorly, learn from that run and sample again."""
+    rng, *streams = np.random.default_rng(settings.seed).spawn(settings.chains + 1)
+    with workers_for(model, settings) as workers:
+        sampler = _Sampler(model, settings, workers, [Chain(model, s) for s in streams], rng)
+        tuning = sampler.warm_up()
+        for rerun in range(_RERUNS + 1):
+            outcome, theta = sampler.sample(tuning)
+            ess = np.nan_to_num(outcome.diagnosis.table["ess_bulk"].min())
+            good = outcome.diagnosis.converged and ess >= _POOR_ESS
+            spent = tuning.sweeps == sampler.most_sweeps or rerun == _RERUNS
+            if good or spent or not settings.long_enough:
+                break
+            wanted = tuning.sweeps * _GOOD_ESS / max(ess, 1)
+            # The random walk and a better proposal will do part of the work.
+            wanted = max(wanted, 2 * tuning.sweeps) if tuning.walk else min(wanted / 2, 4)
+            tuning = replace(tuning, sweeps=int(min(np.ceil(wanted), sampler.most_sweeps)))
+            tuning = sampler.retune(tuning, theta)
+            del outcome
+    outcome.stats.attrs.update(thinning=tuning.sweeps, step_size=tuning.step)
+    return outcome
+
+
+class _Sampler:
+    def __init__(
+        self,
+        model: LatentModel,
+        settings: Settings,
+        workers: Workers,
+        chains: list[Chain],
+        rng: np.random.Generator,
+    ) -> None:
+        self.model, self.settings, self.workers = model, settings, workers
+        self.chains, self.rng = chains, rng
+        self.tune = settings.tune or _TUNE
+        self.most_sweeps = int(np.clip(40_000 // model.size, 4, 16))
+
+    def warm_up(self) -> Tuning:
+        """Start from the Gaussian approximation at the mode."""
+        self.workers.stage("Warming up", self.tune * len(self.chains))
+        mode = find_mode(self.model)
+        step = min(1.0, 3.5 * self.model.size**-0.25)
+        tuning = Tuning(mode.stand_in, Proposal([mode.theta], [mode.basis], [1]), step)
+        tuning, theta, acceptance = self._adapt(tuning, self.tune)
+        return self.retune(tuning, theta) if acceptance < _POOR_ACCEPTANCE else tuning
+
+    def retune(self, tuning: Tuning, theta: np.ndarray) -> Tuning:
+        """Refit the stand-in and the proposal to draws of theta, and warm up at more length."""
+        self.workers.stage("Warming up again", 4 * self.tune * len(self.chains))
+        prior = self.model.prior_at(np.median(theta, axis=0))
+        stand_in = settle(self.model, prior, tuning.stand_in.marginals, 0.05)[0].stand_in
+        proposal = tuning.proposal.refitted(theta, self.rng)
+        tuning = replace(tuning, stand_in=stand_in, proposal=proposal, walk=True)
+        return self._adapt(tuning, 4 * self.tune, theta)[0]
+
+    def _adapt(
+        self, tuning: Tuning, sweeps: int, earlier: np.ndarray | None = None
+    ) -> tuple[Tuning, np.ndarray, float]:
+        """Run windows of growing length, pooling the chains to retune after each."""
+        history = [] if earlier is None else [earlier]
+        target = self.settings.target_accept or _TARGET_ACCEPT
+        ends = np.unique(np.ceil(sweeps * np.array([0, 0.07, 0.16, 0.33, 0.6, 1])).astype(int))
+        for window, length in enumerate(np.diff(ends)):
+
+            def run(chain: Chain, tuning: Tuning = tuning, length: int = length) -> np.ndarray:
+                rows = []
+                for state, *chances in chain.sweeps(tuning, length):
+                    rows.append([*chances, *state.theta])
+                    self.workers.tick()
+                return np.array(rows)
+
+            rows = np.vstack(self.workers.map(run, self.chains))
+            # Rejections grow about as the square of the step.
+            change = np.sqrt((1 - target) / max(1 - rows[:, 1].mean(), 1e-3)).clip(0.5, 1.6)
+            tuning = replace(tuning, step=float(np.clip(tuning.step * change, 0.01, np.pi / 2)))
+            history.append(rows[:, 2:])
+            if window >= 2:
+                proposal = tuning.proposal.refitted(np.vstack(history), self.rng)
+                tuning = replace(tuning, proposal=proposal)
+        return tuning, np.vstack(history), rows[:, 0].mean()
+
+    def sample(self, tuning: Tuning) -> tuple[Outcome, np.ndarray]:
+        """Return the draws under a fixed tuning, and their unconstrained theta."""
+        draws, recorder = self.settings.draws, Recorder(self.model, self.settings)
+        self.workers.stage("Sampling", draws * tuning.sweeps * len(self.chains))
+
+        def run(index: int) -> np.ndarray:
+            rows, values, x = [], [], []
+            sweeps = self.chains[index].sweeps(tuning, draws * tuning.sweeps)
+            for done, (state, *chances) in enumerate(sweeps, 1):
+                self.workers.tick()
+                if done % tuning.sweeps:
+                    continue
+                rows.append([*chances, *state.theta])
+                values.append(state.conditional.prior.values)
+                x.append(state.x)
+                if len(x) == recorder.batch or len(rows) == draws:
+                    end = index * draws + len(rows)
+                    recorder.record(slice(end - len(x), end), values, np.array(x))
+                    values, x = [], []
+            return np.array(rows)
+
+        started = time.perf_counter()
+        rows = np.vstack(self.workers.map(run, range(len(self.chains))))
+        attrs = {"sampling_seconds": time.perf_counter() - started}
+        posterior = recorder.posterior()
+        stats = recorder.statistics(hyper_acceptance=rows[:, 0], acceptance_rate=rows[:, 1])
+        return Outcome(posterior, stats, examine_draws(posterior, stats), attrs), rows[:, 2:]

@@ -1,0 +1,149 @@
+"""One chain of the block sampler.
+
+With x = x(theta, z) from a `Conditional`, the exact posterior of (theta, z) is
+
+    exp(log_marginal(theta)) N(z; 0, I) exp(r),
+
+where r is the true log-likelihood minus what the Gaussian assumed in its place.
+"""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+
+from .conditional import Conditional
+from .latent import LatentModel
+from .leapfrog import kick, locate, rotate
+from .mode import conditional_at
+from .proposal import Proposal
+from .stand_in import StandIn
+
+_MOST_STEPS = 48
+
+
+@dataclass(frozen=True, eq=False)
+class Tuning:
+    """What warm-up chooses, and all chains share.
+
+    Attributes
+    ----------
+    step
+        The angle of one leapfrog step.
+    walk
+        Whether each sweep also takes a random-walk step in theta, which frees a chain from
+        places that the proposal seldom visits or where z pins theta down.
+    sweeps
+        Sweeps per kept draw.
+    """
+
+    stand_in: StandIn
+    proposal: Proposal
+    step: float
+    walk: bool = False
+    sweeps: int = 1
+
+
+class State:
+    """A point (theta, z), and what follows from it. An overflow gives a remainder of -inf."""
+
+    def __init__(self, conditional: Conditional, z: np.ndarray) -> None:
+        self.conditional, self.z = conditional, z
+        self.x, eta, assumed = locate(*conditional.arrays, z)
+        likelihood = conditional.model.likelihood
+        remainder = likelihood.log_density(eta, conditional.prior.values).sum() - assumed
+        self.remainder = remainder if np.isfinite(remainder) else -np.inf
+
+    @property
+    def theta(self) -> np.ndarray:
+        """The hyperparameters, unconstrained."""
+        return self.conditional.prior.theta
+
+
+def _chance(log_ratio: float) -> float:
+    """Return the probability of acceptance. A NaN is a rejection."""
+    return 0.0 if np.isnan(log_ratio) else float(np.exp(min(log_ratio, 0.0)))
+
+
+def move_theta(
+    state: State, theta: np.ndarray, log_odds: float, stand_in: StandIn, rng: np.random.Generator
+) -> tuple[State, float]:
+    """Propose theta with z held fixed; ``log_odds`` is the log of q(old) / q(new)."""
+    try:
+        proposed = State(conditional_at(state.conditional.model, theta, stand_in), state.z)
+    except np.linalg.LinAlgError:
+        return state, 0.0
+    gain = proposed.conditional.log_marginal - state.conditional.log_marginal
+    chance = _chance(gain + proposed.remainder - state.remainder + log_odds)
+    return (proposed if rng.random() < chance else state), chance
+
+
+def move_z(state: State, step: float, rng: np.random.Generator) -> tuple[State, float]:
+    """Take about a quarter turn of Hamiltonian dynamics, whose Gaussian part is exact."""
+    conditional = state.conditional
+    gaussian, data = conditional.arrays
+    likelihood, values = conditional.model.likelihood, conditional.prior.values
+    angle = rng.uniform(0.4, 0.6) * np.pi
+    # Now and then finer steps, to get out of places where the likelihood is stiff.
+    step /= 3 if rng.random() < 0.05 else 1
+    steps = int(angle / step + rng.random()) or 1
+    steps, step = min(steps, _MOST_STEPS), angle / steps
+
+    z, momentum = state.z.copy(), rng.standard_normal(state.z.size)
+    energy = (z @ z + momentum @ momentum) / 2 - state.remainder
+    for index in range(steps):
+        rotate(z, momentum, step if index else step / 2)
+        eta = locate(gaussian, data, z)[1]
+        kick(gaussian, data, momentum, eta, likelihood.gradient(eta, values), step)
+    rotate(z, momentum, step / 2)
+    proposed = State(conditional, z)
+    chance = _chance(energy - (z @ z + momentum @ momentum) / 2 + proposed.remainder)
+    return (proposed if rng.random() < chance else state), chance
+
+
+class Chain:
+    """A state and its own stream of random numbers."""
+
+    def __init__(self, model: LatentModel, rng: np.random.Generator) -> None:
+        self.model, self.rng = model, rng
+        self.state: State | None = None
+
+    def _begin(self, tuning: Tuning) -> State:
+        """Carry on under this tuning, or start from a dispersed point."""
+        if self.state and self.state.conditional.stand_in.marginals is tuning.stand_in.marginals:
+            return self.state
+        centre = tuning.proposal.means[0]
+        theta = self.state.theta if self.state else tuning.proposal.draw(self.rng, 1)[0]
+        z = self.rng.standard_normal(self.model.size)
+        for shrink in (1, 0.5, 0.1, 0):
+            with suppress(np.linalg.LinAlgError):
+                near = centre + shrink * (theta - centre)
+                state = State(conditional_at(self.model, near, tuning.stand_in), shrink * z)
+                middle = State(state.conditional, 0 * z)
+                # Far up the likelihood's exponential wall, no step would be accepted.
+                if state.remainder >= middle.remainder - 10 - z.size / 10:
+                    return state
+        raise np.linalg.LinAlgError("No point to start from has a finite density.")
+
+    def sweeps(self, tuning: Tuning, count: int) -> Iterator[tuple[State, float, float]]:
+        """Yield each new state, with the acceptance probabilities of theta and of z."""
+        state, rng, proposal = self._begin(tuning), self.rng, tuning.proposal
+        candidates = proposal.draw(rng, count)
+        density = proposal.log_density(state.theta)
+        for theta, candidate in zip(candidates, proposal.log_density(candidates), strict=True):
+            theta_chance = 1.0
+            if theta.size:
+                before = state
+                state, theta_chance = move_theta(
+                    state, theta, density - candidate, tuning.stand_in, rng
+                )
+                density = density if state is before else candidate
+            if theta.size and tuning.walk:
+                length = np.exp(rng.uniform(-1, 0.7)) / np.sqrt(theta.size)
+                nearby = state.theta + length * proposal.bases[0] @ rng.standard_normal(theta.size)
+                state = move_theta(state, nearby, 0.0, tuning.stand_in, rng)[0]
+                density = proposal.log_density(state.theta)
+            state, z_chance = move_z(state, tuning.step, rng)
+            self.state = state
+            yield state, theta_chance, z_chance

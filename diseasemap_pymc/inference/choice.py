@@ -1,0 +1,62 @@
+"""Which engine runs."""
+
+import numpy as np
+import pymc as pm
+
+from .._messages import notice
+from ..models.description import Description
+from .block import sample_block
+from .laplace import sample_laplace
+from .latent import LatentModel
+from .nuts import sample_nuts
+from .result import Outcome
+from .settings import Settings
+
+# Proposing all hyperparameters at once stops working as their number grows.
+_MOST_HYPERPARAMETERS = 10
+
+
+def _obstacle(description: Description | None) -> str | None:
+    """Say why the sparse engines cannot fit a model, if so."""
+    if description is None:
+        return (
+            "this model was not made by a factory in dm.models, or has been changed since "
+            "(a new variable or potential, pm.set_data, pm.do, a copy)"
+        )
+    if any(term.blocks is None for term in description.terms):
+        return f"the random effects of {description.name} are not Gaussian"
+    if not any(term.blocks for term in description.terms):
+        return "it has no unknown coefficient or effect"
+    return None
+
+
+def run_engine(
+    method: str, model: pm.Model, description: Description | None, settings: Settings
+) -> tuple[str, Outcome]:
+    """Fit the model, and say with what. ``description`` is None unless it still matches."""
+    obstacle = _obstacle(description)
+    if method in ("block", "laplace"):
+        if obstacle or description is None:
+            raise ValueError(f"method={method!r} cannot be used: {obstacle}. Use method='nuts'.")
+        engine = sample_block if method == "block" else sample_laplace
+        try:
+            return method, engine(LatentModel(description), settings)
+        except np.linalg.LinAlgError as error:
+            raise ValueError(
+                f"method={method!r} failed: {error} If a prior is Flat(), the posterior may be "
+                "improper; otherwise try method='nuts'."
+            ) from error
+    if method == "auto" and description and not obstacle and _suits_block(description):
+        try:
+            outcome = sample_block(LatentModel(description), settings)
+            if outcome.diagnosis.converged or not settings.long_enough:
+                return "block", outcome
+            reason = "The block sampler mixed slowly."
+        except np.linalg.LinAlgError as error:
+            reason = f"The block sampler failed: {error}"
+        notice(f"{reason} Using NUTS instead.")
+    return "nuts", sample_nuts(model, settings)
+
+
+def _suits_block(description: Description) -> bool:
+    return sum(p.size for p in description.hyperparameters) <= _MOST_HYPERPARAMETERS

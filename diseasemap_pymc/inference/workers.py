@@ -1,0 +1,84 @@
+"""Running independent tasks side by side, with progress and a clean stop."""
+
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from contextlib import contextmanager
+from functools import cache
+from typing import Any, TypeVar
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+from tqdm import tqdm
+
+from .latent import LatentModel
+from .settings import Settings
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+# Smaller models spend their time in Python, where threads only get in each other's way.
+_SMALLEST_PARALLEL = 1500
+
+_libraries = cache(ThreadpoolController)
+
+
+class _StoppedError(Exception):
+    """Another task failed, or the user interrupted."""
+
+
+class Workers:
+    """Threads for one fit.
+
+    The heavy loops release the GIL. Unlike processes, threads need no pickling and no
+    ``__main__`` guard, and cannot outlive the fit.
+    """
+
+    def __init__(self, pool: ThreadPoolExecutor | None, bar: tqdm) -> None:
+        self._pool, self._bar = pool, bar
+        self._stop, self._lock = threading.Event(), threading.Lock()
+
+    def stage(self, name: str, total: int | None) -> None:
+        """Start the progress bar afresh."""
+        self._bar.total = total
+        self._bar.set_description_str(name, refresh=False)
+        self._bar.reset()
+
+    def tick(self, count: int = 1) -> None:
+        """Count work done. In a task, this is also where it gets stopped."""
+        if self._stop.is_set():
+            raise _StoppedError
+        with self._lock:
+            self._bar.update(count)
+
+    def map(self, task: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
+        """Return the task's result for each item, in order."""
+        if self._pool is None:
+            return [task(item) for item in items]
+        futures = [self._pool.submit(np.errstate(all="ignore")(task), item) for item in items]
+        pending: Any = futures
+        while pending:
+            # With a timeout, Ctrl-C gets through on every platform.
+            done, pending = wait(pending, timeout=0.2, return_when=FIRST_EXCEPTION)
+            for future in done:
+                future.result()
+        return [future.result() for future in futures]
+
+
+@contextmanager
+def workers_for(model: LatentModel, settings: Settings) -> Iterator[Workers]:
+    """Provide workers, and see them all ended. Overflows are silent: they mean rejection."""
+    parallel = settings.cores > 1 and model.size + model.offset.size >= _SMALLEST_PARALLEL
+    pool = ThreadPoolExecutor(settings.cores, "diseasemap") if parallel else None
+    with (
+        _libraries().limit(limits=1, user_api="blas"),
+        np.errstate(all="ignore"),
+        tqdm(disable=not settings.progress, unit="", mininterval=0.2) as bar,
+    ):
+        workers = Workers(pool, bar)
+        try:
+            yield workers
+        finally:
+            workers._stop.set()
+            if pool:
+                pool.shutdown(cancel_futures=True)
