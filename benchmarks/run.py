@@ -31,9 +31,7 @@ def main() -> None:
     # Untimed: fills the on-disk compilation caches of both sides.
     for method in METHODS:
         measure("north_carolina", method, options.seed)
-    print(
-        "| Map | Engine | Answer (s) | Times faster | Fixed (s) | Whole fit (s) | ESS | MB | sigma |"
-    )
+    print("| Map | Engine | Answer (s) | Times faster | Fixed (s) | Whole (s) | ESS | MB | sigma |")
     print("|---|---|" + "---:|" * 7)
     for case in options.cases:
         results = {}

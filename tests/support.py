@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 import pytensor
+import xarray as xr
 
 import diseasemap_pymc as dm
 
@@ -75,9 +76,10 @@ def draws_of(fit, name):
     return values.reshape(*values.shape[:2], -1)
 
 
-def standard_error(draws):
-    """Return the Monte Carlo error of each element's mean."""
-    return np.array([float(az.mcse(draws[..., j], method="mean")) for j in range(draws.shape[2])])
+def standard_error(draws, method="mean", **options):
+    """Return the Monte Carlo error of each element's mean, or of another summary."""
+    data = xr.Dataset({"x": (("chain", "draw", "element"), draws)})
+    return az.mcse(data, method=method, **options)["x"].to_numpy()
 
 
 def assert_mean(draws, truth, sigmas=4.5):
@@ -110,11 +112,11 @@ def assert_same_posterior(first, second, names):
         pair = [draws_of(result, name) for result in (first, second)]
         # Risks can have tails too heavy for the error of an sd to be estimated.
         pair = [np.log(draws) for draws in pair] if name == "relative_risk" else pair
-        for j in range(0, pair[0].shape[2], 1 + pair[0].shape[2] // 12):
-            for method, options, summary in summaries:
-                error = np.hypot(*(az.mcse(d[..., j], method=method, **options) for d in pair))
-                gap = abs(summary(pair[0][..., j]) - summary(pair[1][..., j]))
-                assert gap <= 4.5 * error, (name, j, method, options, gap / error)
+        pair = [draws[..., :: 1 + draws.shape[2] // 12] for draws in pair]
+        for method, options, summary in summaries:
+            error = np.hypot(*(standard_error(draws, method, **options) for draws in pair))
+            gap = np.abs(summary(pair[0], axis=(0, 1)) - summary(pair[1], axis=(0, 1)))
+            assert (gap <= 4.5 * error).all(), (name, method, options, gap / error)
 
 
 def sparse_counts():

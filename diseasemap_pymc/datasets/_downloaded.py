@@ -142,7 +142,7 @@ def new_york_injuries() -> gpd.GeoDataFrame:
 
 
 def spain_municipalities() -> gpd.GeoDataFrame:
-    """Simulated counts on the real map of 7,907 mainland Spanish municipalities.
+    """Municipalities of mainland Spain: a real map of 7,907 areas, with simulated counts.
 
     The counts describe no disease: use them to try a model at scale.
 

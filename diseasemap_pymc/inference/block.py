@@ -30,21 +30,23 @@ def sample_block(model: LatentModel, settings: Settings) -> Outcome:
     with workers_for(model, settings) as workers:
         sampler = _Sampler(model, settings, workers, [Chain(model, s) for s in streams], rng)
         tuning = sampler.warm_up()
-        for rerun in range(_RERUNS + 1):
+        runs = 0
+        while True:
+            runs += 1
             outcome, theta = sampler.sample(tuning)
             ess = np.nan_to_num(outcome.diagnosis.table["ess_bulk"].min())
             good = outcome.diagnosis.converged and ess >= _POOR_ESS
-            spent = tuning.sweeps == sampler.most_sweeps or rerun == _RERUNS
+            spent = tuning.sweeps == sampler.most_sweeps or runs > _RERUNS
             if good or spent or not settings.long_enough:
-                break
+                outcome.stats.attrs.update(thinning=tuning.sweeps, step_size=tuning.step)
+                return outcome
             wanted = tuning.sweeps * _GOOD_ESS / max(ess, 1)
             # The random walk and a better proposal will do part of the work.
             wanted = max(wanted, 2 * tuning.sweeps) if tuning.walk else min(wanted / 2, 4)
             tuning = replace(tuning, sweeps=int(min(np.ceil(wanted), sampler.most_sweeps)))
             tuning = sampler.retune(tuning, theta)
+            # Free the draws before the rerun makes more.
             del outcome
-    outcome.stats.attrs.update(thinning=tuning.sweeps, step_size=tuning.step)
-    return outcome
 
 
 class _Sampler:

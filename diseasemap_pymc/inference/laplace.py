@@ -181,9 +181,8 @@ def _draw(
         unsettled = np.full(model.offset.shape[1], not node.settled)
         return np.vstack([squares, draws.size * skewed.misfit(), draws.size * unsettled])
 
-    *squares, misfit, unsettled = (
-        sum(workers.map(run, zip(used, rng.spawn(used.size), strict=True))) / total
-    )
+    checks = workers.map(run, zip(used, rng.spawn(used.size), strict=True))
+    *squares, misfit, unsettled = np.sum(checks, axis=0) / total
     correction = np.sqrt(np.max(squares, axis=0))
     doubts = [design.doubt] if design.doubt else []
     if unsettled.max() > 0.01:
