@@ -3,12 +3,10 @@
 import re
 from functools import partial
 
-import arviz as az
 import numpy as np
 import pandas as pd
 import pymc as pm
 import pytensor
-import xarray as xr
 
 import diseasemap_pymc as dm
 
@@ -76,10 +74,10 @@ def draws_of(fit, name):
     return values.reshape(*values.shape[:2], -1)
 
 
-def standard_error(draws, method="mean", **options):
-    """Return the Monte Carlo error of each element's mean, or of another summary."""
-    data = xr.Dataset({"x": (("chain", "draw", "element"), draws)})
-    return az.mcse(data, method=method, **options)["x"].to_numpy()
+def standard_error(draws, summary=np.mean):
+    """Return the Monte Carlo error of a summary of each element, from ten batches per chain."""
+    batches = summary(draws.reshape(10 * len(draws), -1, draws.shape[2]), axis=1)
+    return batches.std(axis=0, ddof=1) / np.sqrt(len(batches))
 
 
 def assert_mean(draws, truth, sigmas=4.5):
@@ -106,17 +104,16 @@ def assert_published(draws, published, allowance=0.15):
 
 def assert_same_posterior(first, second, names):
     """Compare means, sds and tail quantiles, to 4.5 times their joint Monte Carlo error."""
-    summaries = [("mean", {}, np.mean), ("sd", {}, np.std)]
-    summaries += [("quantile", {"prob": q}, partial(np.quantile, q=q)) for q in (0.05, 0.95)]
+    summaries = [np.mean, np.std, partial(np.quantile, q=0.05), partial(np.quantile, q=0.95)]
     for name in names:
         pair = [draws_of(result, name) for result in (first, second)]
         # Risks can have tails too heavy for the error of an sd to be estimated.
         pair = [np.log(draws) for draws in pair] if name == "relative_risk" else pair
         pair = [draws[..., :: 1 + draws.shape[2] // 12] for draws in pair]
-        for method, options, summary in summaries:
-            error = np.hypot(*(standard_error(draws, method, **options) for draws in pair))
+        for summary in summaries:
+            error = np.hypot(*(standard_error(draws, summary) for draws in pair))
             gap = np.abs(summary(pair[0], axis=(0, 1)) - summary(pair[1], axis=(0, 1)))
-            assert (gap <= 4.5 * error).all(), (name, method, options, gap / error)
+            assert (gap <= 4.5 * error).all(), (name, summary, gap / error)
 
 
 def sparse_counts():
