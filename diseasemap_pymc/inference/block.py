@@ -15,7 +15,8 @@ from .result import Outcome
 from .settings import Settings
 from .workers import Workers, workers_for
 
-_TUNE = 80
+# On a large map the approximation at the mode is already a good proposal.
+_TUNE, _TUNE_IF_LARGE, _LARGE = 80, 40, 3000
 _TARGET_ACCEPT = 0.8
 # Below this acceptance of theta, warm-up goes on and a random walk is added.
 _POOR_ACCEPTANCE = 0.55
@@ -60,7 +61,7 @@ class _Sampler:
     ) -> None:
         self.model, self.settings, self.workers = model, settings, workers
         self.chains, self.rng = chains, rng
-        self.tune = settings.tune or _TUNE
+        self.tune = settings.tune or (_TUNE if model.size < _LARGE else _TUNE_IF_LARGE)
         self.most_sweeps = int(np.clip(40_000 // model.size, 4, 16))
 
     def warm_up(self) -> Tuning:

@@ -123,7 +123,7 @@ def _sluggishness(values: np.ndarray) -> np.ndarray:
     for part in chunks(elements, chains * draws):
         kept = values[:, : draws // length * length, part]
         means = kept.reshape(chains, -1, length, kept.shape[-1]).mean(axis=2)
-        out[part] = means.var(axis=(0, 1)) / np.maximum(kept.var(axis=(0, 1)), 1e-30)
+        out[part] = means.var(axis=(0, 1)) / np.maximum(kept[:, ::4].var(axis=(0, 1)), 1e-30)
     return out
 
 
