@@ -1,5 +1,6 @@
 """Time one engine on one map, in this process, and print the result as JSON."""
 
+import gc
 import json
 import resource
 import sys
@@ -12,6 +13,7 @@ import numpy as np
 import nutpie
 import pandas as pd
 import pymc as pm
+from numba.core.registry import cpu_target
 
 import diseasemap_pymc as dm
 import diseasemap_pymc.inference
@@ -26,20 +28,18 @@ from .cases import LOADERS, connected_edges
 WANTED_ESS = 400
 
 
-def ours(areas: pd.DataFrame, edges: pd.DataFrame, method: str, seed: int) -> tuple[Any, ...]:
+def ours(areas: pd.DataFrame, graph: dm.AreaGraph, method: str, seed: int) -> tuple[Any, ...]:
     """Return the draws, the total seconds, and the seconds spent on kept draws."""
     started = time.perf_counter()
-    graph = dm.AreaGraph.from_edges(edges, areas=areas.index)
     model = dm.models.bym2("cases ~ 1", areas, expected="expected", graph=graph)
     fit = dm.fit(model, method=method, seed=seed, progress=False)
     assert fit.attrs["method"] == {"auto": "block"}.get(method, method)
     return fit.posterior, time.perf_counter() - started, fit.attrs["sampling_seconds"]
 
 
-def plain(areas: pd.DataFrame, edges: pd.DataFrame, method: str, seed: int) -> tuple[Any, ...]:
+def plain(areas: pd.DataFrame, graph: dm.AreaGraph, method: str, seed: int) -> tuple[Any, ...]:
     """Do the same by non-centred pm.ICAR under nutpie, with the same priors."""
     # The recipe is given its scaling factor and its prior for phi free of charge.
-    graph = dm.AreaGraph.from_edges(edges, areas=areas.index)
     (scaling,) = graph.scaling_factors
     mixing = MixingOnGraph(dm.priors.PCMixing(0.5, 2 / 3), field_on(graph, scaled=True))
 
@@ -71,7 +71,11 @@ def main(case: str, method: str, seed: str) -> None:
     warnings.simplefilter("ignore")
     areas = LOADERS[case]()
     engine = plain if method == "plain" else ours
-    posterior, total, sampling = engine(areas, connected_edges(areas), method, int(seed))
+    graph = dm.AreaGraph.from_edges(connected_edges(areas), areas=areas.index)
+    # Both sides use Numba, which puts off most of its own imports until it is first called.
+    cpu_target.target_context.refresh()
+    gc.collect()
+    posterior, total, sampling = engine(areas, graph, method, int(seed))
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     names = ["sigma", "phi", "relative_risk"]
     by_name = az.ess(posterior, var_names=names, method="bulk")

@@ -3,9 +3,9 @@
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import lapack
 
 from .latent import LatentModel, PriorAt
+from .leapfrog import constrain
 from .stand_in import Marginals, StandIn
 
 # Relative to the diagonal. It keeps the matrix definite along the constrained directions.
@@ -30,17 +30,15 @@ class Conditional:
         entries[model.cholesky.diagonal] += self.jitter
         self.factor = factor = model.cholesky.factor(entries)
 
-        white = factor.whiten(np.concatenate([stand_in.linear[None], model.constraints]))
-        self.normals, log_volume = _orthonormal(white[1:])
-        self.anchor = self._project(white[0])
-        free = model.size - len(self.normals)
+        self.anchor, self.normals, log_integral = constrain(
+            factor.arrays, stand_in.linear, model.constraints
+        )
         self.log_marginal = (
             prior.log_hyperprior
             + prior.log_normaliser
             + stand_in.at_zero
-            + (self.anchor @ self.anchor + free * np.log(2 * np.pi) - factor.log_determinant) / 2
             + model.log_constraint_volume
-            - log_volume
+            + log_integral
         )
         if not np.isfinite(self.log_marginal):
             raise np.linalg.LinAlgError("The Gaussian approximation overflowed.")
@@ -51,9 +49,9 @@ class Conditional:
     @cached_property
     def arrays(self) -> tuple[tuple[np.ndarray, ...], tuple[np.ndarray, ...]]:
         """The ``gaussian`` and ``data`` that the compiled loops take."""
-        f, s = self.factor, self.stand_in
+        s = self.stand_in
         return (
-            (f.indptr, f.rows, f.lower, f.scale, f.order, self.anchor, self.normals, self.jitter),
+            (*self.factor.arrays, self.anchor, self.normals, self.jitter),
             (*self.model.loading_arrays, self.model.offset, s.centre, s.slope, s.curvature),
         )
 
@@ -73,13 +71,3 @@ class Conditional:
         covariance = model.predictor_covariance(self.factor.inverse_entries())
         covariance -= np.einsum("kci,lci->ikl", spread[:, 1:], spread[:, 1:])
         return Marginals(spread[:, 0] + model.offset, covariance)
-
-
-def _orthonormal(vectors: np.ndarray) -> tuple[np.ndarray, float]:
-    """Return orthonormal rows with the same span, and the log volume of the given rows."""
-    if not len(vectors):
-        return vectors, 0.0
-    # LAPACK directly: on a small map NumPy's wrapper costs more than the work.
-    packed, reflectors = lapack.dgeqrf(vectors.T)[:2]
-    log_volume = np.log(np.abs(packed.diagonal())).sum()
-    return lapack.dorgqr(packed, reflectors)[0].T, log_volume

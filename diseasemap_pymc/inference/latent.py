@@ -63,7 +63,7 @@ class LatentModel:
                 sparse.csr_array((0, b.size)) if b.constraints is None else b.constraints
                 for b in self.blocks
             ]
-        ).toarray()
+        ).toarray(order="C")
         self.log_constraint_volume = np.linalg.slogdet(self.constraints @ self.constraints.T)[1] / 2
 
         predictors, rows = len(by_predictor), description.rows.cell.size

@@ -13,6 +13,14 @@ from ..linalg.kernels import colour, kernel, whiten
 
 
 @kernel
+def _square(z: np.ndarray) -> float:
+    total = 0.0
+    for value in z:
+        total += value * value
+    return total
+
+
+@kernel
 def _project(z: np.ndarray, normals: np.ndarray) -> None:
     for c in range(normals.shape[0]):
         along = 0.0
@@ -20,6 +28,33 @@ def _project(z: np.ndarray, normals: np.ndarray) -> None:
             along += normals[c, j] * z[j]
         for j in range(z.size):
             z[j] -= along * normals[c, j]
+
+
+@kernel
+def constrain(
+    factor: Any, linear: np.ndarray, constraints: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, float]:
+    """Condition the Gaussian exp(linear'x - x'Hx / 2) on C x = 0.
+
+    Returns its anchor and normals, and the log of its integral against delta(C x).
+    """
+    indptr, rows, lower, scale, order = factor
+    size = linear.size
+    normals = whiten(indptr, rows, lower, scale, order, constraints)
+    log_integral = (size - normals.shape[0]) * np.log(2 * np.pi) / 2
+    for c in range(normals.shape[0]):
+        # Twice, since a direction that only the jitter holds can dwarf the rest.
+        _project(normals[c], normals[:c])
+        _project(normals[c], normals[:c])
+        length = np.sqrt(_square(normals[c]))
+        for j in range(size):
+            normals[c, j] /= length
+        log_integral -= np.log(length)
+    anchor = whiten(indptr, rows, lower, scale, order, linear.reshape(1, size))[0]
+    _project(anchor, normals)
+    for j in range(size):
+        log_integral += np.log(scale[j])
+    return anchor, normals, log_integral + _square(anchor) / 2
 
 
 @kernel

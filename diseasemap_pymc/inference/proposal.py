@@ -6,7 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.cluster.vq import kmeans2
 
-_DEGREES = 6.0
+_DEGREES = 10.0
+# A few proposals go this much wider, so that no chain sticks in a tail.
+_WIDE, _WIDE_SHARE = 2.2, 0.06
 _DRAWS_PER_CLUSTER = 250
 _MOST_CLUSTERS = 6
 
@@ -17,8 +19,8 @@ class Proposal:
     def __init__(
         self, means: Sequence[np.ndarray], bases: Sequence[np.ndarray], weights: Sequence[float]
     ) -> None:
-        self.means, self.bases = np.array(means), np.array(bases)
-        self.weights = np.array(weights) / np.sum(weights)
+        self.means, self.bases = np.array([*means, means[0]]), np.array([*bases, _WIDE * bases[0]])
+        self.weights = np.r_[(1 - _WIDE_SHARE) * np.array(weights) / np.sum(weights), _WIDE_SHARE]
         self._inverses = np.linalg.inv(self.bases)
         self._log_heights = np.log(self.weights) - np.linalg.slogdet(self.bases)[1]
 
@@ -42,7 +44,7 @@ class Proposal:
         if not size:
             return self
         before = self.bases[0] @ self.bases[0].T
-        mean, basis = _moments(draws, before, 10 * size)
+        mean, basis = _moments(draws, before, 50 * size)
         means, bases, weights = [mean], [basis], [1.0]
         clusters = min(len(draws) // (_DRAWS_PER_CLUSTER * size), _MOST_CLUSTERS)
         if clusters > 1:

@@ -104,6 +104,11 @@ class Factor:
         return cholesky.factor(cholesky.entries(matrix))
 
     @property
+    def arrays(self) -> tuple[np.ndarray, ...]:
+        """The factor, as the compiled loops take it."""
+        return self.indptr, self.rows, self.lower, self.scale, self.order
+
+    @property
     def log_determinant(self) -> float:
         """The log determinant of H."""
         return -2 * float(np.log(self.scale).sum())
@@ -133,5 +138,5 @@ class Factor:
         if vectors.shape[-1] != self.scale.size:
             raise ValueError(f"Expected {self.scale.size} elements; got shape {vectors.shape}.")
         flat = np.ascontiguousarray(vectors, dtype=float).reshape(-1, self.scale.size)
-        out = kernel(self.indptr, self.rows, self.lower, self.scale, self.order, flat)
+        out = kernel(*self.arrays, flat)
         return out.reshape(vectors.shape)

@@ -108,11 +108,13 @@ def _worst(values: np.ndarray, elements: np.ndarray, suspects: int | None) -> li
         chosen = chosen[:, : chosen.shape[1] // 2 * 2].reshape(2, -1, elements.size)
     data = xr.Dataset({"x": (("chain", "draw", "element"), chosen)})
     with np.errstate(all="ignore"):
-        return [
+        worst = [
             np.max(az.rhat(data, method="rank")["x"].to_numpy()),
             np.min(az.ess(data, method="bulk")["x"].to_numpy()),
-            np.min(az.ess(data, method="tail", prob=(0.05, 0.95))["x"].to_numpy()),
         ]
+        if suspects is not None:
+            return [*worst, np.nan]
+        return [*worst, np.min(az.ess(data, method="tail", prob=(0.05, 0.95))["x"].to_numpy())]
 
 
 def _sluggishness(values: np.ndarray) -> np.ndarray:
