@@ -16,6 +16,7 @@ _HOMES = {
     "ConvergenceWarning": "_messages",
     "DiseaseMapWarning": "_messages",
     "ICAR": "distributions",
+    "ProperCAR": "distributions",
     "coefficients": "posterior",
     "compare": "posterior",
     "diagnose": "posterior",
@@ -37,6 +38,7 @@ if TYPE_CHECKING:
     from ._messages import ConvergenceWarning as ConvergenceWarning
     from ._messages import DiseaseMapWarning as DiseaseMapWarning
     from .distributions import ICAR as ICAR
+    from .distributions import ProperCAR as ProperCAR
     from .graph import AreaGraph as AreaGraph
     from .inference import fit as fit
     from .models.pieces import BYM2 as BYM2

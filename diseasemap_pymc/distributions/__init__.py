@@ -1,5 +1,6 @@
 """PyMC distributions on graphs, and the coordinates in which NUTS samples them."""
 
+from .car import ProperCAR
 from .icar import ICAR
 
-__all__ = ["ICAR"]
+__all__ = ["ICAR", "ProperCAR"]

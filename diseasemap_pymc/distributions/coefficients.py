@@ -44,7 +44,8 @@ class InterceptLaw(Law):
 class SlopesLaw(Law):
     """``root`` (beta - mean) is standard normal. A row of zeros is a flat prior.
 
-    ``root`` is upper triangular, and NUTS moves along the columns of ``basis``.
+    The parameter divides ``root``, which is upper triangular. NUTS moves along the columns
+    of ``basis``.
     """
 
     name = "MvNormal"
@@ -53,6 +54,7 @@ class SlopesLaw(Law):
     def __init__(self, root: np.ndarray, mean: np.ndarray, basis: np.ndarray) -> None:
         self.root, self.mean, self.basis, self.shape = root, mean, basis, mean.shape
         pivots = np.abs(np.diag(root))
+        self.rank = int((pivots > 0).sum())
         self.log_normaliser = np.log(pivots[pivots > 0] / np.sqrt(2 * np.pi)).sum()
         self.transform = Affine(basis)
 
@@ -62,10 +64,14 @@ class SlopesLaw(Law):
 
     def logp(self, value: Any, *parameters: Any) -> Any:
         """Return the log density."""
-        return self.log_normaliser - pt.sum(((value - self.mean) @ self.root.T) ** 2, axis=-1) / 2
+        (scale,) = parameters
+        squares = pt.sum(((value - self.mean) @ self.root.T) ** 2, axis=-1)
+        return self.log_normaliser - self.rank * pt.log(scale) - squares / (2 * scale**2)
 
     def draw(self, rng: np.random.Generator, *parameters: Any) -> Any:
         """Return one draw."""
         if not np.diag(self.root).all():
             raise ValueError(_IMPROPER)
-        return self.mean + np.linalg.solve(self.root, rng.standard_normal(self.shape))
+        return self.mean + parameters[0] * np.linalg.solve(
+            self.root, rng.standard_normal(self.shape)
+        )

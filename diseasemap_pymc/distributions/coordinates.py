@@ -19,22 +19,24 @@ class PartlyCentred(Transform):
 
     It is the non-centred form where the data say little, and the centred form where they
     say much, so one model serves tiny and huge counts. ``crude`` is what they say, and
-    ``information`` its precision.
+    ``information`` its precision. Without ``crude`` the mean is zero, and the variable may
+    be a vector of dependent effects whose last parameter is their scale.
     """
 
     name = "standard"
-    ndim_supp = 0
 
-    def __init__(self, information: np.ndarray, crude: np.ndarray | None = None) -> None:
-        self.information, self.crude = information, crude
+    def __init__(
+        self, information: np.ndarray, crude: np.ndarray | None = None, vector: bool = False
+    ) -> None:
+        self.information, self.crude, self.ndim_supp = information, crude, int(vector)
 
     def _moments(self, inputs: Any) -> tuple[Any, Any]:
-        mu, sigma = inputs[-2:]
+        sigma = inputs[-1][..., None] if self.ndim_supp else inputs[-1]
         scale = posterior_scale(sigma, self.information)
         if self.crude is None:
             # Not as the general case with zeros: PyTensor 2.38 rewrites [0] / x for ever.
-            return mu, scale
-        return self.crude + (mu - self.crude) * (scale / sigma) ** 2, scale
+            return 0.0, scale
+        return self.crude + (inputs[-2] - self.crude) * (scale / sigma) ** 2, scale
 
     def forward(self, value: Any, *inputs: Any) -> Any:
         """Standardise."""
@@ -48,7 +50,8 @@ class PartlyCentred(Transform):
 
     def log_jac_det(self, value: Any, *inputs: Any) -> Any:
         """Return the log Jacobian of `backward`."""
-        return pt.log(self._moments(inputs)[1]) + pt.zeros_like(value)
+        logs = pt.log(self._moments(inputs)[1]) + pt.zeros_like(value)
+        return logs.sum(axis=-1) if self.ndim_supp else logs
 
 
 class ZeroSum(Transform):

@@ -5,7 +5,8 @@ from typing import Any
 import pymc as pm
 
 from .._messages import listing
-from ..graph import AreaGraph
+from ..graph import AreaGraph, as_graph
+from .law import FromLaw
 
 
 def area_dims(dims: Any, graph: AreaGraph) -> tuple[str, ...] | None:
@@ -23,3 +24,12 @@ def area_dims(dims: Any, graph: AreaGraph) -> tuple[str, ...] | None:
             "that order with data.loc[graph.areas], and take the labels from graph.areas."
         )
     return dims
+
+
+class OverAreas(FromLaw):
+    """A distribution whose first argument is a graph, and whose last axis is its areas."""
+
+    def __new__(cls, name: str, graph: Any, *args: Any, dims: Any = None, **kwargs: Any) -> Any:
+        """Add the variable to the model in context."""
+        graph = as_graph(graph)
+        return super().__new__(cls, name, graph, *args, dims=area_dims(dims, graph), **kwargs)

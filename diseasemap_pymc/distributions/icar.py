@@ -10,8 +10,8 @@ from .._messages import check_choice
 from ..graph import as_graph
 from ..graph.intrinsic import IntrinsicField, field_on
 from .coordinates import ZeroSum
-from .dims import area_dims
-from .law import FromLaw, Law
+from .dims import OverAreas
+from .law import Law
 
 
 def pairwise_potential(x: Any, field: IntrinsicField) -> Any:
@@ -30,7 +30,7 @@ class IntrinsicLaw(Law):
     signature = "()->(n)"
 
     def __init__(self, field: IntrinsicField, information: np.ndarray | float = 0.0) -> None:
-        self.field, self.shape = field, (field.size,)
+        self.field, self.shape, self.rank = field, (field.size,), field.rank
         self.transform = ZeroSum(field, np.median(information / field.precision.diagonal()))
 
     def logp(self, value: Any, *parameters: Any) -> Any:
@@ -55,7 +55,7 @@ def holds_islands_at_zero(islands: str) -> bool:
     return islands == "zero"
 
 
-class ICAR(FromLaw):
+class ICAR(OverAreas):
     r"""Intrinsic conditional autoregression, for use inside ``with pm.Model():``.
 
     .. math:: p(x) \propto \sigma^{-r} \exp(-\sum_{i \sim j} w_{ij} (x_i - x_j)^2 / 2 \sigma^2)
@@ -93,11 +93,6 @@ class ICAR(FromLaw):
     ('a', 'b', 'c')
     """
 
-    def __new__(cls, name: str, graph: Any, *args: Any, dims: Any = None, **kwargs: Any) -> Any:
-        """Add the variable to the model in context."""
-        graph = as_graph(graph)
-        return super().__new__(cls, name, graph, *args, dims=area_dims(dims, graph), **kwargs)
-
     @classmethod
     def dist(  # type: ignore[override]
         cls,
@@ -110,4 +105,4 @@ class ICAR(FromLaw):
     ) -> Any:
         """Return the variable without adding it to a model."""
         field = field_on(as_graph(graph), scaled, holds_islands_at_zero(islands))
-        return super().dist(IntrinsicLaw(field), pt.as_tensor(sigma).astype("float64"), **kwargs)
+        return super().dist(IntrinsicLaw(field), sigma, **kwargs)

@@ -132,4 +132,8 @@ class FromLaw(pm.Distribution):
         # PyMC looks for the operation on the class, and ours differs with the law.
         maker: Any = type(law.name, (pm.Distribution,), {})
         maker.rv_op = LawRV(law)
-        return maker.dist([pt.as_tensor(p) for p in parameters], **kwargs)
+        # PyTensor would store a plain 0.5 as float32.
+        plain = (
+            p if isinstance(p, pt.TensorVariable) else np.asarray(p, float) for p in parameters
+        )
+        return maker.dist([pt.as_tensor(p).astype("float64") for p in plain], **kwargs)

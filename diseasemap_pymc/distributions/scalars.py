@@ -7,7 +7,7 @@ import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions import transforms
 
-from ..priors import PC, Beta, Fixed, Flat, HalfNormal, Prior, Uniform
+from ..priors import PC, Beta, Fixed, Flat, HalfNormal, PCRange, Prior, Uniform
 from .law import FromLaw, Law
 
 
@@ -33,22 +33,27 @@ class PriorLaw(Law):
 
     def start(self, *parameters: Any) -> float:
         """Return the median, within reason: that of a vague gamma prior is astronomical."""
-        return min(self.prior.quantile(0.5), self.prior._support[0] + 1)
+        median = self.prior.quantile(0.5)
+        return median if isinstance(self.prior, PCRange) else float(np.clip(median, 0.01, 2))
 
 
-def prior_variable(name: str, prior: Prior) -> Any:
-    """Add a scalar with this prior to the model in context."""
+def prior_variable(name: str, prior: Prior, dims: tuple[str, ...] = ()) -> Any:
+    """Add to the model in context a scalar with this prior, or an array of independent ones."""
+    shape = tuple(len(pm.modelcontext(None).coords[dim]) for dim in dims)
+    where = {"dims": dims, "shape": shape} if dims else {}
     match prior:
         case Fixed():
-            return pm.Deterministic(name, pt.constant(float(prior.value), dtype="float64"))
+            return pm.Deterministic(
+                name, pt.constant(np.full(shape, float(prior.value))), dims=dims or None
+            )
         case PC():
-            return pm.Exponential(name, lam=np.float64(prior.rate))
+            return pm.Exponential(name, lam=np.float64(prior.rate), **where)
         case HalfNormal():
-            return pm.HalfNormal(name, sigma=np.float64(prior.sd))
+            return pm.HalfNormal(name, sigma=np.float64(prior.sd), **where)
         case Uniform():
-            return pm.Uniform(name, np.float64(prior.low), np.float64(prior.high))
+            return pm.Uniform(name, np.float64(prior.low), np.float64(prior.high), **where)
         case Beta():
-            return pm.Beta(name, np.float64(prior.a), np.float64(prior.b))
+            return pm.Beta(name, np.float64(prior.a), np.float64(prior.b), **where)
         case Flat():
-            return pm.HalfFlat(name)
-    return FromLaw(name, PriorLaw(prior), 0.0)
+            return pm.HalfFlat(name, **where)
+    return FromLaw(name, PriorLaw(prior), 0.0, **where)

@@ -155,7 +155,8 @@ class LatentModel:
             out |= term.report([x[:, next(parts)] for _ in term.blocks or ()])
         predictors, rows = self._all_offsets.shape
         eta = (self._all_loadings @ x.T).reshape(predictors, rows, -1).transpose(0, 2, 1)
-        return out | self.description.report(eta + self._all_offsets[:, None])
+        draws = {name: values for name, (_, values) in out.items()}
+        return out | self.description.report(eta + self._all_offsets[:, None], draws)
 
 
 def _slices(sizes: Iterable[int]) -> list[slice]:

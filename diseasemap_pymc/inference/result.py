@@ -34,7 +34,14 @@ class Outcome:
 
 
 # What the tables, maps and criteria read.
-_ALWAYS_KEPT = {"relative_risk", "linear_predictor"}
+_ALWAYS_KEPT = {
+    "relative_risk",
+    "linear_predictor",
+    "probability",
+    "zero_predictor",
+    "marginal_risk",
+    "structural_zero",
+}
 
 
 def is_large(description: Description | None, draws: int) -> bool:

@@ -17,8 +17,8 @@ from .settings import Settings
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-# Smaller models spend their time in Python, where threads only get in each other's way.
-_SMALLEST_PARALLEL = 1500
+# Matrix entries plus counts. Smaller models spend their time in Python, where threads collide.
+_SMALLEST_PARALLEL = 5000
 
 _libraries = cache(ThreadpoolController)
 
@@ -68,7 +68,9 @@ class Workers:
 @contextmanager
 def workers_for(model: LatentModel, settings: Settings) -> Iterator[Workers]:
     """Provide workers, and see them all ended. Overflows are silent: they mean rejection."""
-    parallel = settings.cores > 1 and model.size + model.offset.size >= _SMALLEST_PARALLEL
+    parallel = (
+        settings.cores > 1 and model.cholesky.rows.size + model.offset.size >= _SMALLEST_PARALLEL
+    )
     pool = ThreadPoolExecutor(settings.cores, "diseasemap") if parallel else None
     with (
         _libraries().limit(limits=1, user_api="blas"),

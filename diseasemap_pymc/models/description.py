@@ -1,6 +1,6 @@
 """A model, described once for every engine."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .hyperparameters import Hyperparameter
+from .hyperparameters import Hyperparameter, Values
 from .likelihoods import Likelihood
+from .outcomes import Outcomes
 from .rows import Rows
 from .terms.base import Term, Variables
 
@@ -22,14 +23,10 @@ class Description:
     ----------
     name, formula
         The factory and its formula.
-    rows
-        The rows, with or without a count.
-    expected, offset
-        By row.
-    observed
-        The positions of the rows that are in the likelihood.
-    likelihood
-        Their counts and family.
+    rows, outcomes, offset
+        The rows, with or without a count, and what is known of each.
+    likelihood, dispersion
+        The counts that are known, with their family, and that family's hyperparameters.
     predictors
         The terms of each of the likelihood's linear predictors.
     """
@@ -37,11 +34,16 @@ class Description:
     name: str
     formula: str
     rows: Rows
-    expected: np.ndarray
+    outcomes: Outcomes
     offset: np.ndarray | None
-    observed: np.ndarray
     likelihood: Likelihood
+    dispersion: Sequence[Hyperparameter]
     predictors: Sequence[Sequence[Term]]
+
+    @cached_property
+    def observed(self) -> np.ndarray:
+        """The positions of the rows that are in the likelihood."""
+        return self.outcomes.observed
 
     @property
     def terms(self) -> list[Term]:
@@ -51,7 +53,7 @@ class Description:
     @property
     def hyperparameters(self) -> list[Hyperparameter]:
         """All the hyperparameters."""
-        return [parameter for term in self.terms for parameter in term.hyperparameters]
+        return [*(p for term in self.terms for p in term.hyperparameters), *self.dispersion]
 
     @property
     def priors(self) -> dict[str, str]:
@@ -73,39 +75,75 @@ class Description:
         """The dimension of a vector over rows, which is ``area`` where rows are just areas."""
         return ("row",) if self.rows.stratified or len(self.rows.axes) > 1 else ("area",)
 
-    @property
+    @cached_property
     def data(self) -> Variables:
         """The inputs that the PyMC model holds as data, and a fit keeps."""
-        data: Variables = {"expected": (("row",), self.expected)}
+        by_row = self.outcomes.data
         if self.offset is not None:
-            data["offset"] = (("row",), self.offset)
+            by_row["offset"] = self.offset
         if self.row_dims == ("row",):
-            for name, position in self.rows.position.items():
-                data[f"{name}_index"] = (("row",), position)
-        data |= {name: item for term in self.terms for name, item in term.data.items()}
-        return {
-            name: (tuple(self.row_dims[0] if d == "row" else d for d in dims), values)
-            for name, (dims, values) in data.items()
-        }
+            by_row |= {f"{name}_index": index for name, index in self.rows.position.items()}
+        data: Variables = {name: (self.row_dims, values) for name, values in by_row.items()}
+        for term in self.terms:
+            data |= {k: (self.row_dims + dims[1:], v) for k, (dims, v) in term.data.items()}
+        upper = self.outcomes.upper[self.observed]
+        if (upper > self.likelihood.cases).any():
+            data["cases_upper"] = (("observation",), upper)
+        return data
 
-    def stratum_weights(self, expected: Any, total: Any, xp: Any) -> Any:
-        """Return each row's share of its cell's expected count; ``total`` sums rows by cell."""
-        # Where nobody is at risk the strata count equally, and a lone row needs no count.
-        weights = xp.where(expected > 0, expected, np.float64(1e-150))
-        return weights / total(weights)[self.rows.cell]
+    def risks(
+        self,
+        eta: Sequence[Any],
+        data: Mapping[str, Any],
+        log_likelihood: Callable[[], Any],
+        total: Callable[[Any], Any],
+        xp: Any,
+    ) -> Variables:
+        """Turn the linear predictors into risks, in NumPy or PyTensor as ``xp`` says.
 
-    @cached_property
-    def _averaging(self) -> sparse.csr_array:
-        cell = self.rows.cell
-        weights = self.stratum_weights(self.expected, lambda w: np.bincount(cell, w), np)
-        return sparse.csr_array((weights, (np.arange(cell.size), cell)))
-
-    def report(self, eta: np.ndarray) -> Variables:
-        """Turn draws of the linear predictors (predictor, draw, row) into risks."""
-        risk = np.exp(eta[0])
+        Rows run along the last axis, and ``total`` sums them by cell.
+        """
+        if self.likelihood.proportion:
+            exposure, probability = data["trials"], 1 / (1 + xp.exp(-eta[0]))
+            by_row = {"probability": probability}
+            by_row["relative_risk"] = probability / data["pooled_proportion"]
+        else:
+            exposure, by_row = data["expected"], {"relative_risk": xp.exp(eta[0])}
         out: Variables = {}
+        if len(eta) > 1:
+            out["zero_predictor"] = (self.row_dims, eta[1])
+            zero = 1 / (1 + xp.exp(-eta[1]))
+            by_row["zero_probability"] = zero
+            by_row["marginal_risk"] = by_row["relative_risk"] / (1 + xp.exp(eta[1]))
+            # Bayes' rule: a structural zero would certainly have given a count that may be 0.
+            where = np.searchsorted(self.observed, np.arange(self.rows.cell.size), "right") - 1
+            seen = np.isin(np.arange(where.size), self.observed)
+            evidence = log_likelihood()[..., where] * (seen & (self.outcomes.cases == 0))
+            by_row["structural_zero"] = zero * xp.exp(-evidence) * ~(self.outcomes.cases > 0)
         if self.rows.stratified:
             out["linear_predictor"] = (("row",), eta[0])
-            risk = risk @ self._averaging
-        out["relative_risk"] = (tuple(self.rows.axes), risk.reshape(-1, *self.rows.shape))
+            # Where nobody is at risk the strata count equally, and a lone row needs no count.
+            weights = xp.where(exposure > 0, exposure, np.float64(1e-150))
+            weights = weights / total(weights)[self.rows.cell]
+            by_row = {name: total(values * weights) for name, values in by_row.items()}
+        for name, values in by_row.items():
+            shape = (*tuple(values.shape)[:-1], *self.rows.shape)
+            out[name] = (tuple(self.rows.axes), values.reshape(shape))
         return out
+
+    @cached_property
+    def _cells(self) -> sparse.csr_array:
+        cell = self.rows.cell
+        return sparse.csr_array((np.ones(cell.size), (np.arange(cell.size), cell)))
+
+    def report(self, eta: np.ndarray, values: Values) -> Variables:
+        """Turn draws of the linear predictors (predictor, draw, row) into risks."""
+        return self.risks(
+            list(eta),
+            self.outcomes.data,
+            lambda: self.likelihood.log_density(
+                eta[..., self.observed], {k: values[k][:, None] for k in self.likelihood.parameters}
+            ),
+            lambda by_row: by_row @ self._cells,
+            np,
+        )

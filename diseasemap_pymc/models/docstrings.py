@@ -25,11 +25,14 @@ _ARGUMENTS = {
     "strata": """str or list of str, optional
     The columns that tell apart the rows of one area.""",
     "family": """str
-    The distribution of the counts: "poisson".""",
+    The distribution of the counts: "poisson", "negative_binomial", "binomial" (with the
+    trials in ``population``) or "bernoulli" (one row per person).""",
     "priors": """dict, optional
     From posterior names to `dm.priors`. ``{"beta": {"x": ...}}`` sets one coefficient's.""",
+    "censored": """tuple of str, optional
+    Two columns of inclusive bounds for suppressed counts, whose own count is NaN.""",
     "offset": """str, optional
-    A column added to the log relative risk, with a coefficient of 1.""",
+    A column added to the linear predictor, with a coefficient of 1.""",
     "scaled": """bool
     Scale the spatial field, so that its sigma is a typical marginal standard deviation and
     not the conditional one.""",

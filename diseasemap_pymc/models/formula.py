@@ -127,7 +127,7 @@ def _check_plain(table: pd.DataFrame, name: str) -> None:
         )
 
 
-def check_rank(design: pd.DataFrame, intercept: bool) -> None:
+def check_rank(design: pd.DataFrame, intercept: bool, whose: str) -> None:
     """Raise if a column adds nothing to those before it."""
     values = design.to_numpy()
     names = list(design.columns)
@@ -141,6 +141,6 @@ def check_rank(design: pd.DataFrame, intercept: bool) -> None:
         others = [names[k] for k in np.flatnonzero(np.abs(shares) > 1e-6 * size[j])]
         fault = f"collinear with {listing(others)}" if others else "constant"
         raise ValueError(
-            f"The covariate {names[j]!r} is {fault} over the rows that have a count, so its "
-            "coefficient cannot be estimated. Drop it from the formula, or merge its categories."
+            f"The covariate {names[j]!r} is {fault} over the rows{whose} that have a count, so "
+            "its coefficient cannot be estimated. Drop it from the formula, or merge its categories."
         )

@@ -9,12 +9,14 @@ from scipy import special
 
 from .._messages import listing, nearest
 from ..distributions.scalars import prior_variable
-from ..priors import PC, Fixed, Flat, PCMixing, Prior, Uniform
+from ..priors import LKJ, PC, Fixed, Flat, GammaPrecision, PCMixing, PCRange, Prior, Uniform
+from ..priors.standard import InverseSquare
 
 Values = Mapping[str, Any]
 """Hyperparameters by name: numbers for the sparse engines, tensors for PyMC."""
 
 DEFAULT_SCALE = PC(1, 0.01)
+_LOG_TWO_PI = np.log(2 * np.pi)
 
 
 class Hyperparameter(ABC):
@@ -46,24 +48,36 @@ class Hyperparameter(ABC):
 
 
 class Scalar(Hyperparameter):
-    """A parameter with a lower bound, on the log scale, or with two, on the logit scale."""
+    """A parameter with a lower bound, or with two.
 
-    def __init__(self, name: str, prior: Prior) -> None:
-        self.name, self.prior = name, prior
+    Where the prior's density stays positive at a bound, as a PC prior's does at 0, a log or
+    logit would give the posterior a long exponential tail. The normal distribution function
+    gives it a Gaussian one, which both sparse engines fit far better.
+    """
+
+    def __init__(self, name: str, prior: Prior, typical: float = 0.37) -> None:
+        self.name, self.prior, self.typical = name, prior, typical
         self.size = 0 if isinstance(prior, Fixed) else 1
         self.dims, self.stated = {name: ()}, {name: repr(prior)}
+        self._power = -2 if isinstance(prior, InverseSquare) else 1
+        self._logarithmic = isinstance(getattr(prior, "scale", prior), GammaPrecision | PCRange)
 
     def constrain(self, free: np.ndarray) -> tuple[dict[str, Any], float]:
         """Return the value at a point, and the prior's log density for that point."""
         low, high = self.prior._support
         if not self.size:
             return {self.name: np.float64(low)}, 0.0
-        if high == np.inf:
-            value, log_jacobian = low + np.exp(free[0]), free[0]
+        log_bell = -(free[0] ** 2 + _LOG_TWO_PI) / 2
+        if high < np.inf:
+            value = low + (high - low) * special.ndtr(free[0])
+            log_jacobian = np.log(high - low) + log_bell
+        elif self._logarithmic:
+            value = self.typical * np.exp(free[0])
+            log_jacobian = np.log(value)
         else:
-            share = special.expit(free[0])
-            value = low + (high - low) * share
-            log_jacobian = np.log(high - low) + 2 * np.log(share) - free[0]
+            exponential = -special.log_ndtr(-free[0])
+            value = self.typical * exponential**self._power
+            log_jacobian = np.log(abs(self._power) * value / exponential) + log_bell + exponential
         inside = low < value < high
         density = self.prior._log_density(value) + log_jacobian if inside else -np.inf
         return {self.name: value}, density
@@ -72,12 +86,15 @@ class Scalar(Hyperparameter):
         """Add the variable to the PyMC model in context."""
         return {self.name: prior_variable(self.name, self.prior)}
 
+    def value(self, values: Values) -> Any:
+        """Pick this parameter out of them all."""
+        return values[self.name]
+
     def start(self) -> np.ndarray:
-        """Start a scale at a plausible size for log risks, and a share at one half."""
+        """Start near the typical value, if the bounds allow."""
         low, high = self.prior._support
-        if high == np.inf:
-            return np.full(self.size, -1.0)
-        return np.full(self.size, -np.log(max(high - low, 1.0)))
+        share = (self.typical - low) / (high - low) if self.size else 0
+        return np.full(self.size, special.ndtri(share if 0 < share < 1 else 0.5))
 
 
 class PriorBook:
@@ -96,10 +113,12 @@ class PriorBook:
         self._asked.append(name)
         return self._given.get(name, default)
 
-    def bounded(self, name: str, default: Prior, low: float, high: float) -> Prior:
-        """Return the prior of a parameter that lies strictly between two bounds."""
+    def bounded(
+        self, name: str, default: Prior, low: float, high: float, closed: bool = False
+    ) -> Prior:
+        """Return the prior of a parameter between two bounds; ``closed`` admits the lower."""
         prior = self.take(name, default)
-        if not isinstance(prior, Prior):
+        if not isinstance(prior, Prior) or isinstance(prior, LKJ):
             raise TypeError(
                 f"The prior of {name!r} must come from dm.priors, such as {default} or "
                 f"Fixed(0.5); got {prior!r}."
@@ -107,7 +126,7 @@ class PriorBook:
         if isinstance(prior, Flat) and high < np.inf:
             return Uniform(low, high)
         first, last = prior._support
-        if first < low or last > high or last == low or first == high:
+        if first < low or last > high or (last == low and not closed) or first == high:
             raise ValueError(
                 f"{name!r} lies strictly between {low:g} and {high:g}, so {prior} cannot be its "
                 f"prior. Use one within that range, such as {default}."
@@ -119,6 +138,12 @@ class PriorBook:
     def scale(self, name: str) -> Scalar:
         """Return a standard deviation."""
         return Scalar(name, self.bounded(name, DEFAULT_SCALE, 0, np.inf))
+
+    def shape(self, name: str) -> Scalar:
+        """Return a gamma shape. A prior for standard deviations applies to its power -1/2."""
+        prior = self.bounded(name, DEFAULT_SCALE, 0, np.inf)
+        on_scale = isinstance(prior, PC | GammaPrecision)
+        return Scalar(name, InverseSquare(prior) if on_scale else prior, typical=8.0)
 
     def check_all_used(self) -> None:
         """Raise if the user gave a prior for something that the model lacks."""

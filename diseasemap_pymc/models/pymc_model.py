@@ -23,12 +23,21 @@ def to_pymc(description: Description) -> pm.Model:
         zeros = pt.zeros(description.rows.cell.size)
         eta = [sum((t.build(values) for t in terms), zeros) for terms in description.predictors]
         eta[0] = eta[0] + values.get("offset", 0)
-        _add_risks(description, eta, values)
-        description.likelihood.observe(
+        cases = description.likelihood.observe(
             [take(predictor, description.observed) for predictor in eta],
-            take(values["expected"], description.observed),
+            take(values["trials" if "trials" in values else "expected"], description.observed),
             values,
         )
+        rows = description.rows
+        risks = description.risks(
+            eta,
+            values,
+            lambda: pm.logp(cases, description.likelihood.cases.astype(int)),
+            lambda by_row: pt.zeros(int(np.prod(rows.shape)))[rows.cell].inc(by_row),
+            pt,
+        )
+        for name, (dims, risk) in risks.items():
+            pm.Deterministic(name, risk, dims=dims)
     setattr(model, _ORIGIN, (description, _parts(model), _inputs(model)))
     return model
 
@@ -38,18 +47,6 @@ def _data(name: str, dims: tuple[str, ...], values: np.ndarray) -> Any:
     variable = pm.Data(name, np.nan_to_num(values), dims=dims)
     variable.set_value(values.astype(variable.dtype))
     return pt.specify_shape(variable, values.shape)
-
-
-def _add_risks(description: Description, eta: list[Any], values: dict[str, Any]) -> None:
-    rows, risk = description.rows, pt.exp(eta[0])
-    if rows.stratified:
-
-        def total(by_row: Any) -> Any:
-            return pt.zeros(int(np.prod(rows.shape)))[rows.cell].inc(by_row)
-
-        risk = total(risk * description.stratum_weights(values["expected"], total, pt))
-        pm.Deterministic("linear_predictor", eta[0], dims="row")
-    pm.Deterministic("relative_risk", risk.reshape(rows.shape), dims=tuple(rows.axes))
 
 
 def _parts(model: pm.Model) -> list[Any]:

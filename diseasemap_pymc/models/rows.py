@@ -59,8 +59,12 @@ def join_rows(
     domain: pd.Index | None,
     strata: list[Any],
     by: Mapping[str, Any],
+    people: bool = False,
 ) -> Rows:
-    """Lay a table on the areas ``domain`` (by default its own) and the further axes ``by``."""
+    """Lay a table on the areas ``domain`` (by default its own) and the further axes ``by``.
+
+    If the rows are ``people``, they need no strata to tell them apart.
+    """
     ids = area_ids(data, area)
     if domain is not None and area is None and _numbers_its_rows(data.index):
         notice(
@@ -89,6 +93,8 @@ def join_rows(
     parts = [a[p] for a, p in zip(axes.values(), np.unravel_index(cell, shape), strict=True)]
     if cell.size > np.prod(shape):
         parts += [table[name] for name in strata]
+        if people and columns.row_labels(parts).has_duplicates:
+            parts.append(pd.Series(cell).groupby(cell).cumcount() + 1)
     table.index = columns.row_labels(parts).rename(None)
     if not table.index.is_unique:
         repeated = table.index[table.index.duplicated()].unique()

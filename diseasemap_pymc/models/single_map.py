@@ -1,4 +1,4 @@
-"""Factories for one map of one disease."""
+"""Factories for one map, with independent or intrinsic area effects."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -9,6 +9,7 @@ import pymc as pm
 from .docstrings import documented
 from .study import Study
 from .terms import convolution
+from .terms.single import GammaEffects
 
 
 @documented
@@ -23,6 +24,7 @@ def glm(
     strata: str | list[str] | None = None,
     family: str = "poisson",
     priors: Mapping[str, Any] | None = None,
+    censored: tuple[str, str] | None = None,
     offset: str | None = None,
 ) -> pm.Model:
     """Regression with no random effect.
@@ -50,6 +52,46 @@ def glm(
 
 
 @documented
+def poisson_gamma(
+    formula: str,
+    data: pd.DataFrame,
+    *,
+    expected: str | None = None,
+    population: str | None = None,
+    area: str | None = None,
+    graph: Any = None,
+    strata: str | list[str] | None = None,
+    priors: Mapping[str, Any] | None = None,
+    censored: tuple[str, str] | None = None,
+    offset: str | None = None,
+) -> pm.Model:
+    """Independent gamma effects on the risk: the fully Bayesian Poisson-gamma model.
+
+    risk = exp(intercept + X beta) d, with d ~ Gamma(alpha, alpha). It is fitted by NUTS;
+    `dm.classical` has the instant, empirical Bayes version.
+
+    Parameters
+    ----------
+    {parameters}
+
+    Returns
+    -------
+    pymc.Model
+        With ``alpha`` and ``area_effect`` (log d) as well as the variables of `glm`.
+
+    Examples
+    --------
+    >>> import diseasemap_pymc as dm
+    >>> areas = dm.datasets.scotland()
+    >>> model = dm.models.poisson_gamma("cases ~ aff", areas, expected="expected")
+    >>> [variable.name for variable in model.free_RVs]
+    ['alpha', 'beta', 'intercept', 'area_effect']
+    """
+    study = Study.from_arguments(locals(), spatial=False)
+    return study.model("poisson_gamma", study.regression, study.area_effect(GammaEffects))
+
+
+@documented
 def lognormal(
     formula: str,
     data: pd.DataFrame,
@@ -61,6 +103,7 @@ def lognormal(
     strata: str | list[str] | None = None,
     family: str = "poisson",
     priors: Mapping[str, Any] | None = None,
+    censored: tuple[str, str] | None = None,
     offset: str | None = None,
 ) -> pm.Model:
     """Independent area effects: smoothing towards the overall level.
@@ -99,6 +142,7 @@ def icar(
     strata: str | list[str] | None = None,
     family: str = "poisson",
     priors: Mapping[str, Any] | None = None,
+    censored: tuple[str, str] | None = None,
     offset: str | None = None,
     scaled: bool = False,
     islands: str = "normal",
@@ -144,6 +188,7 @@ def bym(
     strata: str | list[str] | None = None,
     family: str = "poisson",
     priors: Mapping[str, Any] | None = None,
+    censored: tuple[str, str] | None = None,
     offset: str | None = None,
     scaled: bool = False,
     islands: str = "normal",
@@ -189,6 +234,7 @@ def bym2(
     strata: str | list[str] | None = None,
     family: str = "poisson",
     priors: Mapping[str, Any] | None = None,
+    censored: tuple[str, str] | None = None,
     offset: str | None = None,
     component_levels: bool = True,
 ) -> pm.Model:

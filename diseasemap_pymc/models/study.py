@@ -1,7 +1,8 @@
 """A factory's common arguments, checked and joined."""
 
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -13,13 +14,14 @@ import pymc as pm
 from .._messages import check_choice, listing, notice
 from ..graph import as_graph
 from ..tables import columns
+from ..tables.centroids import area_points
 from ..tables.ids import match_ids
 from ..tables.polygons import area_polygons
-from ..tables.standardise import internal_expected
 from .description import Description
 from .formula import CENTROID, Formula
 from .hyperparameters import PriorBook
-from .likelihoods import FAMILIES
+from .likelihoods import FAMILIES, make_likelihood
+from .outcomes import read_outcomes
 from .pymc_model import to_pymc
 from .rows import join_rows
 from .terms.base import Indexed, Term
@@ -30,7 +32,7 @@ from .terms.site import Site
 class Study:
     """Counts on a map: all that a factory knows before it lists its terms.
 
-    The arguments are those of the factories. ``spatial`` says whether to make a graph from
+    Most arguments are those of the factories. ``spatial`` says whether to make a graph from
     the data's polygons when none is given, and ``by`` names the column of each further axis.
     """
 
@@ -44,11 +46,13 @@ class Study:
         area: str | None,
         graph: Any,
         strata: Any,
-        family: str,
         priors: Mapping[str, Any] | None,
+        censored: Any,
         offset: str | None,
+        family: str = "poisson",
         spatial: bool = True,
         by: Mapping[str, str] | None = None,
+        zero_inflated: bool = False,
     ) -> None:
         self.formula, self.priors = Formula(formula), PriorBook(priors)
         check_choice("family", family, FAMILIES)
@@ -61,22 +65,18 @@ class Study:
         source = self._map if graph is None and spatial else graph
         self.graph = None if source is None else as_graph(source, area)
 
-        self.strata = columns.names(strata)
+        strata = columns.names(strata)
         domain = None if graph is None or self.graph is None else self.graph.areas
-        self.rows = join_rows(data, area, domain, self.strata, by or {})
+        self.rows = join_rows(data, area, domain, strata, by or {}, people=family == "bernoulli")
         if offset is not None or self.formula.has_covariates:
             self.require_all_rows()
-        cases = columns.counts(self.rows.table, self.formula.response, "The formula")
-        self.expected = self._expected(cases, expected, population)
+        found = read_outcomes(
+            self.rows, self.formula, family, expected, population, censored, strata
+        )
+        self.outcomes, self.observed = found, found.observed
         self.offset = None if offset is None else self._complete(offset, "offset=")
-
-        self.observed = np.flatnonzero(~np.isnan(cases) & (self.expected > 0))
-        if not self.observed.size:
-            raise ValueError(
-                f"Column {self.formula.response!r} has no count with a positive expected count, "
-                "so there is nothing to fit."
-            )
-        self.likelihood = FAMILIES[family](cases[self.observed], self.expected[self.observed])
+        known = (values[self.observed] for values in (found.cases, found.exposure, found.upper))
+        self.likelihood = make_likelihood(family, *known, zero_inflated=zero_inflated)
 
     @classmethod
     def from_arguments(cls, arguments: Mapping[str, Any], **settings: Any) -> "Study":
@@ -98,60 +98,45 @@ class Study:
         columns.refuse(self.rows.table, np.isnan(values), name, "is missing", "Fill it in.")
         return values
 
-    def _expected(self, cases: np.ndarray, expected: Any, population: Any) -> np.ndarray:
-        if (expected is None) == (population is None):
-            raise ValueError(
-                "Give one of expected= (a column of expected counts) and population= (a column "
-                "from which to work them out)."
-            )
-        table, cell = self.rows.table, self.rows.cell
-        name, argument = (
-            (population, "population=") if expected is None else (expected, "expected=")
-        )
-        values = columns.numbers(table, name, argument)
-        # An area's risk is a mean over its strata, so each of them needs a weight.
-        needed = ~np.isnan(cases) | (np.bincount(cell)[cell] > 1)
-        columns.refuse(table, np.isnan(values) & needed, name, "is missing", "Fill it in.")
-        columns.refuse(
-            table,
-            (values == 0) & (cases > 0),
-            name,
-            "is 0 although there are cases",
-            "No risk can explain that: correct it, or set the count to NaN.",
-        )
-        if expected is not None:
-            return values
-        real = ~self.rows.added
-        pooled = [name for name in self.strata if not self.formula.uses(name)]
-        values = values.copy()
-        values[real] = internal_expected(cases[real], values[real], table.loc[real, pooled])
-        return values
-
-    def polygons(self) -> Any:
-        """Return the polygon of each area, or None if there is no map."""
+    def geometry(self) -> Any:
+        """Return the shape of each area, or None if there is no map."""
         if self._map is None:
             return None
-        named = self._area in getattr(self._map, "columns", ())
-        polygons = area_polygons(self._map, self._area if named else None)
-        return polygons.iloc[match_ids(self.rows.axes["area"], polygons.index)]
+        named = self._area in [*getattr(self._map, "columns", ()), *self._map.index.names]
+        area = self._area if named else None
+        points = (self._map.geom_type == "Point").all()
+        shapes = area_points(self._map, area) if points else area_polygons(self._map, area)
+        return shapes.iloc[match_ids(self.rows.axes["area"], shapes.index)]
 
     def design(self, formula: Formula) -> pd.DataFrame:
         """Return a formula's covariates for every row."""
-        polygons = self.polygons() if any(map(formula.uses, CENTROID)) else None
-        geometry = None if polygons is None else polygons.iloc[self.rows.position["area"]]
-        return formula.design(self.rows.table, geometry)
+        if formula.has_covariates:
+            self.require_all_rows()
+        shapes = self.geometry() if any(map(formula.uses, CENTROID)) else None
+        by_row = None if shapes is None else shapes.iloc[self.rows.position["area"]]
+        return formula.design(self.rows.table, by_row)
 
     @cached_property
     def regression(self) -> Term:
-        """The term intercept + X beta."""
+        """The term intercept + X beta, with its own coefficients for each disease."""
+        by = None
+        if "outcome" in self.rows.axes:
+            by = self.rows.axes["outcome"], self.rows.position["outcome"]
         design = self.design(self.formula)
-        return Regression(design, self.formula.intercept, self.observed, self.priors)
+        return Regression(design, self.formula.intercept, self.observed, self.priors, by=by)
 
-    def area_effect(self, field: Callable[..., Term], **options: Any) -> Term:
+    def site(self, **changes: Any) -> Site:
+        """Return the place for an effect on the risk, with one value per area."""
+        areas = self.rows.axes["area"]
+        crude, information = self.crude_effects(self.rows.position["area"], len(areas))
+        site = Site(areas, self.graph, self.priors, crude, information, geometry=self.geometry)
+        return replace(site, **changes)
+
+    def area_effect(
+        self, field: Callable[..., Term], site: Site | None = None, **options: Any
+    ) -> Term:
         """Return an effect with one value per area."""
-        areas, index = self.rows.axes["area"], self.rows.position["area"]
-        site = Site(areas, self.graph, self.priors, *self.crude_effects(index, len(areas)))
-        return Indexed(field(site, **options), index)
+        return Indexed(field(site or self.site(), **options), self.rows.position["area"])
 
     def crude_effects(self, index: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
         """Return what a rough regression leaves to each group of rows, and its precision."""
@@ -168,8 +153,9 @@ class Study:
         totals = np.bincount(index[self.observed], weights * residual, size)
         return totals / np.maximum(information, 1e-300), information
 
-    def model(self, name: str, *terms: Term) -> pm.Model:
-        """Return the PyMC model whose linear predictor is the sum of these terms."""
+    def model(self, name: str, *terms: Term, zeros: Sequence[Term] = ()) -> pm.Model:
+        """Return the PyMC model that sums these terms, and ``zeros`` for structural zeros."""
+        dispersion = [self.priors.shape(key) for key in self.likelihood.parameters]
         self.priors.check_all_used()
         if self.rows.added.any():
             absent = listing(self.rows.table.index[self.rows.added])
@@ -179,10 +165,10 @@ class Study:
                 name=name,
                 formula=self.formula.text,
                 rows=self.rows,
-                expected=self.expected,
+                outcomes=self.outcomes,
                 offset=self.offset,
-                observed=self.observed,
                 likelihood=self.likelihood,
-                predictors=[list(terms)],
+                dispersion=dispersion,
+                predictors=[terms, zeros] if zeros else [terms],
             )
         )

@@ -83,7 +83,8 @@ def examine_draws(
         effect = _LONG_DIMENSIONS & set(draws.dims) and name != "relative_risk"
         if not (effect and "relative_risk" in posterior):
             values = flat(draws.transpose("chain", "draw", ...))
-            moving = np.flatnonzero((values != values[:1, :1]).any(axis=(0, 1)))
+            # Known values, and the diagonal of a correlation matrix, move by rounding at most.
+            moving = np.flatnonzero(~(np.ptp(values, axis=(0, 1)) <= 1e-12 * np.abs(values[0, 0])))
             if moving.size:
                 rows[name] = _worst(values, moving, suspects)
     table = pd.DataFrame.from_dict(rows, "index", columns=["r_hat", "ess_bulk", "ess_tail"])

@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from .._compat import Fit, group
-from ..models.likelihoods import FAMILIES, Likelihood
+from ..models.likelihoods import FAMILIES, Likelihood, make_likelihood
 from .draws import chunks, flat, require_group, variable
 
 
@@ -27,15 +28,17 @@ class Counts:
     def __init__(self, fit: Fit) -> None:
         self.fit, self.data = fit, require_group(fit, "constant_data")
         self.risk = variable(fit, "relative_risk")
-        self.expected = self.data["expected"].to_numpy()
-        self.rows = self.data.indexes[self.data["expected"].dims[0]]
+        exposure = self.data["trials" if "trials" in self.data else "expected"]
+        self.exposure, self.rows = exposure.to_numpy(), self.data.indexes[exposure.dims[0]]
+        self.expected = self.exposure * np.asarray(self.data.get("pooled_proportion", 1))
         observed = require_group(fit, "observed_data")["cases"]
         self.observed = self.rows.get_indexer(observed.indexes["observation"])
         if (self.observed < 0).any():
             raise ValueError("Part of this fit was cut away. Select from the table instead.")
         self.observations = observed.to_numpy().astype(float)
         self.cases = np.where(self.expected == 0, 0.0, np.nan)
-        self.cases[self.observed] = self.observations
+        self.upper = np.asarray(self.data.get("cases_upper", self.observations))
+        self.cases[self.observed] = np.where(self.upper > self.observations, np.nan, self.upper)
         self.cell = np.ravel_multi_index(
             [self._position(str(dim)) for dim in self.risk.dims[2:]], self.risk.shape[2:]
         )
@@ -67,20 +70,37 @@ class Counts:
                 "This needs the model's likelihood, which a fit records only if dm.fit made it "
                 "from a factory's own model."
             )
-        family = FAMILIES[posterior.attrs["family"]]
-        by_row = "linear_predictor" in posterior
-        source = flat(variable(self.fit, "linear_predictor") if by_row else self.risk)
-        for part in chunks(self.observed.size, source.shape[0] * source.shape[1]):
+        family, inflated = posterior.attrs["family"], "zero_predictor" in posterior
+        values = {
+            name: flat(variable(self.fit, name)).astype(float)
+            for name in FAMILIES[family].parameters
+        }
+        for part in chunks(self.observed.size, self.risk.shape[0] * self.risk.shape[1]):
             rows = self.observed[part]
-            eta = source[..., rows if by_row else self.cell[rows]].astype(float)
-            likelihood = family(self.observations[part], self.expected[rows])
-            yield likelihood, (eta if by_row else np.log(eta))[None], {}
+            if "linear_predictor" in posterior:
+                eta = [self._draws("linear_predictor", rows)]
+            elif FAMILIES[family].proportion:
+                eta = [special.logit(self._draws("probability", self.cell[rows]))]
+            else:
+                eta = [np.log(self._draws("relative_risk", self.cell[rows]))]
+            eta += [self._draws("zero_predictor", rows)] if inflated else []
+            known = self.observations[part], self.exposure[rows], self.upper[part]
+            yield make_likelihood(family, *known, inflated), np.array(eta), values
+
+    def _draws(self, name: str, elements: np.ndarray) -> np.ndarray:
+        return flat(variable(self.fit, name))[..., elements].astype(float)
 
 
 def observations(fit: Fit) -> pd.Series:
-    """Return the counts that are in the likelihood, by row label."""
+    """Return the counts that are in the likelihood (or their lower bounds), by row label."""
     data = require_group(fit, "observed_data")
     return data[observed_name(fit)].to_series()
+
+
+def upper_bounds(fit: Fit) -> pd.Series:
+    """Return the same counts, or their upper bounds."""
+    data = group(fit, "constant_data")
+    return data["cases_upper"].to_series() if data and "cases_upper" in data else observations(fit)
 
 
 def observed_name(fit: Fit) -> str:

@@ -9,7 +9,7 @@ from scipy import special
 
 from .._compat import Fit, az, pareto_loo
 from .._messages import listing, warn
-from .counts import Counts, log_likelihoods, observations
+from .counts import Counts, log_likelihoods, observations, upper_bounds
 from .draws import require_group
 
 _LARGEST_K = 0.7
@@ -190,12 +190,16 @@ def compare(fits: Mapping[str, Fit]) -> pd.DataFrame:
 
 
 def _check_same_data(fits: Mapping[str, Fit]) -> None:
-    (first, reference), *others = ((name, observations(fit)) for name, fit in fits.items())
+    bounds = {
+        name: pd.DataFrame({"low": observations(fit), "high": upper_bounds(fit)})
+        for name, fit in fits.items()
+    }
+    (first, reference), *others = bounds.items()
     for name, counts in others:
         rows = reference.index.symmetric_difference(counts.index, sort=False)
         fault = "only one has a count for"
         if rows.empty:
-            rows = reference.index[reference != counts.reindex(reference.index)]
+            rows = reference.index[(reference != counts.reindex(reference.index)).any(axis=1)]
             fault = "the counts differ for"
         if not rows.empty:
             raise ValueError(

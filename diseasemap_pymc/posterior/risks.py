@@ -68,7 +68,9 @@ def risk_table(
     pandas.DataFrame
         By area: ``cases``, ``expected`` and ``smr``; the posterior ``mean``, ``median``,
         ``sd``, ``lower`` and ``upper``; and ``exceedance``. ``cases`` and ``smr`` are NaN
-        where any of the area's counts is unknown.
+        where any of the area's counts is missing or suppressed. Several diseases are indexed by
+        area and ``outcome``. In a zero-inflated model the risk leaves out the structural zeros,
+        and the means of ``marginal_risk`` and ``structural_zero`` are added.
 
     Examples
     --------
@@ -84,6 +86,9 @@ def risk_table(
         **summarise(flat(risk), level),
         "exceedance": _above(risk, threshold),
     }
+    for name in ("marginal_risk", "structural_zero"):
+        if name in require_group(fit, "posterior") and not residual:
+            table[name] = flat(variable(fit, name)).mean(axis=(0, 1), dtype=float)
     return pd.DataFrame(table, labels(risk))
 
 
@@ -104,7 +109,9 @@ def coefficients(fit: Fit, *, level: float = 0.95, log: bool = False) -> pd.Data
     pandas.DataFrame
         By term: ``mean``, ``median``, ``sd``, ``lower`` and ``upper`` of the rate ratio for
         one unit of the covariate, and ``exceedance``, the probability that it is above 1.
-        The intercept's row is the relative risk where every covariate is 0.
+        The intercept's row is the relative risk where every covariate is 0. Under a logit
+        link, as for the rows that start with ``zero_``, they are odds and odds ratios. Several
+        diseases are indexed by ``outcome`` and term.
 
     Examples
     --------
@@ -112,16 +119,24 @@ def coefficients(fit: Fit, *, level: float = 0.95, log: bool = False) -> pd.Data
     True
     """
     posterior = require_group(fit, "posterior")
-    tables = []
-    for name in ("intercept", "beta"):
+    parts, terms = [], []
+    for name in ("intercept", "beta", "zero_intercept", "zero_beta"):
         if name in posterior:
             draws = variable(fit, name)
-            values = flat(draws).astype(float)
-            # A covariate far from 0, such as a year, can put the intercept's ratio out of range.
-            with np.errstate(over="ignore", invalid="ignore"):
-                table = summarise(values if log else np.exp(values), level)
-            table["exceedance"] = (values > 0).mean(axis=(0, 1))
-            tables.append(pd.DataFrame(table, labels(draws) if name == "beta" else [name]))
-    if not tables:
+            # As (chain, draw, outcome, term).
+            parts.append(
+                draws.to_numpy().reshape(*draws.shape[:2], draws.sizes.get("outcome", 1), -1)
+            )
+            prefix = name.removesuffix("beta")
+            slopes = draws[f"{prefix}covariate"].to_numpy() if prefix != name else []
+            terms += [f"{prefix}{term}" for term in slopes] or [name]
+    if not parts:
         raise ValueError("This fit has neither an intercept nor coefficients.")
-    return pd.concat(tables).rename_axis("term")
+    values = np.concatenate(parts, axis=-1).reshape(*parts[0].shape[:2], -1)
+    # A covariate far from 0, such as a year, can put the intercept's ratio out of range.
+    with np.errstate(over="ignore", invalid="ignore"):
+        table = summarise(values if log else np.exp(values), level)
+    index = pd.Index(terms, name="term")
+    if "outcome" in posterior.dims:
+        index = pd.MultiIndex.from_product([posterior.indexes["outcome"], index])
+    return pd.DataFrame(table | {"exceedance": (values > 0).mean(axis=(0, 1))}, index)

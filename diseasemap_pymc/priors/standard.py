@@ -50,6 +50,43 @@ class PC(Prior):
 
 
 @dataclass(frozen=True)
+class PCRange(Prior):
+    """Penalised-complexity prior on the range of a field in the plane: P(range < u) = alpha.
+
+    The reciprocal of the range is exponential.
+
+    Parameters
+    ----------
+    u : float
+        A range that would be surprisingly short, in the model's units of distance.
+    alpha : float
+        The probability of a shorter one.
+
+    References
+    ----------
+    .. [1] Fuglstad, Simpson, Lindgren and Rue (2019), Journal of the American Statistical
+           Association 114, 445-452.
+
+    Examples
+    --------
+    >>> round(PCRange(20, 0.05).quantile(0.05), 6)
+    20.0
+    """
+
+    u: float
+    alpha: float
+
+    def __post_init__(self) -> None:
+        check_arguments(self, positive=("u",), probability=("alpha",))
+
+    def _quantile(self, q: np.ndarray) -> np.ndarray:
+        return self.u * np.abs(math.log(self.alpha) / np.log(q))
+
+    def _log_density(self, x: Any, xp: Any = np) -> Any:
+        return PC(1 / self.u, self.alpha)._log_density(1 / x) - 2 * xp.log(x)
+
+
+@dataclass(frozen=True)
 class GammaPrecision(Prior):
     """Gamma prior on the precision 1 / sigma^2. Its quantiles are those of sigma.
 
@@ -245,3 +282,19 @@ class Fixed(Prior):
 
     def _quantile(self, q: np.ndarray) -> np.ndarray:
         return np.full(q.shape, float(self.value))
+
+
+@dataclass(frozen=True, repr=False)
+class InverseSquare(Prior):
+    """The prior of a shape parameter whose power -1/2, a relative sd, has the prior ``scale``."""
+
+    scale: Prior
+
+    def __repr__(self) -> str:
+        return f"{self.scale} on its power -1/2"
+
+    def _quantile(self, q: np.ndarray) -> np.ndarray:
+        return self.scale._quantile(1 - q) ** -2
+
+    def _log_density(self, x: Any, xp: Any = np) -> Any:
+        return self.scale._log_density(x**-0.5, xp) - 1.5 * xp.log(x) - math.log(2)

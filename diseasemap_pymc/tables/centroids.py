@@ -5,7 +5,21 @@ from typing import Any
 import numpy as np
 import shapely
 
-from .._messages import notice
+from .._messages import listing, notice
+from .ids import area_ids
+
+
+def area_points(frame: Any, area: str | None) -> Any:
+    """Return the one point of each id, for a map that gives places and not polygons."""
+    points = frame.geometry.set_axis(area_ids(frame, area))
+    first = points[~points.index.duplicated()]
+    bad = ~shapely.equals(points.to_numpy(), first.loc[points.index].to_numpy()) | points.is_empty
+    if bad.any():
+        raise ValueError(
+            f"The map has no single point for {listing(points.index[bad].unique())}. "
+            "Give each area one location."
+        )
+    return first
 
 
 def planar_centroids(geometry: Any) -> np.ndarray:

@@ -14,6 +14,9 @@ from ..hyperparameters import Hyperparameter, Values
 Variables = dict[str, tuple[tuple[str, ...], np.ndarray]]
 """Posterior variables by name: their dimensions, and values whose first axis is the draw."""
 
+Scale = Callable[[Values], Any]
+"""A function of the hyperparameters that works on numbers and on tensors."""
+
 
 @dataclass(frozen=True, eq=False)
 class Block:
@@ -66,7 +69,7 @@ def weighted_block(
     return Block(sparse.csr_array(loading), rows, columns, precision, constraints, shift)
 
 
-def independent_block(loading: sparse.sparray, scale: Callable[[Values], Any]) -> Block:
+def independent_block(loading: sparse.sparray, scale: Scale) -> Block:
     """Return a block of independent N(0, scale^2) effects."""
     size = loading.shape[1]
 
@@ -77,7 +80,7 @@ def independent_block(loading: sparse.sparray, scale: Callable[[Values], Any]) -
     return weighted_block(loading, [sparse.eye_array(size)], weights)
 
 
-def intrinsic_block(field: IntrinsicField, scale: Callable[[Values], Any]) -> Block:
+def intrinsic_block(field: IntrinsicField, scale: Scale) -> Block:
     """Return an intrinsic field times a scale."""
     constant = field.log_normaliser
 

@@ -1,6 +1,6 @@
 """Area effects made of an intrinsic field, independent noise, or both."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -16,10 +16,9 @@ from ...graph.intrinsic import IntrinsicField, field_on
 from ...priors import Fixed, PCMixing
 from ...priors.mixing import MixingOnGraph, check_identified
 from ..hyperparameters import Hyperparameter, Scalar, Values
-from .base import Term, Variables, independent_block, intrinsic_block
+from .base import Scale, Term, Variables, independent_block, intrinsic_block
 from .site import Site
 
-Scale = Callable[[Values], Any]
 DEFAULT_MIXING = PCMixing(0.5, 2 / 3)
 
 
@@ -107,8 +106,8 @@ def spread_levels(levels: Any, field: IntrinsicField) -> Any:
     return levels[..., (field.labels - 1) * has_level] * has_level
 
 
-def announce(site: Site, zero_islands: bool, component_levels: bool) -> None:
-    """Say how the areas that the graph cuts off are treated."""
+def announce(site: Site, zero_islands: bool = False, component_levels: bool | None = None) -> None:
+    """Say how the areas that the graph cuts off are treated; a proper field has no levels."""
     if site.quiet:
         return
     graph = site.graph
@@ -116,7 +115,7 @@ def announce(site: Site, zero_islands: bool, component_levels: bool) -> None:
         effect = "no spatial effect" if zero_islands else "an independent effect"
         notice(f"Islands (areas with no neighbour) get {effect}: {listing(graph.islands)}.")
     sizes = np.bincount(graph.components)[1:]
-    if (sizes > 1).any():
+    if (sizes > 1).any() and component_levels is not None:
         level = "its own level" if component_levels else "the overall level"
         notice(
             f"Each detached group of areas (sizes: {listing(sizes[sizes > 1])}) is smoothed "
@@ -124,14 +123,19 @@ def announce(site: Site, zero_islands: bool, component_levels: bool) -> None:
         )
 
 
-def _value(parameter: Scalar) -> Scale:
-    return lambda values: values[parameter.name]
+def require_edges(site: Site) -> None:
+    """Raise if every area is an island."""
+    if len(site.graph.islands) == len(site.areas):
+        raise ValueError(
+            "The graph has no edges, so there is nothing to smooth over. If the areas should "
+            "touch, build the graph with tolerance=; otherwise use dm.models.lognormal."
+        )
 
 
 def lognormal(site: Site) -> Term:
     """Return independent effects."""
     sigma = site.scale("sigma")
-    return Convolution(site, [sigma], noise=_value(sigma))
+    return Convolution(site, [sigma], noise=sigma.value)
 
 
 def _intrinsic(
@@ -139,19 +143,15 @@ def _intrinsic(
 ) -> Term:
     zero_islands = holds_islands_at_zero(islands)
     field = field_on(site.graph, scaled, zero_islands)
-    if not field.weights.size:
-        raise ValueError(
-            "The graph has no edges, so there is nothing to smooth over. If the areas should "
-            "touch, build the graph with tolerance=; otherwise use dm.models.lognormal."
-        )
+    require_edges(site)
     announce(site, zero_islands, component_levels)
     return Convolution(
         site,
         list(scales),
         field=field,
-        spatial=_value(scales[0]),
-        level=_value(scales[0]) if component_levels else None,
-        noise=_value(scales[1]) if scales[1:] else None,
+        spatial=scales[0].value,
+        level=scales[0].value if component_levels else None,
+        noise=scales[1].value if scales[1:] else None,
     )
 
 
@@ -188,6 +188,6 @@ def bym2(site: Site, component_levels: bool = True) -> Term:
         [sigma, Scalar(phi, prior)],
         field=field,
         spatial=lambda values: values[sigma.name] * values[phi] ** 0.5,
-        level=_value(sigma) if component_levels else None,
+        level=sigma.value if component_levels else None,
         noise=lambda values: values[sigma.name] * (1 - values[phi]) ** 0.5,
     )

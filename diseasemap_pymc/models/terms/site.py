@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -29,6 +30,8 @@ class Site:
         From the usual name of a variable to its name here.
     dims
         The PyMC dimensions of a variable over the areas.
+    geometry
+        Gives each area's shape, or None if there is no map.
     quiet
         Whether another term has already described the graph to the user.
     """
@@ -40,6 +43,7 @@ class Site:
     information: np.ndarray
     name: Callable[[str], str] = str
     dims: tuple[str, ...] | None = ("area",)
+    geometry: Callable[[], Any] = lambda: None
     quiet: bool = False
 
     @property

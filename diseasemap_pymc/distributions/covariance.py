@@ -1,0 +1,203 @@
+"""Correlation and precision matrices, and fields coupled by them."""
+
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+from pymc.distributions.transforms import Transform
+from scipy import special, stats
+
+from ..priors import LKJ, Wishart
+from .coordinates import posterior_scale
+from .law import Law
+
+
+def _log_determinant(matrix: Any, xp: Any) -> Any:
+    return 2 * xp.log(xp.diagonal(xp.linalg.cholesky(matrix))).sum()
+
+
+class PartialCorrelations(Transform):
+    """A correlation matrix from the inverse tanh of its canonical partial correlations."""
+
+    name = "partial"
+    ndim_supp = 2
+
+    def __init__(self, order: int) -> None:
+        self.order, self.lower = order, np.tril_indices(order, -1)
+        self.size = self.lower[0].size
+        self._places = np.zeros((order, order, self.size))
+        self._places[(*self.lower, np.arange(self.size))] = 1
+        self.depth = (order - self.lower[1]) / 2
+
+    def matrix(self, free: Any, xp: Any) -> Any:
+        """Return the matrix."""
+        partial = (self._places * xp.tanh(free)).sum(axis=-1)
+        unexplained = xp.log1p(-(partial**2)) @ np.triu(np.ones((self.order, self.order)), 1)
+        root = (partial + np.eye(self.order)) * xp.exp(unexplained / 2)
+        return root @ root.T
+
+    def log_jacobian(self, free: Any, xp: Any) -> Any:
+        """Return the log Jacobian of the map to the entries below the diagonal."""
+        return -2 * (self.depth * xp.log(xp.cosh(free))).sum()
+
+    def forward(self, value: Any, *inputs: Any) -> Any:
+        """Return the free coordinates."""
+        root = pt.linalg.cholesky(value)
+        explained = pt.cumsum(root**2, axis=1) - root**2
+        return pt.arctanh((root / pt.sqrt(1 - pt.tril(explained)))[self.lower])
+
+    def backward(self, value: Any, *inputs: Any) -> Any:
+        """Undo `forward`."""
+        return self.matrix(value, pt)
+
+    def log_jac_det(self, value: Any, *inputs: Any) -> Any:
+        """Return the log Jacobian of `backward`."""
+        return self.log_jacobian(value, pt)
+
+
+def split_covariance(covariance: Any, xp: Any) -> tuple[Any, Any]:
+    """Return the standard deviations and the correlation matrix."""
+    sigma = xp.sqrt(xp.diagonal(covariance))
+    return sigma, covariance / xp.outer(sigma, sigma)
+
+
+class ScalesAndCorrelations(PartialCorrelations):
+    """A precision matrix from the logs of the sds, then the partial correlations."""
+
+    name = "scales"
+
+    def __init__(self, order: int) -> None:
+        super().__init__(order)
+        self.size += order
+
+    def matrix(self, free: Any, xp: Any) -> Any:
+        """Return the matrix."""
+        inverse_sd = xp.exp(-free[: self.order])
+        correlation = super().matrix(free[self.order :], xp)
+        return xp.linalg.inv(correlation) * xp.outer(inverse_sd, inverse_sd)
+
+    def log_jacobian(self, free: Any, xp: Any) -> Any:
+        """Return the log Jacobian of the map to the entries on and below the diagonal."""
+        order, partial = self.order, free[self.order :]
+        log_determinant = -2 * xp.log(xp.cosh(partial)).sum()
+        inversion = (order + 1) * (free[:order].sum() + log_determinant)
+        return super().log_jacobian(partial, xp) + order * np.log(2) - inversion
+
+    def forward(self, value: Any, *inputs: Any) -> Any:
+        """Return the free coordinates."""
+        sigma, correlation = split_covariance(pt.linalg.inv(value), pt)
+        return pt.concatenate([pt.log(sigma), super().forward(correlation)])
+
+
+class MatrixLaw(Law):
+    """A prior on a square matrix. Its one parameter is unused."""
+
+    signature = "()->(p,p)"
+
+    def log_density(self, matrix: Any, xp: Any) -> Any:
+        """Return the log density in NumPy or PyTensor."""
+        raise NotImplementedError
+
+    def logp(self, value: Any, *parameters: Any) -> Any:
+        """Return the log density."""
+        return self.log_density(value, pt)
+
+
+class LKJLaw(MatrixLaw):
+    """An LKJ correlation matrix, whose partial correlations are independent beta variables."""
+
+    name = "LKJ"
+
+    def __init__(self, prior: LKJ, order: int) -> None:
+        self.eta, self.shape, self.transform = prior.eta, (order, order), PartialCorrelations(order)
+        self.shapes = b = self.eta - 1 + self.transform.depth
+        self._constant = -((2 * b - 1) * np.log(2) + special.betaln(b, b)).sum()
+
+    def log_density(self, matrix: Any, xp: Any) -> Any:
+        """Return the log density in NumPy or PyTensor."""
+        return self._constant + (self.eta - 1) * _log_determinant(matrix, xp)
+
+    def draw(self, rng: np.random.Generator, *parameters: Any) -> np.ndarray:
+        """Return one draw."""
+        return self.transform.matrix(special.logit(rng.beta(self.shapes, self.shapes)) / 2, np)
+
+    def start(self, *parameters: Any) -> np.ndarray:
+        """Return the identity."""
+        return np.eye(self.shape[0])
+
+
+class WishartLaw(MatrixLaw):
+    """A Wishart precision matrix."""
+
+    name = "Wishart"
+
+    def __init__(self, prior: Wishart, order: int) -> None:
+        self.df, self.scale, self.shape = prior.df, prior._matrix(order), (order, order)
+        self.transform, self._rate = ScalesAndCorrelations(order), np.linalg.inv(self.scale) / 2
+        self._constant = self.df / 2 * _log_determinant(self._rate, np)
+        self._constant -= special.multigammaln(self.df / 2, order)
+
+    def log_density(self, matrix: Any, xp: Any) -> Any:
+        """Return the log density in NumPy or PyTensor."""
+        power = (self.df - self.shape[0] - 1) / 2
+        return self._constant + power * _log_determinant(matrix, xp) - (self._rate * matrix).sum()
+
+    def draw(self, rng: np.random.Generator, *parameters: Any) -> np.ndarray:
+        """Return one draw."""
+        return stats.wishart.rvs(self.df, self.scale, random_state=rng)
+
+    def start(self, *parameters: Any) -> np.ndarray:
+        """Return independent effects of a plausible size."""
+        return 10 * np.eye(self.shape[0])
+
+
+class _Mixed(Transform):
+    """The coordinates of each independent field, mixed by a partly centred root."""
+
+    ndim_supp = 2
+
+    def __init__(self, law: "CoupledLaw", information: np.ndarray) -> None:
+        self.base, self.information = law.base, information
+        self.name = self.base.transform.name
+
+    def _root(self, inputs: Any) -> Any:
+        root = inputs[-1]
+        sigma = pt.sqrt((root**2).sum(axis=1))
+        return root * (posterior_scale(sigma, self.information) / sigma)[:, None]
+
+    def forward(self, value: Any, *inputs: Any) -> Any:
+        fields = pt.linalg.solve_triangular(self._root(inputs), value.T, lower=True)
+        return self.base.transform.forward(fields, pt.ones(()))
+
+    def backward(self, value: Any, *inputs: Any) -> Any:
+        return (self._root(inputs) @ self.base.transform.backward(value, pt.ones(()))).T
+
+    def log_jac_det(self, value: Any, *inputs: Any) -> Any:
+        own = self.base.transform.log_jac_det(value, pt.ones(())).sum()
+        return own + self.base.rank * pt.log(pt.diagonal(self._root(inputs))).sum()
+
+
+class CoupledLaw(Law):
+    """Several fields, as (area, disease): independent copies of ``base``, times a matrix root.
+
+    The parameters are those of ``base``, with its sigma replaced by the lower Cholesky factor
+    of the covariance between diseases. ``information``, by disease, only sets the coordinates.
+    """
+
+    def __init__(self, base: Any, information: np.ndarray) -> None:
+        self.base, self.shape = base, (*base.shape, information.size)
+        self.name = f"Multivariate{base.name}"
+        self.signature = base.signature.replace("()->(n)", "(p,p)->(n,p)")
+        self.transform = _Mixed(self, information)
+
+    def logp(self, value: Any, *parameters: Any) -> Any:
+        """Return the log density."""
+        *others, root = parameters
+        fields = pt.linalg.solve_triangular(root, value.T, lower=True)
+        volume = self.base.rank * pt.log(pt.diagonal(root)).sum()
+        return self.base.logp(fields, *others, pt.ones(())).sum() - volume
+
+    def draw(self, rng: np.random.Generator, *parameters: Any) -> np.ndarray:
+        """Return one draw."""
+        *others, root = parameters
+        return (root @ np.array([self.base.draw(rng, *others, 1.0) for _ in root])).T

@@ -1,0 +1,53 @@
+"""Independent effects that PyMC does not offer in the form that we need."""
+
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+
+from .coordinates import PartlyCentred
+from .law import Law
+
+
+class LogGammaLaw(Law):
+    """The log of a gamma variable with mean 1 and sd sigma, plus a location."""
+
+    name = "LogGamma"
+    signature = "(),()->()"
+
+    def __init__(self, information: np.ndarray, crude: np.ndarray) -> None:
+        self.transform = PartlyCentred(information, crude)
+
+    def logp(self, value: Any, *parameters: Any) -> Any:
+        """Return the log density."""
+        x, shape = value - parameters[0], parameters[1] ** -2
+        # Stirling's series where the exact constant would be lost to cancellation.
+        small = pt.minimum(shape, 1e4)
+        exact = small * pt.log(small) - small - pt.gammaln(small)
+        constant = pt.switch(shape < 1e4, exact, pt.log(shape / (2 * np.pi)) / 2 - 1 / (12 * shape))
+        return constant + shape * (x - pt.expm1(x))
+
+    def draw(self, rng: np.random.Generator, *parameters: Any) -> float:
+        """Return one draw. A gamma variable itself would underflow at small shapes."""
+        shape = parameters[1] ** -2.0
+        return parameters[0] + np.log(rng.gamma(shape + 1) / shape) - rng.exponential() / shape
+
+
+class NoiseLaw(Law):
+    """A vector of independent N(0, sigma^2) effects."""
+
+    name = "Normal"
+    signature = "()->(n)"
+
+    def __init__(self, size: int) -> None:
+        self.shape, self.rank = (size,), size
+        self.transform = PartlyCentred(np.zeros(size), vector=True)
+
+    def logp(self, value: Any, *parameters: Any) -> Any:
+        """Return the log density."""
+        return pm.logp(pm.Normal.dist(0, pt.as_tensor(parameters[0])[..., None]), value).sum(-1)
+
+    def draw(self, rng: np.random.Generator, *parameters: Any) -> np.ndarray:
+        """Return one draw."""
+        return rng.normal(0, parameters[0], self.shape)

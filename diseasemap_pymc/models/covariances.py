@@ -1,0 +1,83 @@
+"""The covariance between diseases, as hyperparameters."""
+
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+
+from ..distributions.covariance import LKJLaw, MatrixLaw, WishartLaw, split_covariance
+from ..distributions.law import FromLaw
+from ..distributions.scalars import prior_variable
+from ..priors import LKJ, Wishart
+from .hyperparameters import Hyperparameter, PriorBook, Scalar, Values
+
+PAIRS = ("outcome", "other_outcome")
+_DEFAULT_CORRELATION = LKJ(1)
+
+
+class Covariance(Hyperparameter):
+    """``sigma`` by disease and their ``correlation``, or a Wishart ``precision`` that gives both.
+
+    ``suffix`` ends each of those names.
+    """
+
+    def __init__(self, priors: PriorBook, order: int, suffix: str = "") -> None:
+        self.sigma, self.correlation = f"sigma{suffix}", f"correlation{suffix}"
+        self.order, self.matrix = order, f"precision{suffix}"
+        self.dims = {self.sigma: PAIRS[:1], self.correlation: PAIRS}
+        self.law: MatrixLaw
+        self.scale: Scalar | None = None
+        prior = priors.take(self.matrix)
+        if prior is None:
+            self.scale, self.matrix = priors.scale(self.sigma), self.correlation
+            prior = priors.take(self.matrix, _DEFAULT_CORRELATION)
+        elif priors.take(self.sigma) or priors.take(self.correlation):
+            raise ValueError(
+                f"The prior on {self.matrix!r} already sets {self.sigma!r} and "
+                f"{self.correlation!r}. Give priors for it or for them."
+            )
+        kind, law = (LKJ, LKJLaw) if self.scale else (Wishart, WishartLaw)
+        if not isinstance(prior, kind):
+            raise TypeError(
+                f"The prior of {self.matrix!r} must be dm.priors.{kind.__name__}; got {prior!r}."
+            )
+        self.law, self.dims[self.matrix] = law(prior, order), PAIRS  # type: ignore[arg-type]
+        self.stated = (self.scale.stated if self.scale else {}) | {self.matrix: repr(prior)}
+        self._scales = order * self.scale.size if self.scale else 0
+        self.size = self._scales + self.law.transform.size
+
+    def constrain(self, free: np.ndarray) -> tuple[dict[str, Any], float]:
+        """Return the values at a point, and the prior's log density for that point."""
+        coordinates = free[self._scales :]
+        matrix = self.law.transform.matrix(coordinates, np)
+        density = self.law.log_density(matrix, np) + self.law.transform.log_jacobian(
+            coordinates, np
+        )
+        if self.scale:
+            parts = [self.scale.constrain(u) for u in np.split(free[: self._scales], self.order)]
+            sigma = np.array([values[self.sigma] for values, _ in parts])
+            return {self.sigma: sigma, self.correlation: matrix}, density + sum(d for _, d in parts)
+        sigma, correlation = split_covariance(np.linalg.inv(matrix), np)
+        return {self.sigma: sigma, self.correlation: correlation, self.matrix: matrix}, density
+
+    def build(self) -> dict[str, Any]:
+        """Add the variables to the PyMC model in context."""
+        matrix = FromLaw(self.matrix, self.law, 0.0, dims=PAIRS)
+        if self.scale:
+            sigma = prior_variable(self.sigma, self.scale.prior, PAIRS[:1])
+            return {self.sigma: sigma, self.correlation: matrix}
+        sigma, correlation = split_covariance(pt.linalg.inv(matrix), pt)
+        return {
+            self.sigma: pm.Deterministic(self.sigma, sigma, dims=PAIRS[:1]),
+            self.correlation: pm.Deterministic(self.correlation, correlation, dims=PAIRS),
+        }
+
+    def start(self) -> np.ndarray:
+        """Start from uncorrelated effects of a plausible size."""
+        scales = np.tile(self.scale.start() if self.scale else -1.0, self.order)
+        return np.r_[scales, np.zeros(self.size - scales.size)]
+
+    def root(self, values: Values, xp: Any) -> Any:
+        """Return the lower Cholesky factor of the covariance."""
+        return values[self.sigma][:, None] * xp.linalg.cholesky(values[self.correlation])

@@ -1,0 +1,87 @@
+"""The factory for several diseases on one map."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+import pymc as pm
+
+from .docstrings import documented
+from .study import Study
+from .terms.base import Indexed
+from .terms.multivariate import MultivariateCAR
+
+
+@documented
+def mcar(
+    formula: str,
+    data: pd.DataFrame,
+    *,
+    outcome: str,
+    expected: str | None = None,
+    population: str | None = None,
+    area: str | None = None,
+    graph: Any = None,
+    strata: str | list[str] | None = None,
+    family: str = "poisson",
+    priors: Mapping[str, Any] | None = None,
+    censored: tuple[str, str] | None = None,
+    offset: str | None = None,
+    unstructured: bool = False,
+    scaled: bool = False,
+    islands: str = "normal",
+    component_levels: bool = True,
+) -> pm.Model:
+    """Multivariate conditional autoregression: diseases that borrow strength from each other.
+
+    log risk[area, disease] = intercept[disease] + X beta[disease] + u, where u has covariance
+    (D - rho W)^-1 (x) S, and S is made of each disease's ``sigma`` and their ``correlation``.
+    ``priors={"rho": Fixed(1)}`` gives the intrinsic model, to which alone ``scaled``,
+    ``islands`` and ``component_levels`` apply. ``priors={"precision": Wishart(...)}`` replaces
+    the priors on ``sigma`` and ``correlation``.
+
+    Parameters
+    ----------
+    {parameters}
+    outcome : str
+        The column that names each row's disease. A disease may lack some areas.
+    unstructured : bool
+        Add effects that are independent between areas and correlated between diseases, with
+        ``sigma_unstructured`` and ``correlation_unstructured``.
+
+    Returns
+    -------
+    pymc.Model
+        With ``relative_risk`` and ``area_effect`` by area and ``outcome``; ``intercept``, ``beta``
+        and ``sigma`` by outcome; ``correlation`` and ``rho``.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import diseasemap_pymc as dm
+    >>> graph = dm.AreaGraph.from_edges([("a", "b"), ("b", "c")])
+    >>> table = pd.DataFrame({"id": list("abcab"), "site": ["lung"] * 3 + ["oral"] * 2})
+    >>> table = table.assign(cases=[30, 41, 52, 3, 5], expected=[40, 40, 40, 4, 4])
+    >>> model = dm.models.mcar(
+    ...     "cases ~ 1", table, outcome="site", area="id", expected="expected", graph=graph
+    ... )
+    >>> model.named_vars_to_dims["relative_risk"]
+    ('area', 'outcome')
+    """
+    study = Study.from_arguments(locals(), by={"outcome": outcome})
+    rows, diseases = study.rows, study.rows.axes["outcome"]
+    if len(diseases) < 2:
+        raise ValueError(
+            f"Column {outcome!r} names only {diseases[0]!r}. For one disease, use "
+            "dm.models.proper_car or dm.models.icar."
+        )
+    effect = MultivariateCAR(
+        study.site(),
+        diseases,
+        study.crude_effects(rows.cell, rows.cell.max() + 1)[1].reshape(rows.shape),
+        unstructured=unstructured,
+        scaled=scaled,
+        islands=islands,
+        component_levels=component_levels,
+    )
+    return study.model("mcar", study.regression, Indexed(effect, rows.cell))

@@ -1,0 +1,75 @@
+"""Area effects correlated by the distance between centroids."""
+
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from scipy import sparse, spatial
+from scipy.linalg import lapack
+
+from ...distributions.distance import DistanceLaw, Kernel
+from ...priors import PCRange, Prior
+from ...tables.centroids import planar_centroids
+from ..hyperparameters import Scalar, Values
+from .base import Block, Term
+from .single import SingleField
+from .site import Site
+
+MOST_AREAS = 1000
+
+
+class _ExponentialRange(Scalar):
+    """The range, and beside it rho: the correlation at distance d is rho^d."""
+
+    def __init__(self, name: str, prior: Prior, typical: float, rho: str) -> None:
+        super().__init__(name, prior, typical)
+        self.rho, self.dims[rho] = rho, ()
+
+    def constrain(self, free: np.ndarray) -> tuple[dict[str, Any], float]:
+        values, density = super().constrain(free)
+        return values | {self.rho: np.exp(-2 / values[self.name])}, density
+
+    def build(self) -> dict[str, Any]:
+        values = super().build()
+        return values | {self.rho: pm.Deterministic(self.rho, pt.exp(-2 / values[self.name]))}
+
+
+def geostatistical(
+    site: Site, kernel: str = "exponential", smoothness: float | None = None
+) -> Term:
+    """Return effects with variance sigma^2, whose correlation falls with distance."""
+    size = len(site.areas)
+    if size > MOST_AREAS:
+        raise ValueError(
+            f"A geostatistical field is dense, so its cost grows as the cube of the number of "
+            f"areas. The limit is {MOST_AREAS:,}, and this map has {size:,}. Use dm.models.bym2 "
+            "or dm.models.leroux, which are sparse."
+        )
+    shapes = site.geometry()
+    if shapes is None:
+        raise ValueError(
+            "A geostatistical field needs each area's location. Pass a GeoDataFrame of "
+            "polygons or points as the data, or of polygons as graph=."
+        )
+    distances = spatial.distance.squareform(spatial.distance.pdist(planar_centroids(shapes)))
+    width = float(distances.max())
+    if not width > 0:
+        raise ValueError("All the areas have one centroid, so the range is not identified.")
+    correlation = Kernel(kernel, smoothness, distances)
+
+    name, sigma = site.name("range"), site.scale("sigma")
+    prior = site.priors.bounded(name, PCRange(float(f"{width / 20:.3g}"), 0.05), 0, np.inf)
+    reach = Scalar(name, prior, width / 5)
+    if kernel == "exponential":
+        reach = _ExponentialRange(name, prior, width / 5, site.name("rho"))
+    rows, columns = np.triu_indices(size)
+
+    def precision(values: Values) -> tuple[np.ndarray, float]:
+        root = np.linalg.cholesky(correlation.correlation(reach.value(values))).T
+        sd = sigma.value(values)
+        constant = -np.log(np.diag(root) * sd * np.sqrt(2 * np.pi)).sum()
+        return lapack.dpotri(root)[0][rows, columns] / sd**2, constant
+
+    block = Block(sparse.eye_array(size, format="csr"), rows, columns, precision)
+    return SingleField(site, [reach, sigma], DistanceLaw(correlation), block)

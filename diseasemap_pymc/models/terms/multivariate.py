@@ -1,0 +1,141 @@
+"""Area effects for several diseases that vary together."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+import pytensor.tensor as pt
+from scipy import sparse
+
+from ...distributions.car import ProperLaw
+from ...distributions.covariance import CoupledLaw
+from ...distributions.icar import IntrinsicLaw, holds_islands_at_zero
+from ...distributions.independent import NoiseLaw
+from ...distributions.law import FromLaw
+from ...graph.intrinsic import field_on
+from ...graph.proper import ProperField
+from ...priors import Fixed
+from ..covariances import PAIRS, Covariance
+from ..hyperparameters import Scalar, Values
+from .base import Block, Term, Variables, independent_block, intrinsic_block
+from .convolution import announce, detached_groups, require_edges, spread_levels
+from .proper import dependence, linked_adjacency, proper_block
+from .site import Site
+
+
+def coupled_block(base: Block, rank: int, covariance: Covariance) -> Block:
+    """Return the block with precision Q (x) inverse covariance, where ``base`` has Q."""
+    order, identity = covariance.order, sparse.eye_array(covariance.order)
+    entry, first, second = (a.ravel() for a in np.indices((base.rows.size, order, order)))
+    rows, columns = base.rows[entry] * order + first, base.columns[entry] * order + second
+    entry, first, second, rows, columns = (
+        a[rows <= columns] for a in (entry, first, second, rows, columns)
+    )
+
+    def precision(values: Values) -> tuple[np.ndarray, float]:
+        entries, constant = base.precision(values)
+        inverse = np.linalg.inv(covariance.root(values, np))
+        constant = order * constant + rank * np.log(np.diag(inverse)).sum()
+        return entries[entry] * (inverse.T @ inverse)[first, second], constant
+
+    constraints = None if base.constraints is None else sparse.kron(base.constraints, identity)
+    loading = sparse.csr_array(sparse.kron(base.loading, identity))
+    loading.eliminate_zeros()
+    return Block(loading, rows, columns, precision, constraints)
+
+
+def _unit(values: Values) -> float:
+    return 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class _Part:
+    """One addend: a field for one disease at unit scale, and the covariance that couples it."""
+
+    name: str
+    dim: str
+    law: Any
+    block: Block
+    covariance: Covariance
+    parameters: Sequence[Scalar] = ()
+
+
+class MultivariateCAR(Term):
+    """area_effect = spatial_effect + component_level + unstructured_effect, by disease.
+
+    The field is proper, or intrinsic if rho is fixed at 1; only then are there levels.
+    ``information`` is the precision of the data about each (area, disease).
+    """
+
+    def __init__(
+        self,
+        site: Site,
+        diseases: pd.Index,
+        information: np.ndarray,
+        *,
+        unstructured: bool,
+        scaled: bool,
+        islands: str,
+        component_levels: bool,
+    ) -> None:
+        super().__init__()
+        size, covariance = len(site.areas), Covariance(site.priors, len(diseases))
+        self.coords[PAIRS[1]] = diseases.rename(PAIRS[1])
+        zero_islands = holds_islands_at_zero(islands)
+        if site.priors.take("rho") == Fixed(1):
+            require_edges(site)
+            announce(site, zero_islands, component_levels)
+            rho, self.field = Scalar("rho", Fixed(1)), field_on(site.graph, scaled, zero_islands)
+            degree, block = self.field.precision.diagonal(), intrinsic_block(self.field, _unit)
+            self.parts = [
+                _Part("spatial_effect", "area", IntrinsicLaw(self.field), block, covariance)
+            ]
+            groups = detached_groups(self.field)
+            if component_levels and groups.shape[1]:
+                self.coords["component"] = np.arange(groups.shape[1]) + 1
+                law, block = NoiseLaw(groups.shape[1]), independent_block(groups, _unit)
+                self.parts.append(_Part("component_level", "component", law, block, covariance))
+        elif scaled or zero_islands:
+            raise ValueError(
+                "scaled= and islands= apply to the intrinsic model: add priors={'rho': Fixed(1)}."
+            )
+        else:
+            field = ProperField.car(linked_adjacency(site))
+            rho, degree = dependence(site, field.lowest), field.base.diagonal()
+            car, block = ProperLaw("CAR", field), proper_block(field, rho.value, _unit)
+            self.parts = [_Part("spatial_effect", "area", car, block, covariance, [rho])]
+        self.hyperparameters = [rho, covariance]
+        self.information = np.median(information / degree[:, None], axis=0)
+        if unstructured:
+            noise = Covariance(site.priors, len(diseases), "_unstructured")
+            block = independent_block(sparse.eye_array(size), _unit)
+            self.parts.append(_Part("unstructured_effect", "area", NoiseLaw(size), block, noise))
+            self.hyperparameters.append(noise)
+        self.coupled = [coupled_block(p.block, p.law.rank, p.covariance) for p in self.parts]
+        self.blocks, self.shape = self.coupled, information.shape
+
+    def build(self, values: Values) -> Any:
+        """Add the term to the PyMC model in context."""
+        total = pt.zeros(())
+        for part in self.parts:
+            effect = FromLaw(
+                part.name,
+                CoupledLaw(part.law, self.information * (part.name != "unstructured_effect")),
+                *(parameter.value(values) for parameter in part.parameters),
+                part.covariance.root(values, pt),
+                dims=(part.dim, PAIRS[0]),
+            )
+            total += effect if part.dim == "area" else spread_levels(effect.T, self.field).T
+        return pm.Deterministic("area_effect", total, dims=("area", PAIRS[0])).ravel()
+
+    def report(self, latent: Sequence[np.ndarray]) -> Variables:
+        """Turn draws of the blocks into the variables that `build` names."""
+        out: Variables = {
+            part.name: ((part.dim, PAIRS[0]), x.reshape(len(x), -1, self.shape[1]))
+            for part, x in zip(self.parts, latent, strict=True)
+        }
+        total = np.sum([x @ b.loading.T for x, b in zip(latent, self.coupled, strict=True)], axis=0)
+        return out | {"area_effect": (("area", PAIRS[0]), total.reshape(-1, *self.shape))}

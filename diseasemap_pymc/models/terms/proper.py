@@ -1,0 +1,64 @@
+"""Area effects from a proper autoregression."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ...distributions.car import ProperLaw
+from ...graph.proper import ProperField
+from ...priors import Fixed, Uniform
+from ..hyperparameters import Scalar, Values
+from .base import Block, Scale, Term, weighted_block
+from .convolution import announce, require_edges
+from .single import SingleField
+from .site import Site
+
+DEFAULT_RHO = Uniform(0, 1)
+
+
+def dependence(site: Site, lowest: float, closed: bool = False) -> Scalar:
+    """Return rho, with the user's prior or the default."""
+    name = site.name("rho")
+    if site.priors.take(name) == Fixed(1):
+        raise ValueError(
+            "With rho fixed at 1 the field is intrinsic, and needs a sum-to-zero constraint: "
+            "use dm.models.icar."
+        )
+    return Scalar(name, site.priors.bounded(name, DEFAULT_RHO, lowest, 1, closed), typical=0.7)
+
+
+def proper_block(field: ProperField, rho: Scale, scale: Scale) -> Block:
+    """Return a proper field times a scale."""
+
+    def weights(values: Values) -> tuple[list[float], float]:
+        sd, strength = scale(values), rho(values)
+        constant = field.log_normaliser(strength) - field.size * np.log(sd)
+        return [sd**-2, strength * sd**-2], constant
+
+    return weighted_block(sparse.eye_array(field.size), [field.base, field.slope], weights)
+
+
+def linked_adjacency(site: Site) -> Any:
+    """Return the graph's weights, having named its islands to the user."""
+    require_edges(site)
+    announce(site)
+    return site.graph.adjacency
+
+
+def _term(site: Site, name: str, field: ProperField, rho: Scalar) -> Term:
+    sigma = site.scale("sigma")
+    law = ProperLaw(name, field, site.information)
+    return SingleField(site, [rho, sigma], law, proper_block(field, rho.value, sigma.value))
+
+
+def proper_car(site: Site) -> Term:
+    """Return effects with precision (D - rho W) / sigma^2."""
+    field = ProperField.car(linked_adjacency(site))
+    return _term(site, "ProperCAR", field, dependence(site, field.lowest))
+
+
+def leroux(site: Site) -> Term:
+    """Return effects with precision (rho (D - W) + (1 - rho) I) / sigma^2."""
+    field = ProperField.leroux(linked_adjacency(site))
+    return _term(site, "Leroux", field, dependence(site, 0, closed=True))

@@ -1,0 +1,103 @@
+"""The factory for counts with structural zeros."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+
+from .._messages import check_choice
+from .docstrings import documented
+from .formula import Formula
+from .study import Study
+from .terms import convolution, distance, proper
+from .terms.base import Term
+from .terms.regression import Regression
+from .terms.single import GammaEffects
+
+_ON_A_GRAPH: dict[str | None, Callable[..., Term]] = {
+    "icar": convolution.icar,
+    "bym": convolution.bym,
+    "bym2": convolution.bym2,
+    "proper_car": proper.proper_car,
+    "leroux": proper.leroux,
+}
+_FIELDS = _ON_A_GRAPH | {
+    "poisson_gamma": GammaEffects,
+    "lognormal": convolution.lognormal,
+    "geostatistical": distance.geostatistical,
+}
+
+
+@documented
+def zero_inflated(
+    formula: str,
+    data: pd.DataFrame,
+    *,
+    expected: str | None = None,
+    population: str | None = None,
+    area: str | None = None,
+    graph: Any = None,
+    strata: str | list[str] | None = None,
+    family: str = "poisson",
+    priors: Mapping[str, Any] | None = None,
+    censored: tuple[str, str] | None = None,
+    offset: str | None = None,
+    field: str | None = "bym2",
+    zero_formula: str = "~ 1",
+    zero_field: str | None = None,
+) -> pm.Model:
+    """Counts that are structurally zero in some areas, and follow another model in the rest.
+
+    A row is a structural zero with probability ``zero_probability``, whose logit is
+    zero_intercept + Z zero_beta + zero_area_effect.
+
+    Parameters
+    ----------
+    {parameters}
+    field : str or None
+        The area effect on the risk, by the name of its factory; None or "glm" for none.
+    zero_formula : str
+        The covariates of the structural zeros, such as ``"~ np.log(population)"``.
+    zero_field : str or None
+        An area effect for the structural zeros. Its variables' names start with ``zero_``.
+
+    Returns
+    -------
+    pymc.Model
+        With the variables of ``field``'s factory, and these by area:
+
+        - ``relative_risk``: the risk if the area is not a structural zero;
+        - ``marginal_risk``: that times 1 - ``zero_probability``;
+        - ``structural_zero``: the probability that it is one given its own count, so 0
+          wherever there are cases.
+
+    Examples
+    --------
+    >>> import diseasemap_pymc as dm
+    >>> areas = dm.datasets.scotland()
+    >>> model = dm.models.zero_inflated("cases ~ aff", areas, expected="expected")
+    >>> "structural_zero" in model.named_vars
+    True
+    """
+    arguments = dict(locals())
+    check_choice("family", family, ("poisson", "negative_binomial", "binomial"))
+    check_choice("field", field, [None, "glm", *_FIELDS])
+    check_choice("zero_field", zero_field, [None, "glm", *_FIELDS])
+    spatial = field in _ON_A_GRAPH or zero_field in _ON_A_GRAPH
+    study = Study.from_arguments(arguments, spatial=spatial, zero_inflated=True)
+
+    risk = [study.regression]
+    if field in _FIELDS:
+        risk.append(study.area_effect(_FIELDS[field]))
+    logit = Formula(zero_formula, response=False)
+    design = study.design(logit)
+    zeros: list[Term] = [Regression(design, logit.intercept, study.observed, study.priors, "zero_")]
+    if zero_field in _FIELDS:
+        nothing = np.zeros(len(study.rows.axes["area"]))
+        site = study.site(
+            name="zero_{}".format, crude=nothing, information=nothing, quiet=field in _ON_A_GRAPH
+        )
+        zeros.append(study.area_effect(_FIELDS[zero_field], site))
+    return study.model("zero_inflated", *risk, zeros=zeros)
