@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 __version__ = "0.1.0"
 
-_SUBPACKAGES = ("datasets", "models", "plot", "priors")
+_SUBPACKAGES = ("classical", "datasets", "models", "plot", "priors")
 _HOMES = {
     "ApproximationWarning": "_messages",
     "AreaGraph": "graph",
@@ -25,11 +25,13 @@ _HOMES = {
     "fit": "inference",
     "loo": "posterior",
     "risk_table": "posterior",
+    "smr": "classical",
     "waic": "posterior",
 }
 __all__ = [*_SUBPACKAGES, *_HOMES]
 
 if TYPE_CHECKING:
+    from . import classical as classical
     from . import datasets as datasets
     from . import models as models
     from . import plot as plot
@@ -37,6 +39,7 @@ if TYPE_CHECKING:
     from ._messages import ApproximationWarning as ApproximationWarning
     from ._messages import ConvergenceWarning as ConvergenceWarning
     from ._messages import DiseaseMapWarning as DiseaseMapWarning
+    from .classical import smr as smr
     from .distributions import ICAR as ICAR
     from .distributions import ProperCAR as ProperCAR
     from .graph import AreaGraph as AreaGraph

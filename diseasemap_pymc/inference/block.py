@@ -17,8 +17,7 @@ from .workers import Workers, workers_for
 
 # On a large map the approximation at the mode is already a good proposal.
 _TUNE, _TUNE_IF_LARGE, _LARGE = 80, 40, 3000
-# High, since leapfrog steps cost less than the factorisation that each sweep also pays for.
-_TARGET_ACCEPT = 0.88
+_TARGET_ACCEPT = 0.8
 # Below this acceptance of theta, warm-up goes on and a random walk is added.
 _POOR_ACCEPTANCE = 0.55
 # Fewer effective draws than the first call for a rerun that aims at the second.

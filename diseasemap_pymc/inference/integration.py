@@ -59,7 +59,7 @@ def choose_design(log_density: LogDensity, size: int, costly: bool) -> Design:
         node = np.zeros((1, 0))
         return Design("point", node, log_density(list(node)), lambda _, n: np.zeros((n, 0)))
     composite, scales = _composite(log_density, size)
-    gaussian = composite.doubt is None and np.abs(np.log(scales)).max() < 0.15
+    gaussian = composite.doubt is None and np.abs(np.log(scales)).max() < 0.25
     if size > 3 or (gaussian and (costly or size == 3)):
         return composite
     return _grid(log_density, composite.nodes[0])

@@ -72,6 +72,9 @@ def workers_for(model: LatentModel, settings: Settings) -> Iterator[Workers]:
         settings.cores > 1 and model.cholesky.rows.size + model.offset.size >= _SMALLEST_PARALLEL
     )
     pool = ThreadPoolExecutor(settings.cores, "diseasemap") if parallel else None
+    # Freeing one large block teaches glibc to keep freed memory, which spares every
+    # factorisation its page faults. Untouched, it costs nothing elsewhere.
+    np.empty(4_000_000)
     with (
         _libraries().limit(limits=1, user_api="blas"),
         np.errstate(all="ignore"),

@@ -142,5 +142,5 @@ def check_rank(design: pd.DataFrame, intercept: bool, whose: str) -> None:
         fault = f"collinear with {listing(others)}" if others else "constant"
         raise ValueError(
             f"The covariate {names[j]!r} is {fault} over the rows{whose} that have a count, so "
-            "its coefficient cannot be estimated. Drop it from the formula, or merge its categories."
+            "its coefficient cannot be estimated. Drop it from the formula, or merge categories."
         )

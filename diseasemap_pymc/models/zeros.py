@@ -48,7 +48,7 @@ def zero_inflated(
     zero_formula: str = "~ 1",
     zero_field: str | None = None,
 ) -> pm.Model:
-    """Counts that are structurally zero in some areas, and follow another model in the rest.
+    """Zero inflation: structural zeros in some areas, and another model in the rest.
 
     A row is a structural zero with probability ``zero_probability``, whose logit is
     zero_intercept + Z zero_beta + zero_area_effect.

@@ -85,7 +85,8 @@ class Wishart:
         square = matrix.ndim == 2 and matrix.shape[0] == matrix.shape[1]
         if not (square and np.allclose(matrix, matrix.T) and np.linalg.eigvalsh(matrix)[0] > 0):
             raise ValueError(
-                f"Wishart: scale must be a positive number or a positive definite matrix; got {self.scale!r}."
+                "Wishart: scale must be a positive number or a positive definite matrix; "
+                f"got {self.scale!r}."
             )
         frozen = tuple(map(tuple, scale.tolist())) if scale.ndim else float(scale)
         object.__setattr__(self, "scale", frozen)
