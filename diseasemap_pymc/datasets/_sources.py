@@ -79,3 +79,39 @@ SPAIN = Source(
         ),
     },
 )
+_SOUTH_CAROLINA_MAP = (
+    "https://raw.githubusercontent.com/Andrei-WongE/spatial_bayes_sandbox/"
+    "599a62d82e01461ec88ed9f9c248338ca6bd0cd1"
+)
+SOUTH_CAROLINA = Source(
+    "sc_congenital",
+    {
+        "data.txt": (
+            "https://raw.githubusercontent.com/Andrew9Lawson/Bayesian-DM-code-examples/"
+            "2785251c73b52a625b2d5e41765052fe164bb9f8",
+            "494f6bfa6585af70fff9ffc8f7b7817944d332a18d6fcedfad3e210e7c1ab64b",
+        ),
+        "SC_county_alphasort.shp": (
+            _SOUTH_CAROLINA_MAP,
+            "4fa1f63a77a6a92841185056c404cf19561d7f34fb875a2a4fa7cc5118d7ba50",
+        ),
+        "SC_county_alphasort.shx": (
+            _SOUTH_CAROLINA_MAP,
+            "08b1a9cec5106f14dce7673774b923624517b67f54eb8217d7907b6e3636c90e",
+        ),
+        "SC_county_alphasort.dbf": (
+            _SOUTH_CAROLINA_MAP,
+            "2a22164bf65cf78eb210b476d45711d0e3a9d48f26aa5020914c3ea0e674b789",
+        ),
+    },
+)
+WEST_YORKSHIRE = Source(
+    "west_yorkshire",
+    {
+        "MVCARdata.txt": (
+            "https://raw.githubusercontent.com/jsta/openbugs/"
+            "cd921342ba13ee89ee60f9aebd2e96c42bd59ae3/doc/GeoBUGS/Examples",
+            "f9addc26b1a2b8a2ce2d3d685308c26fe8277888aaa9e24039af2159390e6dd1",
+        ),
+    },
+)
