@@ -1,14 +1,16 @@
-"""Classic data sets, each as a GeoDataFrame indexed by ``area``.
+"""Classic data sets, most as a GeoDataFrame indexed by ``area``.
 
-`scotland` and `north_carolina_sids` need no network. The others are downloaded once and
-cached, unless the folder that ``DISEASEMAP_DATA`` names already holds their files.
+`scotland`, `north_carolina_sids` and the German data need no network. The others are downloaded
+once and cached, unless the folder that ``DISEASEMAP_DATA`` names already holds their files.
 """
 
 from ._bugs import south_carolina, west_yorkshire, west_yorkshire_graph
 from ._downloaded import london_suicides, luxembourg, new_york_injuries, spain_municipalities
-from ._offline import north_carolina_sids, scotland
+from ._offline import germany_graph, germany_oral, north_carolina_sids, scotland
 
 __all__ = [
+    "germany_graph",
+    "germany_oral",
     "london_suicides",
     "luxembourg",
     "new_york_injuries",

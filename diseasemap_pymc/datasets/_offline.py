@@ -4,6 +4,9 @@ from importlib.util import find_spec
 from pathlib import Path
 
 import geopandas as gpd
+import pandas as pd
+
+from ..graph import AreaGraph
 
 
 def scotland() -> gpd.GeoDataFrame:
@@ -81,6 +84,61 @@ def north_carolina_sids() -> gpd.GeoDataFrame:
     # The file states no CRS; other copies of these boundaries state NAD27.
     geometry = source.geometry.set_crs("EPSG:4267", allow_override=True)
     return gpd.GeoDataFrame(columns, geometry=geometry)
+
+
+def germany_oral() -> gpd.GeoDataFrame:
+    """Oral cavity cancer in the 544 districts of Germany, 1986-90.
+
+    Returns
+    -------
+    GeoDataFrame
+        Indexed by ``area``: 1 to 544, as in the published graph. There is no CRS; a unit is
+        roughly 100 m.
+
+        - ``code``: the district's number in about 1990, as text. The first two digits are
+          the state.
+        - ``cases``: the observed count.
+        - ``expected``: the count expected from the district's size and age structure.
+
+    Notes
+    -----
+    The polygons are coarse, and their contiguity is not the published graph. Fit with
+    ``graph=germany_graph()``.
+
+    The published counts carry no ids, so **their order is inferred**: we read them as sorted by
+    code. A join by row position differs in Saxony-Anhalt (areas 466 to 504), where it gives the
+    counts of Halle and Magdeburg to two rural districts.
+
+    References
+    ----------
+    .. [1] Knorr-Held and Rasser (2000). Bayesian detection of clusters and discontinuities in
+       disease maps. Biometrics 56, 13-21. Distributed with the R package spam.
+
+    Examples
+    --------
+    >>> dm.datasets.germany_oral().loc[1, "code"]
+    '01001'
+    """
+    frame = gpd.read_file(_bundled("germany.geojson"))
+    # GeoJSON without a CRS is read as longitude and latitude, which this is not.
+    frame = frame.set_crs(None, allow_override=True)
+    return frame.astype({"area": "int64", "cases": "int64"}).set_index("area")
+
+
+def germany_graph() -> AreaGraph:
+    """Return the published neighbours of the districts in `germany_oral`.
+
+    Returns
+    -------
+    AreaGraph
+        Of the areas 1 to 544.
+
+    Examples
+    --------
+    >>> dm.datasets.germany_graph()
+    <AreaGraph: 544 areas, 1,416 edges, 1 component>
+    """
+    return AreaGraph.from_edges(pd.read_csv(_bundled("germany_edges.csv")), areas=range(1, 545))
 
 
 def _bundled(name: str) -> Path:

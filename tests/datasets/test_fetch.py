@@ -10,6 +10,7 @@ import pytest
 from diseasemap_pymc.datasets import _sources
 from diseasemap_pymc.datasets._fetch import Source, fetch
 
+SOURCES = [one for one in vars(_sources).values() if isinstance(one, Source)]
 FILES = {"map.shp": b"shapes", "map.dbf": b"table"}
 
 
@@ -109,7 +110,7 @@ def test_a_vanished_file_explains_the_variable(site):
         fetch(site.source)
 
 
-@pytest.mark.parametrize("source", [_sources.LONDON, _sources.LUXEMBOURG])
+@pytest.mark.parametrize("source", SOURCES, ids=lambda source: source.folder)
 def test_pins_match_the_record_of_sources(source, data_file):
     record = {entry["file"]: entry for entry in json.loads(data_file("sources.json").read_text())}
     for name, (_, checksum) in source.files.items():

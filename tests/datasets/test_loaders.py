@@ -109,6 +109,86 @@ def test_luxembourg(data_file):
     assert areas.crs.to_epsg() == 4326
 
 
+def edges(graph):
+    return {tuple(sorted(pair)) for pair in graph.edges.iloc[:, :2].to_numpy().tolist()}
+
+
+def test_germany():
+    areas = dm.datasets.germany_oral()
+    assert list(areas.columns) == ["code", "cases", "expected", "geometry"]
+    assert (areas.index.name, areas.index.tolist()) == ("area", list(range(1, 545)))
+    assert areas["cases"].sum() == 15_466
+    assert areas["expected"].sum() == pytest.approx(15_466)
+    assert areas.crs is None
+    assert areas.is_valid.all()
+    # A town's polygon would otherwise hide, or be hidden by, the district around it.
+    assert areas.area.sum() - areas.union_all().area < areas.area.min() / 2
+
+
+def test_german_counts_lie_on_the_right_districts():
+    areas = dm.datasets.germany_oral().set_index("code")
+    # West Berlin, Hamburg, Munich, East Berlin and Cologne.
+    cities = ["11100", "02000", "09162", "11200", "05315"]
+    assert areas["expected"].nlargest(5).index.tolist() == cities
+    # Halle and Magdeburg, which a join by row position gives the counts of rural districts.
+    assert set(areas["expected"].filter(regex="^15").nlargest(2).index) == {"15002", "15003"}
+    centres = areas.centroid[cities]
+    assert [centres.y.idxmax(), centres.y.idxmin()] == ["02000", "09162"]
+    assert [centres.x.idxmax(), centres.x.idxmin()] == ["11200", "05315"]
+
+
+def test_germany_graph():
+    graph = dm.datasets.germany_graph()
+    np.testing.assert_allclose(graph.scaling_factors, [0.561134], atol=5e-7)
+    published, queen = edges(graph), touching(dm.datasets.germany_oral())
+    assert (len(published), len(queen)) == (1416, 1449)
+    assert published - queen == {(39, 390), (378, 401)}
+
+
+def test_south_carolina_is_joined_in_fips_order(data_file):
+    lines = data_file("sc_congenital/SCgraph.txt").read_text().strip().splitlines()[1:]
+    areas = dm.datasets.south_carolina()
+    assert areas.index.name == "area"
+    assert areas.index.tolist() == [str(code) for code in range(45001, 45092, 2)]
+    assert areas["cases"].sum() == 192
+    assert areas.loc["45065", ["name", "cases", "income"]].tolist() == ["McCormick", 0, 19_226]
+    assert areas["expected"].idxmin() == "45065"  # The least populous county.
+    rows = [[int(word) - 1 for word in line.split()] for line in lines]
+    ids = areas.index
+    assert touching(areas) == {(ids[a], ids[b]) for a, _, *others in rows for b in others if a < b}
+    columbia = shapely.Point(-81.03, 34.0)
+    assert areas.loc[areas.to_crs(4326).contains(columbia), "name"].tolist() == ["Richland"]
+
+
+def test_west_yorkshire_is_read_row_by_row(data_file):
+    data_file("west_yorkshire/MVCARdata.txt")
+    table, graph = dm.datasets.west_yorkshire(), dm.datasets.west_yorkshire_graph()
+    assert list(table.columns) == ["area", "disease", "cases", "expected"]
+    assert table.iloc[1].tolist() == [1, "lung", 103, 124.2824]
+    totals = table.groupby("disease")[["cases", "expected"]].sum().loc[["oral", "lung"]]
+    np.testing.assert_allclose(totals, [[765, 765], [15_862, 15_862]], atol=1e-3)
+    assert list(graph.areas) == table["area"].unique().tolist() == list(range(1, 127))
+    assert {b for a, b in edges(graph) if a == 1} == {3, 7, 9}
+    np.testing.assert_allclose(graph.scaling_factors, [0.347373], atol=5e-7)
+
+
+def test_new_york(data_file):
+    data_file("nyc_pedestrian/nyc_subset.data.R")
+    areas = dm.datasets.new_york_injuries()
+    assert (len(areas), areas["cases"].sum(), areas["expected"].min()) == (1921, 15_490, 10)
+    times_square = shapely.Point(-73.9855, 40.758)
+    assert [tract[:5] for tract in areas.index[areas.contains(times_square)]] == ["36061"]
+
+
+def test_spain(data_file):
+    data_file("spain_municipalities/Carto_SpainMUN.rda")
+    areas = dm.datasets.spain_municipalities()
+    assert len(areas) == areas.index.nunique() == 7907
+    puerta_del_sol = shapely.Point(440_290, 4_474_250)
+    assert areas.index[areas.contains(puerta_del_sol)].tolist() == ["28079"]
+    assert areas["expected"].idxmax() == "28079"
+
+
 def test_offline_error_lists_every_file_of_a_data_set(tmp_path, monkeypatch):
     monkeypatch.setenv("DISEASEMAP_DATA", str(tmp_path))
     monkeypatch.setattr(pooch, "os_cache", lambda name: tmp_path / "cache")
