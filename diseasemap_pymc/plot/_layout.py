@@ -77,7 +77,7 @@ def legend(axes: Sequence[Axes], scale: Scale, label: str, *, below: bool, missi
             fontsize="small",
             borderpad=0,
             # Under a flat bar, the entry has to clear the numbers and the label.
-            borderaxespad=3.6 if below else 0,
+            borderaxespad=3.6 + 1.2 * label.count("\n") if below else 0,
             handlelength=1.2,
             handleheight=1.2,
             handletextpad=0.5,

@@ -1,6 +1,6 @@
 """Single maps of a fit."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 
 import geopandas as gpd
 import numpy as np
@@ -9,16 +9,9 @@ from matplotlib.axes import Axes
 
 from .._compat import Fit
 from .._messages import check_choice
-from . import _layout, _values
+from . import _labels, _layout, _values
 from ._basemap import Basemap
 from ._scales import Breaks, Scale, probability_scale, ratio_scale
-
-_STATISTICS = {
-    "mean": "posterior mean",
-    "median": "posterior median",
-    "lower": "lower 95% limit",
-    "upper": "upper 95% limit",
-}
 
 
 def risk_map(
@@ -27,6 +20,7 @@ def risk_map(
     *,
     statistic: str = "mean",
     residual: bool = False,
+    outcome: Hashable | None = None,
     area: str | None = None,
     breaks: Breaks = None,
     ax: Axes | None = None,
@@ -39,10 +33,14 @@ def risk_map(
         The result of `fit`.
     areas : GeoDataFrame
         The polygons, in any order. Every fitted area needs one; others are hatched.
-    statistic : {"mean", "median", "lower", "upper"}
-        The posterior summary. The last two are the limits of the 95% interval.
+    statistic : {"mean", "median", "lower", "upper", "marginal_risk"}
+        The posterior summary; "lower" and "upper" are the limits of the 95% interval. A
+        zero-inflated model's risk leaves out the structural zeros: "marginal_risk" is the
+        posterior mean of the risk that includes them.
     residual : bool
         Map exp(area effect): the risk that the intercept and covariates leave unexplained.
+    outcome : str, optional
+        The disease to map, which a fit of several diseases needs.
     area : str, optional
         The column of ``areas`` that holds the ids. By default, its index.
     breaks : sequence of float or str, optional
@@ -59,12 +57,19 @@ def risk_map(
 
     Examples
     --------
-    >>> ax = dm.plot.risk_map(fit, areas, breaks=[0.5, 0.8, 1.25, 2])  # doctest: +SKIP
+    >>> areas = dm.datasets.scotland()
+    >>> ax = dm.plot.risk_map(scotland_fit, areas, breaks=[0.5, 0.8, 1.25, 2])
     >>> ax.figure.savefig("risk.pdf")  # doctest: +SKIP
     """
-    check_choice("statistic", statistic, _STATISTICS)
-    risks = _values.by_area(_values.risk_table(fit, residual=residual)[statistic], "fit")
-    label = f"{'Residual relative' if residual else 'Relative'} risk ({_STATISTICS[statistic]})"
+    check_choice("statistic", statistic, _labels.STATISTICS)
+    table = _values.select(_values.risk_table(fit, residual=residual), outcome)
+    if statistic not in table:
+        raise ValueError(
+            f"statistic={statistic!r} needs a fit of dm.models.zero_inflated, and "
+            "residual=False. Otherwise use statistic='mean'."
+        )
+    risks = _values.by_area(table[statistic], "fit")
+    label = _labels.of(outcome, _labels.risk(fit, statistic, residual=residual))
     return _single(risks, Basemap(areas, area), ratio_scale, breaks, label, ax)
 
 
@@ -72,6 +77,7 @@ def smr_map(
     fit: Fit,
     areas: gpd.GeoDataFrame,
     *,
+    outcome: Hashable | None = None,
     area: str | None = None,
     breaks: Breaks = None,
     ax: Axes | None = None,
@@ -81,8 +87,9 @@ def smr_map(
     Parameters
     ----------
     fit : InferenceData or DataTree
-        The result of `fit`, which carries the counts. Areas with no count are hatched.
-    areas, area, breaks, ax
+        The result of `fit`, which carries the counts. Areas with a missing or suppressed count
+        are hatched.
+    areas, outcome, area, breaks, ax
         As in `risk_map`.
 
     Returns
@@ -95,10 +102,10 @@ def smr_map(
 
     Examples
     --------
-    >>> ax = dm.plot.smr_map(fit, areas, breaks="quantiles")  # doctest: +SKIP
+    >>> ax = dm.plot.smr_map(scotland_fit, dm.datasets.scotland(), breaks=[0.5, 1, 2])
     """
-    ratios = _values.smr(_values.risk_table(fit))
-    label = "SMR (observed / expected)"
+    ratios = _values.smr(_values.select(_values.risk_table(fit), outcome))
+    label = _labels.of(outcome, "SMR (observed / expected)")
     return _single(ratios, Basemap(areas, area), ratio_scale, breaks, label, ax)
 
 
@@ -108,6 +115,7 @@ def exceedance_map(
     threshold: float = 1.0,
     *,
     residual: bool = False,
+    outcome: Hashable | None = None,
     area: str | None = None,
     breaks: Breaks = None,
     ax: Axes | None = None,
@@ -120,7 +128,7 @@ def exceedance_map(
         As in `risk_map`.
     threshold : float
         The relative risk to exceed.
-    residual, area, ax
+    residual, outcome, area, ax
         As in `risk_map`.
     breaks : sequence of float or str, optional
         Increasing probabilities, or the name of a mapclassify scheme. By default 0.2, 0.8 and
@@ -133,16 +141,11 @@ def exceedance_map(
 
     Examples
     --------
-    >>> ax = dm.plot.exceedance_map(fit, areas, 1.5)  # doctest: +SKIP
+    >>> ax = dm.plot.exceedance_map(scotland_fit, dm.datasets.scotland(), 1.5)
     """
-    probabilities = _values.exceedance(fit, threshold, residual=residual)
-    label = exceedance_label(threshold, residual=residual)
+    probabilities = _values.exceedance(fit, threshold, residual=residual, outcome=outcome)
+    label = _labels.of(outcome, _labels.exceedance(fit, threshold, residual=residual))
     return _single(probabilities, Basemap(areas, area), probability_scale, breaks, label, ax)
-
-
-def exceedance_label(threshold: float, *, residual: bool = False) -> str:
-    """Name the probability in a legend."""
-    return f"Pr({'residual' if residual else 'relative'} risk > {threshold:g})"
 
 
 def _single(

@@ -1,6 +1,6 @@
 """Several maps in one figure, on common cut-points."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 import geopandas as gpd
@@ -9,14 +9,13 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from .._compat import Fit
-from . import _layout, _values
+from . import _labels, _layout, _values
 from ._basemap import Basemap
-from ._maps import exceedance_label
 from ._scales import Breaks, Scale, probability_scale, ratio_scale
 
 
 def ratio_maps(
-    ratios: Mapping[Any, Any],
+    ratios: Mapping[Any, Any] | Fit,
     areas: gpd.GeoDataFrame,
     *,
     label: str = "Relative risk",
@@ -28,9 +27,10 @@ def ratio_maps(
 
     Parameters
     ----------
-    ratios : dict
+    ratios : dict, or a fit of several diseases
         From each panel's title to a Series of ratios indexed by area id, or to a fit, whose
-        posterior mean risk is drawn. A NaN is hatched.
+        posterior mean risk is drawn. A NaN is hatched. A fit of several diseases, or a column
+        of its `risk_table`, gives one panel for each disease.
     areas, area
         As in `risk_map`.
     label : str
@@ -57,18 +57,13 @@ def ratio_maps(
     >>> [ax.get_title() for ax in axes]
     ['1974-78', '1979-84']
     """
-    if not isinstance(ratios, Mapping) or hasattr(ratios, "posterior"):
-        raise TypeError(
-            "ratios must be a dict from titles to Series or fits, such as {'SMR': smr, 'BYM2': "
-            f"fit}}; got a {type(ratios).__name__}."
-        )
-    if not ratios:
-        raise ValueError("ratios is empty. Give at least one title with its Series or fit.")
+    panels = _titled(ratios)
     basemap = Basemap(areas, area)
     layers = {}
-    for title, item in ratios.items():
+    for title, values in panels:
         source = f"panel {title!r}"
-        values = item if isinstance(item, pd.Series) else _values.risk_table(item)["mean"]
+        if title in layers:
+            raise ValueError(f"Two panels would be titled {title!r}. Rename one.")
         layers[title] = basemap.align(_values.by_area(values, source), source)
     scale = ratio_scale(np.concatenate(list(layers.values())), breaks)
     axes = _layout.panels(ax, len(layers), basemap.shape)
@@ -81,6 +76,7 @@ def overview(
     areas: gpd.GeoDataFrame,
     threshold: float = 1.0,
     *,
+    outcome: Hashable | None = None,
     area: str | None = None,
     breaks: Breaks = None,
     ax: Sequence[Axes] | np.ndarray | None = None,
@@ -95,7 +91,7 @@ def overview(
         As in `risk_map`.
     threshold : float
         The relative risk to exceed, in the third panel.
-    area, breaks
+    outcome, area, breaks
         As in `risk_map`. ``breaks`` applies to the first two panels.
     ax : sequence of three Axes, optional
         By default, a new figure: a row of tall maps, or a column of wide ones.
@@ -107,11 +103,11 @@ def overview(
 
     Examples
     --------
-    >>> axes = dm.plot.overview(fit, areas, threshold=1.5)  # doctest: +SKIP
+    >>> axes = dm.plot.overview(scotland_fit, dm.datasets.scotland(), threshold=1.5)
     >>> axes[0].figure.savefig("overview.png", dpi=300)  # doctest: +SKIP
     """
     basemap = Basemap(areas, area)
-    table = _values.risk_table(fit, threshold)
+    table = _values.select(_values.risk_table(fit, threshold), outcome)
     smr = _values.smr(table)
     # Joined once, so that a notice about the ids is given once.
     rows = basemap.align(pd.Series(np.arange(len(table)), index=smr.index), "fit")
@@ -121,12 +117,37 @@ def overview(
 
     axes = _layout.panels(ax, 3, basemap.shape)
     below = _layout.legend_below(axes, basemap.shape)
-    ratios = {"(a) Observed SMR": smrs, "(b) Smoothed risk": risks}
-    _draw(basemap, axes[:2], ratios, scale, "SMR and posterior mean relative risk", below=below)
+    ratios = {"(a) Observed SMR": smrs, f"(b) Smoothed risk{_labels.zeros(fit)}": risks}
+    label = _labels.of(outcome, "SMR and posterior mean relative risk")
+    _draw(basemap, axes[:2], ratios, scale, label, below=below)
     third = {"(c) Exceedance probability": chances}
-    label = exceedance_label(threshold)
+    label = _labels.of(outcome, _labels.exceedance(fit, threshold))
     _draw(basemap, axes[2:], third, probability_scale(chances), label, below=below)
     return np.array(axes, dtype=object)
+
+
+def _titled(ratios: Any) -> list[tuple[Any, pd.Series]]:
+    """List each panel's title and values, with a panel for each disease."""
+    if hasattr(ratios, "posterior"):
+        risks = _values.risk_table(ratios)["mean"]
+        if diseases := _values.outcomes(risks):
+            return [(disease, _values.select(risks, disease)) for disease in diseases]
+    if not isinstance(ratios, Mapping) or hasattr(ratios, "posterior"):
+        raise TypeError(
+            "ratios must be a dict from titles to Series or fits, such as {'SMR': smr, 'BYM2': "
+            f"fit}}, or a fit of several diseases; got a {type(ratios).__name__}."
+        )
+    if not ratios:
+        raise ValueError("ratios is empty. Give at least one title with its Series or fit.")
+    panels = []
+    for title, item in ratios.items():
+        values = item if isinstance(item, pd.Series) else _values.risk_table(item)["mean"]
+        if diseases := _values.outcomes(values):
+            panels += [(f"{title}: {one}", _values.select(values, one)) for one in diseases]
+        else:
+            note = "" if values is item else _labels.zeros(item)
+            panels.append((f"{title}{note}" if note else title, values))
+    return panels
 
 
 def _draw(

@@ -1,13 +1,17 @@
 """The values to map, as a checked Series by area."""
 
-from typing import Any
+from collections.abc import Hashable
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from .. import posterior
 from .._compat import Fit
-from .._messages import listing
+from .._messages import check_choice, listing
+from ..posterior.draws import require_group
+
+_Table = TypeVar("_Table", pd.Series, pd.DataFrame)
 
 
 def by_area(values: pd.Series, source: str) -> pd.Series:
@@ -39,16 +43,46 @@ def by_area(values: pd.Series, source: str) -> pd.Series:
     return pd.Series(numbers, index=values.index)
 
 
+def outcomes(values: pd.Series | pd.DataFrame) -> list[Any]:
+    """List the diseases in the order of the fit; none if the values are not by disease."""
+    if values.index.nlevels == 1 or "outcome" not in values.index.names:
+        return []
+    return values.index.unique("outcome").tolist()
+
+
+def select(values: _Table, outcome: Hashable | None) -> _Table:
+    """Keep the rows of one disease."""
+    diseases = outcomes(values)
+    if not diseases:
+        if outcome is not None:
+            raise ValueError(f"This fit is of one disease. Leave out outcome={outcome!r}.")
+        return values
+    if outcome is None:
+        raise ValueError(
+            f"This fit is of several diseases: {listing(diseases, 20)}. Choose one with outcome=, "
+            "or map them all with ratio_maps(fit, areas)."
+        )
+    check_choice("outcome", outcome, diseases)
+    return values[values.index.get_level_values("outcome") == outcome].droplevel("outcome")
+
+
+def zero_inflated(fit: Fit) -> bool:
+    """Tell whether the fit's relative risk leaves out structural zeros."""
+    return "structural_zero" in require_group(fit, "posterior")
+
+
 def risk_table(fit: Fit, threshold: float = 1.0, *, residual: bool = False) -> pd.DataFrame:
     """Summarise a fit, catching the likely mix-ups of arguments."""
     _check_fit(fit)
     return posterior.risk_table(fit, threshold, residual=residual)
 
 
-def exceedance(fit: Fit, threshold: float, *, residual: bool) -> pd.Series:
+def exceedance(
+    fit: Fit, threshold: float, *, residual: bool, outcome: Hashable | None
+) -> pd.Series:
     """Return the exceedance probabilities, without the cost of a whole table."""
     _check_fit(fit)
-    return by_area(posterior.exceedance(fit, threshold, residual=residual), "fit")
+    return by_area(select(posterior.exceedance(fit, threshold, residual=residual), outcome), "fit")
 
 
 def smr(table: pd.DataFrame) -> pd.Series:
