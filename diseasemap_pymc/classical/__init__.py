@@ -1,0 +1,8 @@
+"""Estimates that need no sampling: the SMR, empirical Bayes, and EM."""
+
+from ._clayton_kaldor import clayton_kaldor
+from ._empirical_bayes import empirical_bayes
+from ._smr import smr
+from ._zero_inflated import zero_inflated_poisson
+
+__all__ = ["clayton_kaldor", "empirical_bayes", "smr", "zero_inflated_poisson"]

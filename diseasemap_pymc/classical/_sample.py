@@ -1,0 +1,58 @@
+"""The factories' checked inputs, as the arrays that the estimators take."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._messages import listing, notice
+from ..models.study import Study
+
+
+class Sample:
+    """Poisson counts by row and area. The arguments are those of the factories.
+
+    Attributes
+    ----------
+    observed
+        The positions of the rows that are in the likelihood.
+    cases, expected, cell
+        For those rows: the counts, and the position of their area.
+    """
+
+    def __init__(
+        self, formula: str, data: pd.DataFrame, *, spatial: bool = False, **arguments: Any
+    ) -> None:
+        self.study = study = Study(
+            formula, data, priors=None, censored=None, offset=None, spatial=spatial, **arguments
+        )
+        self.areas, self.observed = study.rows.axes["area"], study.observed
+        self.cases = study.outcomes.cases[self.observed]
+        self.expected = study.outcomes.exposure[self.observed]
+        self.cell = study.rows.cell[self.observed]
+        if study.rows.added.any():
+            absent = listing(study.rows.table.index[study.rows.added])
+            notice(f"The table has no row for {absent}; the risk there is predicted.")
+
+    def total(self, values: np.ndarray) -> np.ndarray:
+        """Sum a vector over the observed rows of each area."""
+        return np.bincount(self.cell, values, len(self.areas))
+
+    def average(self, values: np.ndarray) -> np.ndarray:
+        """Average a vector over all the rows of each area, weighted by expected count."""
+        cell, expected = self.study.rows.cell, self.study.outcomes.exposure
+        # Where nobody is at risk the strata count equally.
+        weights = np.where(np.bincount(cell, expected)[cell] > 0, expected, 1.0)
+        return np.bincount(cell, weights * values) / np.bincount(cell, weights)
+
+    def counts(self) -> pd.DataFrame:
+        """Return the first columns of every table: ``cases``, ``expected`` and ``smr``."""
+        cell, outcomes = self.study.rows.cell, self.study.outcomes
+        cases = np.bincount(cell, np.where(outcomes.exposure == 0, 0, outcomes.cases))
+        expected = np.bincount(cell, outcomes.exposure)
+        table = {
+            "cases": cases if np.isnan(cases).any() else cases.astype(int),
+            "expected": expected,
+            "smr": cases / np.where(expected > 0, expected, np.nan),
+        }
+        return pd.DataFrame(table, self.areas)
