@@ -187,6 +187,8 @@ def _draw(
     doubts = [design.doubt] if design.doubt else []
     if unsettled.max() > 0.01:
         doubts.append("the Gaussian approximation did not settle")
+    # A zero that may be structural gives a shoulder, which does more harm than a long tail.
+    misfit = misfit * len(model.offset)
     skewed_rows = ~((correction < _LARGEST_CORRECTION) & (misfit < _LARGEST_MISFIT))
     if skewed_rows.any():
         rows = model.description.coords["observation"][skewed_rows]

@@ -1,5 +1,7 @@
 """From a formula to a checked design matrix."""
 
+import re
+import warnings
 from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any
@@ -7,7 +9,7 @@ from typing import Any
 import formulaic
 import numpy as np
 import pandas as pd
-from formulaic.errors import FormulaicError
+from formulaic.errors import DataMismatchWarning, FormulaicError
 from formulaic.utils.variables import get_expression_variables
 
 from .._messages import listing
@@ -22,10 +24,13 @@ def bins(values: pd.Series, breaks: int | Sequence[float]) -> pd.Series:
     if isinstance(breaks, int):
         breaks = np.unique(values.quantile(np.arange(1, breaks) / breaks)).tolist()
         breaks = [cut for cut in breaks if cut < values.max()]
+    breaks = [cut for cut in breaks if np.isfinite(cut)]
+    if not breaks:
+        raise ValueError("bins has no cut-point to use. Give them, as in bins(x, [5, 10]).")
     cuts = [-np.inf, *breaks, np.inf]
     labels = [f"{low:g} to {high:g}" for low, high in pairwise(breaks)]
     ends = [f"up to {cuts[1]:g}", *labels, f"over {cuts[-2]:g}"]
-    return pd.cut(values, cuts, labels=ends[: len(cuts) - 1])
+    return pd.cut(values, cuts, labels=ends)
 
 
 _CONTEXT = {"bins": bins, "np": np, "pd": pd}
@@ -45,7 +50,8 @@ class Formula:
         self.text, self.terms = text, getattr(parsed, "rhs", parsed)
         left = getattr(parsed, "lhs", [])
         plain = isinstance(self.terms, formulaic.SimpleFormula)
-        if not plain or len(left) != int(response):
+        named = not response or re.fullmatch(r"\s*(`[^`]+`|[\w.]+)\s*", text.partition("~")[0])
+        if not plain or not named or len(left) != int(response):
             raise ValueError(
                 f"The formula must look like {example}; got {text!r}. The factory adds the "
                 "random effects. Put `backticks` around names with spaces."
@@ -54,6 +60,7 @@ class Formula:
         self.intercept = any(str(term) == "1" for term in self.terms)
         self.has_covariates = len(self.terms) > self.intercept
         self._factors = [factor for term in self.terms for factor in term.factors]
+        _check_powers(text)
         if any(factor.expr.startswith("offset(") for factor in self._factors):
             raise ValueError(
                 "Leave offset() out of the formula: name the expected counts in expected=, "
@@ -62,10 +69,7 @@ class Formula:
 
     def uses(self, name: Any) -> bool:
         """Whether the right-hand side reads this column."""
-        return any(
-            name == factor.expr or f"`{name}`" in factor.expr or name in _roots(factor)
-            for factor in self._factors
-        )
+        return any(_reads(factor, name) for factor in self._factors)
 
     def design(self, table: pd.DataFrame, geometry: Any = None) -> pd.DataFrame:
         """Return the covariates' columns, without the intercept, for every row of ``table``."""
@@ -83,17 +87,25 @@ class Formula:
         for factor in self._factors:
             if factor.eval_method.value == "lookup":
                 _check_plain(table, factor.expr)
-        for name in filter(self.uses, table.columns):
+        # Unused columns go, lest one called C or log hide the function.
+        table = table.loc[:, [self.uses(name) for name in table.columns]]
+        for name in table.columns:
             missing = table[name].isna()
             columns.refuse(table, missing, name, "is missing", "Covariates must be complete.")
             if isinstance(table[name].dtype, pd.CategoricalDtype):
                 table[name] = table[name].cat.remove_unused_categories()
             elif isinstance(table[name].dtype, pd.StringDtype):
                 table[name] = table[name].astype(object)
+            elif table[name].dtype.kind in "iu":
+                # Integers overflow silently in a square; categories keep their plain labels.
+                category = any(f.expr.startswith("C(") and _reads(f, name) for f in self._factors)
+                table[name] = table[name].astype("int64" if category else float)
         try:
-            with np.errstate(all="ignore"):
+            with np.errstate(all="ignore"), warnings.catch_warnings():
+                # Values outside C(x, levels=...) would be pooled with the reference level.
+                warnings.simplefilter("error", DataMismatchWarning)
                 matrix = self.terms.get_model_matrix(table.reset_index(drop=True), context=_CONTEXT)
-        except FormulaicError as error:
+        except (FormulaicError, DataMismatchWarning) as error:
             raise ValueError(f"Cannot evaluate the formula {self.text!r}: {error}") from None
         # Formulaic drops rows that evaluate to NaN; put them back so that they are named.
         design = pd.DataFrame(matrix).astype(float).reindex(range(len(table))).set_axis(table.index)
@@ -106,10 +118,29 @@ class Formula:
         return design.iloc[:, int(self.intercept) :]
 
 
-def _roots(factor: Any) -> set[str]:
-    if factor.eval_method.value != "python" or "`" in factor.expr:
-        return set()
-    return {variable.root for variable in get_expression_variables(factor.expr, {})}
+def _reads(factor: Any, name: Any) -> bool:
+    """Whether a factor reads this column, by its bare, quoted or backticked name."""
+    if factor.eval_method.value != "python":
+        return name == factor.expr
+    if any(form.format(name) in factor.expr for form in ("`{}`", "Q('{}')", 'Q("{}")')):
+        return True
+    code = re.sub(r"`[^`]*`", "_", factor.expr)
+    return any(
+        v.root == name and "value" in v.roles for v in get_expression_variables(code, {})
+    ) or bool(re.search(rf"(?<![\w.]){re.escape(str(name))}\.\w", code) and name not in _CONTEXT)
+
+
+def _check_powers(text: str) -> None:
+    """Refuse two ways of writing a power that would silently mean something else."""
+    code = re.sub(r"`[^`]*`|'[^']*'|\"[^\"]*\"", "_", text)
+    calls = r"\w\([^()]*\)|\{[^{}]*\}"
+    exclusive_or = False
+    while inner := re.findall(calls, code):
+        exclusive_or |= "^" in "".join(inner)
+        code = re.sub(calls, "_", code)
+    exclusive_or |= bool(re.search(r"\w\(.*\^", code))
+    if exclusive_or or re.search(r"\w\s*(\*\*|\^)", code):
+        raise ValueError(f"In the formula {text!r}, write a power of a covariate as I(x**2).")
 
 
 def _check_plain(table: pd.DataFrame, name: str) -> None:

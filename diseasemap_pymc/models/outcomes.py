@@ -76,11 +76,6 @@ def read_outcomes(
 
     if family in ("binomial", "bernoulli"):
         trials = _trials(rows, cases, response, family, expected, population)
-        if unadjusted and family == "binomial":
-            notice(
-                f"Binomial risks are not adjusted for {listing(unadjusted)}. "
-                "To adjust for a stratum, add it to the formula."
-            )
         pooled = rates(trials, [])
         if not pooled.all():
             raise ValueError(f"Column {response!r} has no exact case to make a risk relative to.")
@@ -99,12 +94,28 @@ def read_outcomes(
         bad = (outcomes.exposure == 0) & (cases > 0)
         columns.refuse(table, bad, response, fault, "Merge strata, or pass expected=.")
 
+    if expected is None:
+        _say_what_is_crude(strata, formula, standardised=outcomes.pooled is None)
     if not outcomes.observed.size:
         raise ValueError(
             f"Column {response!r} has no count with a positive expected count, so there is "
             "nothing to fit."
         )
     return outcomes
+
+
+def _say_what_is_crude(strata: list[Any], formula: Formula, standardised: bool) -> None:
+    """Name the strata whose mix in each area still shows in its relative risk."""
+    if modelled := [name for name in strata if formula.uses(name)]:
+        notice(
+            f"relative_risk reflects each area's mix of {listing(modelled)}, as it does any "
+            "covariate in the formula. For a map adjusted for that, use residual=True."
+        )
+    if not standardised and (others := [name for name in strata if name not in modelled]):
+        notice(
+            f"These risks are not adjusted for {listing(others)}. To adjust for a stratum, add "
+            "it to the formula and use residual=True."
+        )
 
 
 def _exposure(rows: Rows, cases: np.ndarray, name: Any, argument: str) -> np.ndarray:

@@ -68,9 +68,10 @@ def join_rows(
     ids = area_ids(data, area)
     if domain is not None and area is None and _numbers_its_rows(data.index):
         notice(
-            "The table's index is just its row numbers, and they were taken as the area ids. "
+            "The table's index looks like row numbers, and they were taken as the area ids. "
             "Unless the graph came from these very rows, name the id column with area=."
         )
+    _check_one_kind(ids if domain is None else domain)
     axes = {"area": pd.Index(ids.unique() if domain is None else domain, name="area")}
     positions = [match_ids(ids, axes["area"], target="graph")]
 
@@ -105,8 +106,18 @@ def join_rows(
     return Rows(axes, table, cell, source < 0)
 
 
+def _check_one_kind(ids: pd.Index) -> None:
+    """Raise for ids that a fit could not be labelled with, or saved under."""
+    kinds = {type(name).__name__ for name in ids} if ids.dtype == object else set()
+    if len(kinds) > 1 or "tuple" in kinds:
+        raise ValueError(
+            f"The area ids must be all numbers or all text, but are of the types "
+            f"{listing(sorted(kinds))}. Convert them with .map(str), in the table and the map."
+        )
+
+
 def _numbers_its_rows(index: pd.Index) -> bool:
-    return isinstance(index, pd.RangeIndex) and index.name is None and index.start == 0
+    return index.name is None and index.dtype.kind in "iu"
 
 
 def _levels(table: pd.DataFrame, name: Any, argument: str) -> tuple[np.ndarray, pd.Index]:

@@ -75,8 +75,8 @@ class Study:
         )
         self.outcomes, self.observed = found, found.observed
         self.offset = None if offset is None else self._complete(offset, "offset=")
-        known = (values[self.observed] for values in (found.cases, found.exposure, found.upper))
-        self.likelihood = make_likelihood(family, *known, zero_inflated=zero_inflated)
+        low, size, high = (v[self.observed] for v in (found.cases, found.exposure, found.upper))
+        self.likelihood = make_likelihood(family, low, size, high, zero_inflated)
 
     @classmethod
     def from_arguments(cls, arguments: Mapping[str, Any], **settings: Any) -> "Study":

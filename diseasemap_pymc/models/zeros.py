@@ -71,7 +71,8 @@ def zero_inflated(
         - ``relative_risk``: the risk if the area is not a structural zero;
         - ``marginal_risk``: that times 1 - ``zero_probability``;
         - ``structural_zero``: the probability that it is one given its own count, so 0
-          wherever there are cases.
+          wherever there are cases. With strata, each row is a structural zero or not by
+          itself, and an area's value is the mean over its rows, weighted by expected count.
 
     Examples
     --------

@@ -84,7 +84,12 @@ def examine_draws(
         if not (effect and "relative_risk" in posterior):
             values = flat(draws.transpose("chain", "draw", ...))
             # Known values, and the diagonal of a correlation matrix, move by rounding at most.
-            moving = np.flatnonzero(~(np.ptp(values[:, :: 1 + values.shape[1] // 50], axis=(0, 1)) <= 1e-12 * np.abs(values[0, 0])))
+            moving = np.flatnonzero(
+                ~(
+                    np.ptp(values[:, :: 1 + values.shape[1] // 50], axis=(0, 1))
+                    <= 1e-12 * np.abs(values[0, 0])
+                )
+            )
             if moving.size:
                 rows[name] = _worst(values, moving, suspects)
     table = pd.DataFrame.from_dict(rows, "index", columns=["r_hat", "ess_bulk", "ess_tail"])

@@ -27,6 +27,10 @@ def variable(fit: Fit, name: str) -> xr.DataArray:
             f"This fit has no {name!r}. It must come from a model in dm.models that has one, "
             "and must not have left it out through keep= or var_names=."
         )
+    if cut := [str(label) for label, values in posterior[name].coords.items() if not values.ndim]:
+        raise ValueError(
+            f"This fit was cut down to one {cut[0]}. Use the whole fit, and select from the result."
+        )
     return posterior[name].transpose("chain", "draw", ...)
 
 

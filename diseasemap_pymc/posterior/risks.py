@@ -128,7 +128,7 @@ def coefficients(fit: Fit, *, level: float = 0.95, log: bool = False) -> pd.Data
                 draws.to_numpy().reshape(*draws.shape[:2], draws.sizes.get("outcome", 1), -1)
             )
             prefix = name.removesuffix("beta")
-            slopes = draws[f"{prefix}covariate"].to_numpy() if prefix != name else []
+            slopes = draws[f"{prefix}covariate"].to_numpy().tolist() if prefix != name else []
             terms += [f"{prefix}{term}" for term in slopes] or [name]
     if not parts:
         raise ValueError("This fit has neither an intercept nor coefficients.")

@@ -33,8 +33,19 @@ def planar_centroids(geometry: Any) -> np.ndarray:
                 "of longitude and latitude, say so with .set_crs(4326)."
             )
         return _centres(geometry)
-    if not crs.is_geographic:
-        return _centres(geometry) * crs.axis_info[0].unit_conversion_factor / 1000
+    if crs.is_geographic:
+        return _local_centres(geometry)
+    centres = _centres(geometry) * crs.axis_info[0].unit_conversion_factor / 1000
+    if not crs.is_projected:
+        return centres
+    # Web Mercator, for one, nearly doubles distances in Scotland.
+    local = _local_centres(geometry)
+    given, true = (np.hypot(*(points - points[0]).T) for points in (centres, local))
+    return centres if np.allclose(given, true, rtol=0.02, atol=0.002 * true.max()) else local
+
+
+def _local_centres(geometry: Any) -> np.ndarray:
+    """Return centres in kilometres on a projection that is true at the middle of the map."""
     degrees = geometry.to_crs(4326)
     longitude, latitude = _centres(degrees).T
     # A mean of directions, for maps that cross the date line.

@@ -42,11 +42,12 @@ def test_new_york_is_close_to_exact_or_warned_of(data_file):
     assert warned or close_to_exact(model, approximate, 5000)
 
 
-def test_it_warns_of_sparse_counts():
+def test_it_warns_of_sparse_counts(scotland):
     data, graph = sparse_counts()
     sparse = dm.models.bym2("cases ~ 1", data, expected="expected", graph=graph)
     one_case = dm.models.glm("cases ~ 1", table([1, 0, 0, 0]), expected="expected")
-    for model in (sparse, one_case):
+    doubtful_zero = dm.models.zero_inflated("cases ~ aff", scotland, expected="expected")
+    for model in (sparse, one_case, doubtful_zero):
         with pytest.warns(dm.ApproximationWarning, match="too sparse.*method='auto'"):
             assert not dm.diagnose(fit(model, method="laplace")).converged
 

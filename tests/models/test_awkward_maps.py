@@ -9,7 +9,7 @@ import diseasemap_pymc as dm
 from tests.support import PATH, PIECES, draws_of, fit, sparse_counts, standard_error, table
 
 
-@pytest.mark.parametrize("name", ["glm", "lognormal", "icar", "bym", "bym2"])
+@pytest.mark.parametrize("name", sorted({*dm.models.__all__} - {"mcar"}))
 @pytest.mark.parametrize(
     ("load", "formula"),
     [(dm.datasets.scotland, "cases ~ aff"), (dm.datasets.north_carolina_sids, "cases ~ 1")],

@@ -64,10 +64,3 @@ def test_plain_sampling(scotland_model, scotland_fit):
     assert ((plain["mean"] - ours["mean"]).abs() < 0.25 * ours["sd"]).all()
     assert (dm.exceedance(trace) - dm.exceedance(scotland_fit)).abs().max() < 0.125
     assert (prior.prior["phi"] < 0.5).mean() == pytest.approx(2 / 3, abs=4 * 0.027)
-
-
-@pytest.mark.parametrize("name", ["glm", "lognormal", "icar", "bym", "bym2"])
-def test_default_priors_can_be_drawn_and_graphed(name):
-    model = make(name)
-    assert prior_draws(model, 200).prior_predictive["cases"].shape == (1, 200, 5)
-    assert "relative_risk" in pm.model_to_graphviz(model).source

@@ -6,7 +6,18 @@ import pytest
 
 import diseasemap_pymc as dm
 from benchmarks.cases import connected_edges
-from diseasemap_pymc.priors import PC, Beta, Flat, GammaPrecision, HalfNormal, Normal, PCMixing
+from diseasemap_pymc.priors import (
+    PC,
+    Beta,
+    Fixed,
+    Flat,
+    GammaPrecision,
+    HalfNormal,
+    Normal,
+    PCMixing,
+    Uniform,
+    Wishart,
+)
 from tests.support import assert_published, bugs_vector, fit
 
 FLAT = {"intercept": Flat(), "beta": Flat()}
@@ -141,3 +152,55 @@ def test_spain(data_file, method):
     assert not hasattr(result, "log_likelihood")
     dic = dm.dic(result)
     assert (dic.value, dic.p) == pytest.approx((27426.3, 376.9), abs=15)
+
+
+def test_scotland_proper_car(scotland, data_file):
+    data = scotland.assign(x=(scotland.aff - scotland.aff.mean()) / scotland.aff.std())
+    priors = {"intercept": Normal(0, 1), "beta": Normal(0, 1), "sigma": GammaPrecision(2, 2)}
+    graph = scottish_graph(data_file, "proper_car")
+    found = posterior(dm.models.proper_car, "cases ~ x", data, graph=graph, priors=priors)
+    assert_published(found["intercept"], "-0.012 (0.263)")
+    assert_published(found["beta"], "0.272 (0.094)")
+    assert_published(found["sigma"] ** -2, "1.64 (0.50)")
+    assert_published(found["rho"], "0.933 (0.063)")
+
+
+@pytest.fixture
+def west_yorkshire(data_file):
+    data_file("west_yorkshire/MVCARdata.txt")
+    graph = dm.datasets.west_yorkshire_graph()
+    return dm.datasets.west_yorkshire(), {"outcome": "disease", "area": "area", "graph": graph}
+
+
+def test_west_yorkshire(west_yorkshire):
+    data, options = west_yorkshire
+    priors = {"intercept": Flat(), "rho": Fixed(1), "precision": Wishart(2, 50)}
+    found = posterior(dm.models.mcar, "cases ~ 1", data, priors=priors, **options)
+    assert_published(found["intercept"].sel(outcome="oral"), "-0.008 (0.037)")
+    assert_published(found["intercept"].sel(outcome="lung"), "-0.023 (0.008)")
+    assert_published(found["sigma"].sel(outcome="oral"), "0.255 (0.078)")
+    assert_published(found["sigma"].sel(outcome="lung"), "0.366 (0.031)")
+    assert_published(
+        found["correlation"].sel(outcome="oral", other_outcome="lung"), "0.843 (0.137)"
+    )
+
+
+@pytest.mark.parametrize("unstructured", [False, True])
+def test_mcar_converges_on_west_yorkshire_by_default(west_yorkshire, unstructured):
+    data, options = west_yorkshire
+    model = dm.models.mcar(
+        "cases ~ 1", data, expected="expected", unstructured=unstructured, **options
+    )
+    assert dm.diagnose(fit(model)).converged
+
+
+@pytest.mark.parametrize(
+    ("name", "scales", "published"),
+    [("lognormal", ["sigma"], 171.1), ("bym", ["sigma_spatial", "sigma_unstructured"], 171.9)],
+)
+def test_south_carolina(data_file, name, scales, published):
+    data_file("sc_congenital/data.txt")
+    priors = dict.fromkeys(scales, Uniform(0, 10))
+    counties = dm.datasets.south_carolina()
+    model = getattr(dm.models, name)("cases ~ 1", counties, expected="expected", priors=priors)
+    assert dm.dic(fit(model, draws=2500)).value == pytest.approx(published, abs=2.05)

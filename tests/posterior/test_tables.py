@@ -5,7 +5,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 import diseasemap_pymc as dm
-from tests.support import draws_of
+from diseasemap_pymc._compat import group, make_fit
+from tests.support import draws_of, fit
+from tests.zoo import build
 
 
 def test_risk_table_summarises_the_draws(scotland, scotland_fit):
@@ -54,3 +56,19 @@ def test_bad_arguments(scotland_model, scotland_fit):
         dm.risk_table(scotland_fit, level=95)
     with pytest.raises(ValueError, match="above 0"):
         dm.exceedance(scotland_fit, 0)
+
+
+@pytest.mark.filterwarnings("ignore::diseasemap_pymc.ConvergenceWarning")
+@pytest.mark.parametrize("drop", [False, True])
+def test_one_disease_cut_from_a_fit_is_refused_and_not_summed(drop):
+    result = fit(build("mcar"), draws=10)
+    part = group(result, "posterior").sel(outcome="p", drop=drop)
+    rest = {name: group(result, name) for name in ("observed_data", "constant_data")}
+    with pytest.raises(ValueError, match="cut"):
+        dm.risk_table(make_fit({"posterior": part, **rest}))
+
+
+def test_arviz_can_save_a_fit(scotland_fit, tmp_path):
+    scotland_fit.to_netcdf(tmp_path / "fit.nc")
+    found = dm.risk_table(az.from_netcdf(tmp_path / "fit.nc"))
+    pd.testing.assert_frame_equal(found, dm.risk_table(scotland_fit))

@@ -45,7 +45,8 @@ class Regression(Term):
         super().__init__()
         self.prefix, self.names = prefix, list(design.columns)
         labels, self.group = by or (pd.Index([None]), np.zeros(len(design), int))
-        self.dims, self.shape = ((str(labels.name),), labels.shape) if by else ((), ())
+        self.dims: tuple[str, ...] = (str(labels.name),) if by else ()
+        self.shape: tuple[int, ...] = labels.shape if by else ()
         stated = priors.take(f"{prefix}intercept") if has_intercept else Fixed(0)
         _check_kind(f"{prefix}intercept", stated, (Normal, Flat, Fixed))
         self.known = stated if isinstance(stated, Fixed) else None
