@@ -107,8 +107,8 @@ def assert_same_posterior(first, second, names):
     summaries = [np.mean, np.std, partial(np.quantile, q=0.05), partial(np.quantile, q=0.95)]
     for name in names:
         pair = [draws_of(result, name) for result in (first, second)]
-        # Risks can have tails too heavy for the error of an sd to be estimated.
-        pair = [np.log(draws) for draws in pair] if name == "relative_risk" else pair
+        # These can have tails too heavy for the error of an sd to be estimated.
+        pair = [np.log(draws) for draws in pair] if name in ("relative_risk", "range") else pair
         pair = [draws[..., :: 1 + draws.shape[2] // 12] for draws in pair]
         for summary in summaries:
             error = np.hypot(*(standard_error(draws, summary) for draws in pair))

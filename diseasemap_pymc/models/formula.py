@@ -166,7 +166,8 @@ def check_rank(design: pd.DataFrame, intercept: bool, whose: str) -> None:
     if intercept:
         values = values - values.mean(axis=0)
     # Spare rows keep the triangle square when covariates outnumber observations.
-    triangle = np.linalg.qr(np.vstack([values, np.zeros((len(names), len(names)))]), mode="r")
+    padded = np.vstack([values, np.zeros((len(names), len(names)))])
+    triangle = np.asarray(np.linalg.qr(padded, mode="r"))
     for j in np.flatnonzero(np.abs(np.diag(triangle)) <= 1e-10 * size)[:1]:
         shares = np.linalg.solve(triangle[:j, :j], triangle[:j, j]) * size[:j]
         others = [names[k] for k in np.flatnonzero(np.abs(shares) > 1e-6 * size[j])]

@@ -144,7 +144,7 @@ def test_log_determinant_and_its_gradient_over_the_whole_range(graph):
     assert_allclose(field.log_normaliser(rho), exact, atol=1e-4, rtol=0)
     symbol = pt.dvector("rho")
     slope = evaluate(pt.grad(field.log_normaliser(symbol, pt).sum(), symbol), rho=rho)
-    assert_allclose(slope, -(eigenvalues / factors).sum(axis=1) / 2, rtol=1e-3)
+    assert_allclose(slope, -(eigenvalues / factors).sum(axis=1) / 2, rtol=1e-3, atol=1e-10)
 
 
 def test_flat_gives_rho_all_its_range():

@@ -6,7 +6,7 @@ import pytensor
 import pytensor.tensor as pt
 import pytest
 from numpy.testing import assert_allclose
-from pytensor.graph.replace import graph_replace
+from pytensor.graph.replace import clone_replace
 
 import diseasemap_pymc as dm
 from diseasemap_pymc.models.pymc_model import origin
@@ -56,7 +56,7 @@ def test_the_coordinates_of_nuts_have_the_right_jacobians(name, number):
             transform.log_jac_det(free, *inputs).sum(),
         ]
         given = {v: pt.as_tensor(point[v.name].values[0, 0]) for v in model.free_RVs}
-        outputs = graph_replace(outputs, given, strict=False)
+        outputs = clone_replace(outputs, given)
         function = pytensor.function([free], outputs, on_unused_input="ignore")
 
         at = np.array(rng.normal(0, 0.5, start[value.name].shape))

@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from typing import Any
 
 import numpy as np
+import pymc as pm
 
 from ..hyperparameters import Values
 
@@ -48,6 +49,10 @@ class Likelihood(ABC):
     @abstractmethod
     def distribution(self, eta: list[Any], exposure: Any, values: Values) -> tuple[Any, dict]:
         """Return the PyMC distribution of the counts, and its arguments."""
+
+    def symbolic_log_density(self, value: Any, family: Any, arguments: dict) -> Any:
+        """Return the log probability of counts under what `distribution` gave."""
+        return pm.logp(family.dist(**arguments), value)
 
     def observe(self, eta: list[Any], exposure: Any, values: Values) -> Any:
         """Add the variable ``cases`` to the PyMC model in context."""

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+from pytensor.gradient import disconnected_grad
 from scipy import special
 
 from ..hyperparameters import Values
@@ -44,6 +45,13 @@ class ZeroInflated(Likelihood):
         family, arguments = self.counts.distribution(eta, exposure, values)
         inflated = getattr(pm, f"ZeroInflated{family.__name__}")
         return inflated, arguments | {"psi": pt.sigmoid(-eta[1])}
+
+    def symbolic_log_density(self, value: Any, family: Any, arguments: dict) -> Any:
+        """Spell the mixture out: PyMC 5's own cannot be nested in another distribution."""
+        others = dict(arguments)
+        psi, plain = others.pop("psi"), getattr(pm, family.__name__.removeprefix("ZeroInflated"))
+        counted = pt.log(psi) + self.counts.symbolic_log_density(value, plain, others)
+        return pt.switch(pt.eq(value, 0), pt.logaddexp(pt.log1p(-psi), counted), counted)
 
 
 class Censored(Likelihood):
@@ -105,6 +113,7 @@ class Censored(Likelihood):
         """Add ``cases``, observed at the lower bounds. Its draws are uncensored counts."""
         family, arguments = self.distribution(eta, exposure, values)
         names, rows, steps, padding = list(arguments), self.rows, self.steps, self.padding
+        exact = self.lowest.symbolic_log_density
 
         def counts(*parameters: Any) -> Any:
             return family.dist(
@@ -112,10 +121,13 @@ class Censored(Likelihood):
             )
 
         def logp(value: Any, *parameters: Any) -> Any:
-            whole = pm.logp(counts(*parameters, None), value)
-            chosen = counts(*(p[..., rows] for p in parameters), None)
-            terms = pm.logp(chosen, value[..., rows] + steps) + padding
-            return whole[..., rows].set(pm.math.logsumexp(terms, axis=0, keepdims=False))
+            given = dict(zip(names, parameters, strict=True))
+            chosen = {name: parameter[..., rows] for name, parameter in given.items()}
+            terms = exact(value[..., rows] + steps, family, chosen) + padding
+            # PyTensor 2 steadies a log-sum-exp only in some modes.
+            top = disconnected_grad(terms.max(axis=0))
+            total = top + pt.log(pt.exp(terms - top).sum(axis=0))
+            return exact(value, family, given)[..., rows].set(total)
 
         return pm.CustomDist(
             "cases",
