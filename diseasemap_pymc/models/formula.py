@@ -1,5 +1,6 @@
 """From a formula to a checked design matrix."""
 
+import ast
 import re
 import warnings
 from collections.abc import Sequence
@@ -10,7 +11,8 @@ import formulaic
 import numpy as np
 import pandas as pd
 from formulaic.errors import DataMismatchWarning, FormulaicError
-from formulaic.utils.variables import get_expression_variables
+from formulaic.parser.algos import tokenize
+from formulaic.parser.types import Token
 
 from .._messages import listing
 from ..tables import columns
@@ -124,22 +126,16 @@ def _reads(factor: Any, name: Any) -> bool:
         return name == factor.expr
     if any(form.format(name) in factor.expr for form in ("`{}`", "Q('{}')", 'Q("{}")')):
         return True
-    code = re.sub(r"`[^`]*`", "_", factor.expr)
-    return any(
-        v.root == name and "value" in v.roles for v in get_expression_variables(code, {})
-    ) or bool(re.search(rf"(?<![\w.]){re.escape(str(name))}\.\w", code) and name not in _CONTEXT)
+    nodes = list(ast.walk(ast.parse(re.sub(r"`[^`]*`", "_", factor.expr))))
+    called = [node.func for node in nodes if isinstance(node, ast.Call)]
+    return any(isinstance(n, ast.Name) and n.id == name and n not in called for n in nodes)
 
 
 def _check_powers(text: str) -> None:
-    """Refuse two ways of writing a power that would silently mean something else."""
-    code = re.sub(r"`[^`]*`|'[^']*'|\"[^\"]*\"", "_", text)
-    calls = r"\w\([^()]*\)|\{[^{}]*\}"
-    exclusive_or = False
-    while inner := re.findall(calls, code):
-        exclusive_or |= "^" in "".join(inner)
-        code = re.sub(calls, "_", code)
-    exclusive_or |= bool(re.search(r"\w\(.*\^", code))
-    if exclusive_or or re.search(r"\w\s*(\*\*|\^)", code):
+    """Refuse x^2, which Python takes for exclusive or, and a bare x**2, which is just x."""
+    tokens = list(tokenize(text))
+    bare = any(a.kind is not Token.Kind.CONTEXT and b.token == "**" for a, b in pairwise(tokens))
+    if bare or "^" in re.sub(r"`[^`]*`|'[^']*'|\"[^\"]*\"", "", text):
         raise ValueError(f"In the formula {text!r}, write a power of a covariate as I(x**2).")
 
 

@@ -6,10 +6,10 @@ import pymc as pm
 import pytest
 
 import diseasemap_pymc as dm
-from diseasemap_pymc.priors import Fixed, Wishart
+from diseasemap_pymc.priors import Fixed, Uniform, Wishart
 from tests.support import assert_same_posterior, fit
 
-SCOTLAND, CAROLINA = dm.datasets.scotland(), dm.datasets.north_carolina_sids()
+CAROLINA = dm.datasets.north_carolina_sids()
 SMALL = CAROLINA.cases.between(1, 4)
 SUPPRESSED = CAROLINA.assign(
     cases=CAROLINA.cases.mask(SMALL),
@@ -20,12 +20,14 @@ LATER = CAROLINA.assign(cases=CAROLINA.cases_1979_84, expected=CAROLINA.expected
 PERIODS = {"data": pd.concat([CAROLINA.assign(p=1), LATER.assign(p=2)]), "outcome": "p"}
 
 
+# The covariate leaves little spatial dependence. Where it is strong, NUTS mixes the intercept
+# of a proper field too slowly to serve as a reference.
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "options"),
     [
         ("proper_car", {}),
-        ("geostatistical", {"kernel": "matern"}),
+        ("geostatistical", {"kernel": "matern", "priors": {"range": Uniform(20, 150)}}),
         ("zero_inflated", {"field": "leroux"}),
         ("icar", {"data": SUPPRESSED, "censored": ("low", "high"), "family": "negative_binomial"}),
         ("mcar", PERIODS),
@@ -34,7 +36,7 @@ PERIODS = {"data": pd.concat([CAROLINA.assign(p=1), LATER.assign(p=2)]), "outcom
 )
 def test_nuts_agrees_with_block_and_the_model_predicts(name, options):
     model = getattr(dm.models, name)(
-        "cases ~ 1", **{"data": SCOTLAND, "expected": "expected"} | options
+        "cases ~ nonwhite", **{"data": CAROLINA, "expected": "expected"} | options
     )
     nuts, block = fit(model, method="nuts"), fit(model, method="block")
     # The dispersion has no finite mean, and constants have no Monte Carlo error.
