@@ -2,6 +2,7 @@
 
 import time
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from ..posterior.convergence import examine_draws
 from .chain import Chain, Tuning
 from .latent import LatentModel
 from .mode import find_mode, settle
-from .proposal import Proposal
+from .proposal import Proposal, Tilted
 from .recorder import Recorder
 from .result import Outcome
 from .settings import Settings
@@ -17,7 +18,8 @@ from .workers import Workers, workers_for
 
 # On a large map the approximation at the mode is already a good proposal.
 _TUNE, _TUNE_IF_LARGE, _LARGE = 80, 40, 3000
-_TARGET_ACCEPT = 0.8
+# High, since leapfrog steps cost less than the factorisation that each sweep also pays for.
+_TARGET_ACCEPT = 0.92
 # Below this acceptance of theta, warm-up goes on and a random walk is added.
 _POOR_ACCEPTANCE = 0.55
 # Fewer effective draws than the first call for a rerun that aims at the second.
@@ -87,18 +89,21 @@ class _Sampler:
     ) -> tuple[Tuning, np.ndarray, float]:
         """Run windows of growing length, pooling the chains to retune after each."""
         history = [] if earlier is None else [earlier]
+        trials: list[Any] = []
         target = self.settings.target_accept or _TARGET_ACCEPT
         ends = np.unique(np.ceil(sweeps * np.array([0, 0.07, 0.16, 0.33, 0.6, 1])).astype(int))
         for window, length in enumerate(np.diff(ends)):
 
-            def run(chain: Chain, tuning: Tuning = tuning, length: int = length) -> np.ndarray:
-                rows = []
-                for state, *chances in chain.sweeps(tuning, length):
-                    rows.append([*chances, *state.theta])
+            def run(chain: Chain, tuning: Tuning = tuning, length: int = length) -> list[Any]:
+                found = []
+                for state, *chances, trial in chain.sweeps(tuning, length):
+                    found.append(([*chances, *state.theta], trial))
                     self.workers.tick()
-                return np.array(rows)
+                return found
 
-            rows = np.vstack(self.workers.map(run, self.chains))
+            found = [item for items in self.workers.map(run, self.chains) for item in items]
+            rows = np.array([row for row, _ in found])
+            trials += [trial for _, trial in found]
             # Rejections grow about as the square of the step.
             change = np.sqrt((1 - target) / max(1 - rows[:, 1].mean(), 1e-3)).clip(0.5, 1.6)
             tuning = replace(tuning, step=float(np.clip(tuning.step * change, 0.01, np.pi / 2)))
@@ -106,6 +111,9 @@ class _Sampler:
             if window >= 2:
                 proposal = tuning.proposal.refitted(np.vstack(history), self.rng)
                 tuning = replace(tuning, proposal=proposal)
+        if self.model.start.size:
+            moves = map(np.array, zip(*trials, strict=True))
+            tuning = replace(tuning, proposal=Tilted(tuning.proposal, *moves))
         return tuning, np.vstack(history), rows[:, 0].mean()
 
     def sample(self, tuning: Tuning) -> tuple[Outcome, np.ndarray]:
@@ -116,7 +124,7 @@ class _Sampler:
         def run(index: int) -> np.ndarray:
             rows, values, x = [], [], []
             sweeps = self.chains[index].sweeps(tuning, draws * tuning.sweeps)
-            for done, (state, *chances) in enumerate(sweeps, 1):
+            for done, (state, *chances, _) in enumerate(sweeps, 1):
                 self.workers.tick()
                 if done % tuning.sweeps:
                     continue

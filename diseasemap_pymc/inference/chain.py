@@ -10,6 +10,7 @@ where r is the true log-likelihood minus what the Gaussian assumed in its place.
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -61,6 +62,15 @@ class State:
         return self.conditional.prior.theta
 
 
+class Sweep(NamedTuple):
+    """A new state and its acceptance probabilities; ``trial`` is (from, to, gain) for theta."""
+
+    state: State
+    theta_chance: float
+    z_chance: float
+    trial: tuple[np.ndarray, np.ndarray, float]
+
+
 def _chance(log_ratio: float) -> float:
     """Return the probability of acceptance. A NaN is a rejection."""
     return 0.0 if np.isnan(log_ratio) else float(np.exp(min(log_ratio, 0.0)))
@@ -69,14 +79,17 @@ def _chance(log_ratio: float) -> float:
 def move_theta(
     state: State, theta: np.ndarray, log_odds: float, stand_in: StandIn, rng: np.random.Generator
 ) -> tuple[State, float]:
-    """Propose theta with z held fixed; ``log_odds`` is the log of q(old) / q(new)."""
+    """Propose theta with z held fixed; ``log_odds`` is the log of q(old) / q(new).
+
+    Also returns the gain in log posterior that was on offer.
+    """
     try:
         proposed = State(conditional_at(state.conditional.model, theta, stand_in), state.z)
     except np.linalg.LinAlgError:
-        return state, 0.0
+        return state, -np.inf
     gain = proposed.conditional.log_marginal - state.conditional.log_marginal
-    chance = _chance(gain + proposed.remainder - state.remainder + log_odds)
-    return (proposed if rng.random() < chance else state), chance
+    gain += proposed.remainder - state.remainder
+    return (proposed if rng.random() < _chance(gain + log_odds) else state), gain
 
 
 def move_z(state: State, step: float, rng: np.random.Generator) -> tuple[State, float]:
@@ -126,18 +139,15 @@ class Chain:
                     return state
         raise np.linalg.LinAlgError("No point to start from has a finite density.")
 
-    def sweeps(self, tuning: Tuning, count: int) -> Iterator[tuple[State, float, float]]:
-        """Yield each new state, with the acceptance probabilities of theta and of z."""
+    def sweeps(self, tuning: Tuning, count: int) -> Iterator[Sweep]:
+        """Run, yielding after each sweep."""
         state, rng, proposal = self._begin(tuning), self.rng, tuning.proposal
         candidates = proposal.draw(rng, count)
         density = proposal.log_density(state.theta)
         for theta, candidate in zip(candidates, proposal.log_density(candidates), strict=True):
-            theta_chance = 1.0
+            before, gain, log_odds = state, 0.0, density - candidate
             if theta.size:
-                before = state
-                state, theta_chance = move_theta(
-                    state, theta, density - candidate, tuning.stand_in, rng
-                )
+                state, gain = move_theta(state, theta, log_odds, tuning.stand_in, rng)
                 density = density if state is before else candidate
             if theta.size and tuning.walk:
                 length = np.exp(rng.uniform(-1, 0.7)) / np.sqrt(theta.size)
@@ -146,4 +156,4 @@ class Chain:
                 density = proposal.log_density(state.theta)
             state, z_chance = move_z(state, tuning.step, rng)
             self.state = state
-            yield state, theta_chance, z_chance
+            yield Sweep(state, _chance(gain + log_odds), z_chance, (before.theta, theta, gain))

@@ -24,6 +24,8 @@ _TOLERANCE = 0.1
 _COSTLY = 2000
 # Where a skewness correction is this large against the sd, what it leaves out matters too.
 _LARGEST_CORRECTION = 0.12
+# This one would move an exceedance probability by about 0.01.
+_SLIGHT_CORRECTION = 0.04
 # The same for a count's likelihood beyond its cubic term, as an sd on the log scale.
 _LARGEST_MISFIT = 0.07
 
@@ -95,7 +97,7 @@ class _Skewed:
         prior = model.prior_at(node.theta)
         self.model, self.marginals = model, node.marginals
         self.conditional = Conditional(model, prior, StandIn(model, node.over, prior.values))
-        self.mean = self.conditional.mean
+        self.mean, self.negligible = self.conditional.mean, False
         over = Marginals(node.over.mean, node.over.covariance)
         hermite = over.nodes[:, None] * over.nodes - np.eye(len(over.nodes))[..., None]
         gradient = model.likelihood.gradient(over.points, prior.values)
@@ -107,11 +109,16 @@ class _Skewed:
         """Return x, and the sum of the squared corrections to eta, in units of its variance."""
         model, conditional = self.model, self.conditional
         deviation = conditional.deviation(rng.standard_normal((count, model.size)))
+        if self.negligible:
+            return self.mean + deviation, np.zeros(model.offset.shape)
         eta = model.spread(deviation)
         force = np.einsum("kabi,adi,bdi->kid", self.third, eta, eta) - self.centring[..., None]
         pushed = (model.loading.T @ force.reshape(-1, count)).T / 6
         correction = conditional.deviation(conditional.factor.whiten(pushed))
         squares = (model.spread(correction) ** 2).sum(axis=1) / self.marginals.variance.clip(1e-12)
+        # On a large map the correction is most of the cost, so it stops once seen to be slight.
+        slight = count >= 10 and squares.max() < count * _SLIGHT_CORRECTION**2
+        self.negligible = slight and model.size > _COSTLY
         return self.mean + deviation + correction, squares
 
     def misfit(self) -> np.ndarray:

@@ -2,6 +2,8 @@
 
 import warnings
 from collections.abc import Sequence
+from itertools import combinations_with_replacement
+from math import comb
 
 import numpy as np
 from scipy.cluster.vq import kmeans2
@@ -11,6 +13,7 @@ _DEGREES = 10.0
 _WIDE, _WIDE_SHARE = 2.2, 0.06
 _DRAWS_PER_CLUSTER = 250
 _MOST_CLUSTERS = 6
+_LARGEST_TILT, _REACH = 1.5, 4.0
 
 
 class Proposal:
@@ -67,3 +70,52 @@ def _moments(draws: np.ndarray, before: np.ndarray, weight: int) -> tuple[np.nda
     mean = draws.mean(axis=0)
     scatter = (draws - mean).T @ (draws - mean)
     return mean, np.linalg.cholesky((scatter + weight * before) / (len(draws) + weight))
+
+
+class Tilted(Proposal):
+    """A proposal times exp(a bounded polynomial), which follows skew and curvature.
+
+    Each move tried in warm-up showed by how much the posterior ``gains`` between ``starts``
+    and ``ends``. The polynomial is fitted to the part of that which the proposal misses.
+    """
+
+    def __init__(
+        self, plain: Proposal, starts: np.ndarray, ends: np.ndarray, gains: np.ndarray
+    ) -> None:
+        vars(self).update(vars(plain))
+        missed = gains - super().log_density(ends) + super().log_density(starts)
+        usable = np.abs(missed) < 2 * _LARGEST_TILT
+        size = starts.shape[1]
+        # As many degrees, up to four, as the moves can support.
+        degrees = [d for d in range(1, 5) if 8 * comb(size + d, d) <= usable.sum()]
+        self._monomials = [
+            m for d in degrees for m in combinations_with_replacement(range(size), d)
+        ]
+        design = (self._features(ends) - self._features(starts))[usable]
+        ridge = design.T @ design + np.eye(len(self._monomials))
+        self._coefficients = np.linalg.solve(ridge, design.T @ missed[usable])
+
+    def _features(self, theta: np.ndarray) -> np.ndarray:
+        white = (theta - self.means[0]) @ self._inverses[0].T
+        # Far out there were no moves to learn from, so the polynomial is held level.
+        white = _REACH * np.tanh(white / _REACH)
+        features = np.ones((*white.shape[:-1], len(self._monomials)))
+        for k, monomial in enumerate(self._monomials):
+            features[..., k] = white[..., monomial].prod(axis=-1)
+        return features
+
+    def _tilt(self, theta: np.ndarray) -> np.ndarray:
+        return (self._features(theta) @ self._coefficients).clip(-_LARGEST_TILT, _LARGEST_TILT)
+
+    def draw(self, rng: np.random.Generator, count: int) -> np.ndarray:
+        """Return (draw, hyperparameter), by rejection sampling."""
+        kept = np.empty((0, self.means.shape[1]))
+        while len(kept) < count:
+            theta = super().draw(rng, min(8 * count, 20_000))
+            lucky = rng.random(len(theta)) < np.exp(self._tilt(theta) - _LARGEST_TILT)
+            kept = np.vstack([kept, theta[lucky]])
+        return kept[:count]
+
+    def log_density(self, theta: np.ndarray) -> np.ndarray:
+        """Evaluate at (..., hyperparameter), up to a constant."""
+        return super().log_density(theta) + self._tilt(theta)
