@@ -1,11 +1,15 @@
 """Find pinned files: in the user's data folder, in the cache, or by download."""
 
 import os
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
-import pooch
+with warnings.catch_warnings():
+    # In a notebook it complains about progress widgets, which we do not use.
+    warnings.filterwarnings("ignore", "IProgress not found")
+    import pooch
 
 VARIABLE = "DISEASEMAP_DATA"
 

@@ -7,7 +7,7 @@ from collections.abc import Collection
 import pymc as pm
 
 from .._compat import Fit
-from .._messages import ApproximationWarning, ConvergenceWarning, check_choice, warn
+from .._messages import ApproximationWarning, ConvergenceWarning, check_choice, notice, warn
 from ..models.pymc_model import origin, unchanged_description
 from .choice import run_engine
 from .result import assemble
@@ -89,6 +89,8 @@ def fit(
     method, outcome = run_engine(method, model, description, settings)
     outcome.attrs.update(method=method, seconds=time.perf_counter() - started)
     outcome.attrs["inference"] = "approximate" if method == "laplace" else "exact"
+    if method == "laplace":
+        notice("This fit is approximate. For results that you will report, use method='auto'.")
     if problems := outcome.diagnosis.problems:
         category = ApproximationWarning if outcome.attrs.get("doubts") else ConvergenceWarning
         warn(" ".join(["Do not rely on this fit yet.", *problems]), category)

@@ -78,7 +78,7 @@ def workers_for(model: LatentModel, settings: Settings) -> Iterator[Workers]:
     with (
         _libraries().limit(limits=1, user_api="blas"),
         np.errstate(all="ignore"),
-        tqdm(disable=not settings.progress, unit="", mininterval=0.2) as bar,
+        tqdm(desc="Preparing", disable=not settings.progress, unit="", mininterval=0.2) as bar,
     ):
         workers = Workers(pool, bar)
         try:

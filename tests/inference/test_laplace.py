@@ -24,11 +24,12 @@ def close_to_exact(model, approximate, draws):
     ("load", "formula"),
     [(dm.datasets.scotland, "cases ~ aff"), (dm.datasets.north_carolina_sids, "cases ~ 1")],
 )
-def test_close_to_exact_without_a_warning(load, formula):
+def test_close_to_exact_without_a_warning(load, formula, caplog):
     model = dm.models.bym2(formula, load(), expected="expected")
     approximate = fit(model, method="laplace", draws=5000)
     assert close_to_exact(model, approximate, 5000)
     assert approximate.attrs["inference"] == "approximate"
+    assert "This fit is approximate" in caplog.text
     assert "approximate" in str(dm.diagnose(approximate))
 
 
