@@ -36,6 +36,22 @@ def group(fit: Fit, name: str) -> xr.Dataset | None:
     return getattr(fit, name, None)
 
 
+def guard_observed(model: Any) -> None:
+    """Keep PyMC 5's ``sample_posterior_predictive`` from corrupting a model.
+
+    With ``+=`` it adds each observed variable to the model's own list again, after which
+    the model has no log density.
+    """
+    if not ARVIZ_1:
+
+        class Guarded(type(model.observed_RVs)):  # type: ignore[misc]
+            def __iadd__(self, more: list[Any]) -> "Guarded":
+                self.extend([variable for variable in more if variable not in self])
+                return self
+
+        model.observed_RVs = Guarded(model.observed_RVs)
+
+
 def low_rank_option() -> dict[str, Any]:
     """Return the argument that asks ``nutpie.sample`` for a low-rank mass matrix."""
     import nutpie

@@ -7,6 +7,7 @@ import pymc as pm
 import pytensor.tensor as pt
 from pytensor.graph.traversal import ancestors
 
+from .._compat import guard_observed
 from .description import Description
 from .terms.base import take
 
@@ -38,6 +39,7 @@ def to_pymc(description: Description) -> pm.Model:
         )
         for name, (dims, risk) in risks.items():
             pm.Deterministic(name, risk, dims=dims)
+    guard_observed(model)
     setattr(model, _ORIGIN, (description, _parts(model), _inputs(model)))
     return model
 

@@ -40,8 +40,11 @@ def test_the_sparse_engines_refuse(change, method):
         fit(result if isinstance(result, pm.Model) else model, method=method)
 
 
+@pytest.mark.filterwarnings("ignore::diseasemap_pymc.ConvergenceWarning")
 def test_using_or_pickling_a_model_does_not_change_it():
     model = make()
+    uncompiled = {"compile_kwargs": {"mode": "FAST_COMPILE"}}
+    pm.sample_posterior_predictive(fit(model, draws=5), model, progressbar=False, **uncompiled)
     model.logp()
     pm.model_to_graphviz(model)
     pm.set_data({"expected": [4.0, 4, 4]}, model=model)

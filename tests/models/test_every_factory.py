@@ -96,8 +96,8 @@ def test_both_sparse_engines_feed_the_tables_and_criteria(name, number):
     for result in fits.values():
         assert np.isfinite(dm.risk_table(result, residual=name != "glm")["mean"]).all()
         assert np.isfinite(dm.coefficients(result, log=True)).all(axis=None)
-        ours = result.log_likelihood["cases"].values[:, :3]
+        ours = result.log_likelihood["cases"].values[:, :5]
         theirs = pm.compute_log_likelihood(
-            result.isel(draw=slice(3)), model=model, extend_inferencedata=False, progressbar=False
+            result.isel(draw=slice(5)), model=model, extend_inferencedata=False, progressbar=False
         )
         assert_allclose(ours, theirs["cases"], rtol=1e-6, atol=1e-9)
