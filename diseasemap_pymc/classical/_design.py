@@ -7,8 +7,8 @@ from scipy import linalg, optimize, stats
 from .._messages import listing
 from ..models.formula import Formula
 from ..models.terms.regression import Regression
+from ..tables.summaries import tail
 from ._sample import Sample
-from ._summaries import tail
 
 
 class Design:

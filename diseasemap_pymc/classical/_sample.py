@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._messages import listing, notice
 from ..models.study import Study
+from ..tables.summaries import count_columns
 
 
 class Sample:
@@ -30,9 +30,7 @@ class Sample:
         self.cases = study.outcomes.cases[self.observed]
         self.expected = study.outcomes.exposure[self.observed]
         self.cell = study.rows.cell[self.observed]
-        if study.rows.added.any():
-            absent = listing(study.rows.table.index[study.rows.added])
-            notice(f"The table has no row for {absent}; the risk there is predicted.")
+        study.announce_added_rows()
 
     def total(self, values: np.ndarray) -> np.ndarray:
         """Sum a vector over the observed rows of each area."""
@@ -49,10 +47,4 @@ class Sample:
         """Return the first columns of every table: ``cases``, ``expected`` and ``smr``."""
         cell, outcomes = self.study.rows.cell, self.study.outcomes
         cases = np.bincount(cell, np.where(outcomes.exposure == 0, 0, outcomes.cases))
-        expected = np.bincount(cell, outcomes.exposure)
-        table = {
-            "cases": cases if np.isnan(cases).any() else cases.astype(int),
-            "expected": expected,
-            "smr": cases / np.where(expected > 0, expected, np.nan),
-        }
-        return pd.DataFrame(table, self.areas)
+        return pd.DataFrame(count_columns(cases, np.bincount(cell, outcomes.exposure)), self.areas)

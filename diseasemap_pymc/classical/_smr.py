@@ -6,8 +6,8 @@ from scipy import stats
 
 from ..models.docstrings import documented
 from ..tables import columns
+from ..tables.summaries import tail
 from ._sample import Sample
-from ._summaries import tail
 
 
 @documented

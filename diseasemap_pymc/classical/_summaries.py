@@ -6,19 +6,12 @@ import numpy as np
 import pandas as pd
 
 from .._messages import warn
-
-
-def tail(level: float) -> float:
-    """Return the probability on each side of an equal-tailed interval."""
-    if not 0 < level < 1:
-        raise ValueError(f"level must be between 0 and 1, such as 0.95; got {level}.")
-    return (1 - level) / 2
+from ..tables.summaries import check_threshold, tail
 
 
 def above(risk: Any, threshold: float, areas: pd.Index) -> pd.Series:
     """Return the probability that a SciPy distribution exceeds a threshold; NaN for None."""
-    if not 0 < threshold < np.inf:
-        raise ValueError(f"threshold is a relative risk, so it must be above 0; got {threshold}.")
+    check_threshold(threshold)
     return pd.Series(np.nan if risk is None else risk.sf(threshold), areas, name="exceedance")
 
 

@@ -93,6 +93,12 @@ class Study:
                 "those areas out of the graph."
             )
 
+    def announce_added_rows(self) -> None:
+        """Name the areas that the table lacks."""
+        if self.rows.added.any():
+            absent = listing(self.rows.table.index[self.rows.added])
+            notice(f"The table has no row for {absent}; the risk there is predicted.")
+
     def _complete(self, name: str, argument: str) -> np.ndarray:
         values = columns.numbers(self.rows.table, name, argument, signed=True)
         columns.refuse(self.rows.table, np.isnan(values), name, "is missing", "Fill it in.")
@@ -157,9 +163,7 @@ class Study:
         """Return the PyMC model that sums these terms, and ``zeros`` for structural zeros."""
         dispersion = [self.priors.shape(key) for key in self.likelihood.parameters]
         self.priors.check_all_used()
-        if self.rows.added.any():
-            absent = listing(self.rows.table.index[self.rows.added])
-            notice(f"The table has no row for {absent}; the risk there is predicted.")
+        self.announce_added_rows()
         return to_pymc(
             Description(
                 name=name,

@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from .._compat import Fit, group
+from ..tables.summaries import tail
 
 _CHUNK = 4_000_000
 
@@ -53,12 +54,11 @@ def chunks(elements: int, draws: int) -> Iterator[slice]:
 
 def summarise(draws: np.ndarray, level: float) -> dict[str, np.ndarray]:
     """Return the mean, median, sd and equal-tailed interval of (chain, draw, element) draws."""
-    if not 0 < level < 1:
-        raise ValueError(f"level must be between 0 and 1, such as 0.95; got {level}.")
+    outside = tail(level)
     pooled = draws.reshape(-1, draws.shape[-1])
     parts = []
     for part in chunks(pooled.shape[1], len(pooled)):
         ordered = np.sort(np.ascontiguousarray(pooled[:, part].T, dtype=float))
-        median, lower, upper = np.quantile(ordered, [0.5, (1 - level) / 2, (1 + level) / 2], 1)
+        median, lower, upper = np.quantile(ordered, [0.5, outside, 1 - outside], 1)
         parts.append([ordered.mean(1), median, ordered.std(1, ddof=1), lower, upper])
     return dict(zip(("mean", "median", "sd", "lower", "upper"), np.hstack(parts), strict=True))

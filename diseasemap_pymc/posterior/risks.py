@@ -5,6 +5,7 @@ import pandas as pd
 import xarray as xr
 
 from .._compat import Fit
+from ..tables.summaries import check_threshold, count_columns
 from .counts import Counts
 from .draws import flat, labels, require_group, summarise, variable
 
@@ -16,8 +17,7 @@ def _risk(fit: Fit, residual: bool) -> xr.DataArray:
 
 
 def _above(risk: xr.DataArray, threshold: float) -> np.ndarray:
-    if not 0 < threshold < np.inf:
-        raise ValueError(f"threshold is a relative risk, so it must be above 0; got {threshold}.")
+    check_threshold(threshold)
     return (flat(risk) > threshold).mean(axis=(0, 1))
 
 
@@ -78,11 +78,8 @@ def risk_table(
     ['cases', 'expected', 'smr', 'mean', 'median', 'sd', 'lower', 'upper', 'exceedance']
     """
     counts, risk = Counts(fit), _risk(fit, residual)
-    cases, expected = counts.by_cell(counts.cases), counts.by_cell(counts.expected)
     table = {
-        "cases": cases if np.isnan(cases).any() else cases.astype(int),
-        "expected": expected,
-        "smr": cases / np.where(expected > 0, expected, np.nan),
+        **count_columns(counts.by_cell(counts.cases), counts.by_cell(counts.expected)),
         **summarise(flat(risk), level),
         "exceedance": _above(risk, threshold),
     }

@@ -1,0 +1,25 @@
+"""What every table of risks shares, whether from a fit or a classical estimator."""
+
+import numpy as np
+
+
+def tail(level: float) -> float:
+    """Return the probability beyond each end of an equal-tailed interval."""
+    if not 0 < level < 1:
+        raise ValueError(f"level must be between 0 and 1, such as 0.95; got {level}.")
+    return (1 - level) / 2
+
+
+def check_threshold(threshold: float) -> None:
+    """Raise unless this is a relative risk."""
+    if not 0 < threshold < np.inf:
+        raise ValueError(f"threshold is a relative risk, so it must be above 0; got {threshold}.")
+
+
+def count_columns(cases: np.ndarray, expected: np.ndarray) -> dict[str, np.ndarray]:
+    """Return ``cases``, ``expected`` and ``smr``; the SMR is NaN where nothing is expected."""
+    return {
+        "cases": cases if np.isnan(cases).any() else cases.astype(int),
+        "expected": expected,
+        "smr": cases / np.where(expected > 0, expected, np.nan),
+    }
