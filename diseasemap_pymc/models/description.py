@@ -73,7 +73,7 @@ class Description:
     @property
     def row_dims(self) -> tuple[str, ...]:
         """The dimension of a vector over rows, which is ``area`` where rows are just areas."""
-        return ("row",) if self.rows.stratified or len(self.rows.axes) > 1 else ("area",)
+        return ("row",) if self.rows.stratified or [*self.rows.axes] != ["area"] else ("area",)
 
     @cached_property
     def data(self) -> Variables:

@@ -7,6 +7,7 @@ import pandas as pd
 import pymc as pm
 
 from .docstrings import documented
+from .rows import levels
 from .study import Study
 from .terms.base import Indexed
 from .terms.multivariate import MultivariateCAR
@@ -68,7 +69,7 @@ def mcar(
     >>> model.named_vars_to_dims["relative_risk"]
     ('area', 'outcome')
     """
-    study = Study.from_arguments(locals(), by={"outcome": outcome})
+    study = Study.from_arguments(locals(), by={"outcome": levels(outcome, "outcome=")})
     rows, diseases = study.rows, study.rows.axes["outcome"]
     if len(diseases) < 2:
         raise ValueError(

@@ -1,6 +1,6 @@
 """A user's table, joined by id to the areas of a model."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -11,6 +11,9 @@ import pandas as pd
 from .._messages import listing, notice
 from ..tables import columns
 from ..tables.ids import area_ids, match_ids
+
+Axis = Callable[[pd.DataFrame], tuple[np.ndarray, pd.Index]]
+"""From a table to each row's position along an axis, and that axis's labels."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,42 +61,56 @@ def join_rows(
     area: str | None,
     domain: pd.Index | None,
     strata: list[Any],
-    by: Mapping[str, Any],
+    by: Mapping[str, Axis],
     people: bool = False,
+    has_areas: bool = True,
 ) -> Rows:
     """Lay a table on the areas ``domain`` (by default its own) and the further axes ``by``.
 
     If the rows are ``people``, they need no strata to tell them apart.
     """
-    ids = area_ids(data, area)
-    if domain is not None and area is None and _numbers_its_rows(data.index):
-        notice(
-            "The table's index looks like row numbers, and they were taken as the area ids. "
-            "Unless the graph came from these very rows, name the id column with area=."
-        )
-    _check_one_kind(ids if domain is None else domain)
-    axes = {"area": pd.Index(ids.unique() if domain is None else domain, name="area")}
-    positions = [match_ids(ids, axes["area"], target="graph")]
-
-    table = data.set_axis(axes["area"][positions[0]].rename(None))
-    for dimension, name in by.items():
-        codes, labels = _levels(table, name, f"{dimension}=")
+    axes, positions, table = {}, [], data
+    if has_areas:
+        ids = area_ids(data, area)
+        if domain is not None and area is None and _numbers_its_rows(data.index):
+            notice(
+                "The table's index looks like row numbers, and they were taken as the area ids. "
+                "Unless the graph came from these very rows, name the id column with area=."
+            )
+        _check_one_kind(ids if domain is None else domain)
+        axes["area"] = pd.Index(ids.unique() if domain is None else domain, name="area")
+        positions.append(match_ids(ids, axes["area"], target="graph"))
+        table = data.set_axis(axes["area"][positions[0]].rename(None))
+    for dimension, read in by.items():
+        codes, labels = read(table)
         axes[dimension] = labels.rename(dimension)
         positions.append(codes)
-    shape = tuple(len(labels) for labels in axes.values())
-    cell = np.ravel_multi_index(positions, shape)
-    keys = [cell, *(_levels(table, name, "strata=")[0] for name in strata)]
+    cell = np.ravel_multi_index(positions, tuple(len(labels) for labels in axes.values()))
+    return arrange_rows(axes, table, cell, strata, people)
 
+
+def arrange_rows(
+    axes: Mapping[str, pd.Index],
+    table: pd.DataFrame,
+    cell: np.ndarray,
+    strata: list[Any],
+    people: bool,
+) -> Rows:
+    """Sort and label rows whose cells are known, and add one for each cell that has none."""
+    shape = tuple(len(labels) for labels in axes.values())
+    keys = [cell, *(levels(name, "strata=")(table)[0] for name in strata)]
     absent = np.setdiff1d(np.arange(np.prod(shape)), cell)
     order = np.lexsort(keys[::-1])
     cell = np.r_[cell[order], absent]
     source = np.r_[order, np.full(absent.size, -1)][np.argsort(cell, kind="stable")]
     cell = np.sort(cell)
+    # As text, since a blank row would turn whole numbers into floats.
+    texts = [table[name].astype(str).reset_index(drop=True).reindex(source) for name in strata]
     table = table.reset_index(drop=True).reindex(source)
 
     parts = [a[p] for a, p in zip(axes.values(), np.unravel_index(cell, shape), strict=True)]
     if cell.size > np.prod(shape):
-        parts += [table[name] for name in strata]
+        parts += texts
         if people and columns.row_labels(parts).has_duplicates:
             parts.append(pd.Series(cell).groupby(cell).cumcount() + 1)
     table.index = columns.row_labels(parts).rename(None)
@@ -120,8 +137,13 @@ def _numbers_its_rows(index: pd.Index) -> bool:
     return index.name is None and index.dtype.kind in "iu"
 
 
-def _levels(table: pd.DataFrame, name: Any, argument: str) -> tuple[np.ndarray, pd.Index]:
-    column = columns.require_column(table, name, argument)
-    columns.refuse(table, column.isna(), name, "is missing", "Fill it in for every row.")
-    codes, labels = pd.factorize(column, sort=True)
-    return codes, pd.Index(labels.tolist())
+def levels(name: Any, argument: str) -> Axis:
+    """Return the axis whose labels are a column's distinct values, sorted."""
+
+    def read(table: pd.DataFrame) -> tuple[np.ndarray, pd.Index]:
+        column = columns.require_column(table, name, argument)
+        columns.refuse(table, column.isna(), name, "is missing", "Fill it in for every row.")
+        codes, labels = pd.factorize(column, sort=True)
+        return codes, pd.Index(labels.tolist())
+
+    return read

@@ -22,8 +22,9 @@ from .formula import CENTROID, Formula
 from .hyperparameters import PriorBook
 from .likelihoods import FAMILIES, make_likelihood
 from .outcomes import read_outcomes
+from .periods import Periods
 from .pymc_model import to_pymc
-from .rows import join_rows
+from .rows import Axis, join_rows
 from .terms.base import Indexed, Term
 from .terms.regression import Regression
 from .terms.site import Site
@@ -33,7 +34,8 @@ class Study:
     """Counts on a map: all that a factory knows before it lists its terms.
 
     Most arguments are those of the factories. ``spatial`` says whether to make a graph from
-    the data's polygons when none is given, and ``by`` names the column of each further axis.
+    the data's polygons when none is given, and ``by`` reads each further axis other than time.
+    ``needs_strata`` says that a term differs between the strata of a cell.
     """
 
     def __init__(
@@ -51,7 +53,11 @@ class Study:
         offset: str | None,
         family: str = "poisson",
         spatial: bool = True,
-        by: Mapping[str, str] | None = None,
+        by: Mapping[str, Axis] | None = None,
+        time: Any = None,
+        forecast: int | None = 0,
+        needs_strata: bool = False,
+        has_areas: bool = True,
         zero_inflated: bool = False,
     ) -> None:
         self.formula, self.priors = Formula(formula), PriorBook(priors)
@@ -67,8 +73,16 @@ class Study:
 
         strata = columns.names(strata)
         domain = None if graph is None or self.graph is None else self.graph.areas
-        self.rows = join_rows(data, area, domain, strata, by or {}, people=family == "bernoulli")
-        if offset is not None or self.formula.has_covariates:
+        axes, people = dict(by or {}), family == "bernoulli"
+        if time is not None:
+            counts = [self.formula.response, *columns.names(censored)]
+            self.periods = axes["time"] = Periods(time, forecast, counts)
+        self.rows = join_rows(data, area, domain, strata, axes, people, has_areas)
+        if offset is not None or self.formula.has_covariates or needs_strata:
+            if time is not None:
+                used = [name for name in data if name == offset or self.formula.uses(name)]
+                sizes = [name for name in (expected, population) if name is not None]
+                self.rows = self.periods.fill(self.rows, strata, people, used, sizes)
             self.require_all_rows()
         found = read_outcomes(
             self.rows, self.formula, family, expected, population, censored, strata
@@ -94,9 +108,12 @@ class Study:
             )
 
     def announce_added_rows(self) -> None:
-        """Name the areas that the table lacks."""
-        if self.rows.added.any():
-            absent = listing(self.rows.table.index[self.rows.added])
+        """Name the cells that the table lacks, other than forecasts."""
+        added = self.rows.added
+        if "time" in self.rows.axes:
+            added = added & (self.rows.position["time"] < self.periods.fitted)
+        if added.any():
+            absent = listing(self.rows.table.index[added])
             notice(f"The table has no row for {absent}; the risk there is predicted.")
 
     def _complete(self, name: str, argument: str) -> np.ndarray:

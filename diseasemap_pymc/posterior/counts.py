@@ -34,7 +34,9 @@ class Counts:
         observed = require_group(fit, "observed_data")["cases"]
         indexed = {str(name).removesuffix("_index") for name in self.data if "_index" in str(name)}
         self.observed = self.rows.get_indexer(observed.indexes["observation"])
-        if (self.observed < 0).any() or ({"area", "outcome"} & indexed) - set(self.risk.dims):
+        if (self.observed < 0).any() or ({"area", "outcome", "time"} & indexed) - set(
+            self.risk.dims
+        ):
             raise ValueError("Part of this fit was cut away. Select from the table instead.")
         self.observations = observed.to_numpy().astype(float)
         self.cases = np.where(self.expected == 0, 0.0, np.nan)

@@ -37,7 +37,7 @@ def variable(fit: Fit, name: str) -> xr.DataArray:
 
 def labels(draws: xr.DataArray) -> pd.Index:
     """Label the flattened elements of a variable."""
-    axes = [pd.Index(draws[dim].to_numpy().tolist(), name=dim) for dim in draws.dims[2:]]
+    axes = [pd.Index(draws.indexes[dim].tolist(), name=dim) for dim in draws.dims[2:]]
     return axes[0] if len(axes) == 1 else pd.MultiIndex.from_product(axes)
 
 

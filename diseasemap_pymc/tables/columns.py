@@ -77,4 +77,5 @@ def row_labels(keys: Iterable[Any]) -> pd.Index:
     first, *others = (pd.Index(key) for key in keys)
     if not others:
         return first
-    return pd.Index([" | ".join(map(str, row)) for row in zip(first, *others, strict=True)])
+    texts = (key.astype(str).tolist() for key in (first, *others))
+    return pd.Index([" | ".join(map(str, row)) for row in zip(*texts, strict=True)])
