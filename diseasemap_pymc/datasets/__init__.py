@@ -5,7 +5,13 @@ once and cached, unless the folder that ``DISEASEMAP_DATA`` names already holds 
 """
 
 from ._bugs import south_carolina, west_yorkshire, west_yorkshire_graph
-from ._downloaded import london_suicides, luxembourg, new_york_injuries, spain_municipalities
+from ._downloaded import (
+    london_suicides,
+    luxembourg,
+    new_york_injuries,
+    ohio_lung,
+    spain_municipalities,
+)
 from ._offline import germany_graph, germany_oral, north_carolina_sids, scotland
 
 __all__ = [
@@ -15,6 +21,7 @@ __all__ = [
     "luxembourg",
     "new_york_injuries",
     "north_carolina_sids",
+    "ohio_lung",
     "scotland",
     "south_carolina",
     "spain_municipalities",

@@ -8,6 +8,7 @@ import geopandas as gpd
 import pandas as pd
 import shapely
 
+from ..tables.standardise import pooled_rates
 from . import _sources
 from ._fetch import fetch
 
@@ -139,6 +140,61 @@ def new_york_injuries() -> gpd.GeoDataFrame:
     table["expected"] = table["population"].clip(lower=10).astype(float)
     tracts = gpd.read_file(folder / "nycTracts10.shp").set_index("GEOID10").geometry
     return gpd.GeoDataFrame(table, geometry=tracts.loc[table.index].to_numpy(), crs="EPSG:4269")
+
+
+def ohio_lung() -> gpd.GeoDataFrame:
+    """Lung cancer deaths in the 88 counties of Ohio, 1968-88, by gender and race.
+
+    Returns
+    -------
+    GeoDataFrame
+        In longitude and latitude (NAD83), indexed by ``area``: the five-digit FIPS code as text.
+        Each county has 84 rows, one for each year, gender and race, and its polygon on all.
+
+        - ``name``, ``year``: the county, and 1968 to 1988.
+        - ``gender``, ``race``: "male" or "female"; "white" or "non-white".
+        - ``cases``, ``population``: the deaths, 103,235 in all, and the population.
+        - ``expected``: the population times the state's rate for that gender and race. The rates
+          are pooled over all the years, so that the trend stays in the relative risk.
+
+    Raises
+    ------
+    OSError
+        If a file is neither at hand nor downloadable. The message says where to put it.
+
+    Notes
+    -----
+    There are no ages, so part of the trend is the ageing of the population. The file codes
+    gender and race as 1 and 2 without labels: ours are inferred from the rates and populations.
+
+    References
+    ----------
+    .. [1] Waller, Carlin, Xia and Gelfand (1997). Journal of the American Statistical
+       Association 92. Distributed with Moraga's R package SpatialEpiApp.
+
+    Examples
+    --------
+    >>> ohio = dm.datasets.ohio_lung()  # doctest: +SKIP
+    >>> ohio.groupby("year")["cases"].sum().loc[[1968, 1988]].tolist()  # doctest: +SKIP
+    [3246, 6526]
+    """
+    folder = fetch(_sources.OHIO)
+    source = pd.read_csv(folder / "dataohiocomplete.csv")
+    source = source.sort_values(["county", "year", "gender", "race"])
+    counties = gpd.read_file(folder / "fe_2007_39_county.shp").set_index("NAME").loc[source["NAME"]]
+    table = pd.DataFrame(
+        {
+            "name": source["NAME"],
+            "year": source["year"],
+            "gender": source["gender"].map({1: "male", 2: "female"}),
+            "race": source["race"].map({1: "white", 2: "non-white"}),
+            "cases": source["y"],
+            "population": source["n"],
+        }
+    ).set_axis(pd.Index(counties["CNTYIDFP"], name="area"))
+    cases, population = table[["cases", "population"]].to_numpy(float).T
+    table["expected"] = population * pooled_rates(cases, population, table[["gender", "race"]])
+    return gpd.GeoDataFrame(table, geometry=counties.geometry.to_numpy(), crs=counties.crs)
 
 
 def spain_municipalities() -> gpd.GeoDataFrame:

@@ -69,6 +69,35 @@ NEW_YORK = Source(
         ),
     },
 )
+_OHIO = (
+    "https://raw.githubusercontent.com/Paula-Moraga/SpatialEpiApp/"
+    "a96c21dfbc9ce9467682d33234eaf208d92d6a5e/inst/SpatialEpiApp/data/Ohio"
+)
+OHIO = Source(
+    "ohio_lung",
+    {
+        "dataohiocomplete.csv": (
+            _OHIO,
+            "ad3d6522befe4e6f8d0d8ad12382e4c9e412f65e3ab58a835e08f9f02806a19b",
+        ),
+        "fe_2007_39_county.shp": (
+            f"{_OHIO}/fe_2007_39_county",
+            "acad443f015c4d195be37899e1ee397646342a824aeeb9b77f7fdbdaaaaa2e91",
+        ),
+        "fe_2007_39_county.shx": (
+            f"{_OHIO}/fe_2007_39_county",
+            "3895de5fc9b2c01beaea9d9853d672e25c74f85ca547983606decaa00854ea8a",
+        ),
+        "fe_2007_39_county.dbf": (
+            f"{_OHIO}/fe_2007_39_county",
+            "7198af1754908e6b931714c0d51c8e6120e11dd5612feddbf65324a529d1476e",
+        ),
+        "fe_2007_39_county.prj": (
+            f"{_OHIO}/fe_2007_39_county",
+            "0b9041e921d9ebb43247d314608fe9e38a0b008ee793067fc1806199ea1fb9dd",
+        ),
+    },
+)
 SPAIN = Source(
     "spain_municipalities",
     {

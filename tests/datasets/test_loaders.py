@@ -180,6 +180,26 @@ def test_new_york(data_file):
     assert [tract[:5] for tract in areas.index[areas.contains(times_square)]] == ["36061"]
 
 
+def test_ohio(data_file):
+    data_file("ohio_lung/dataohiocomplete.csv")
+    ohio = dm.datasets.ohio_lung()
+    assert list(ohio)[:7] == ["name", "year", "gender", "race", "cases", "population", "expected"]
+    assert ohio.index.name == "area"
+    assert ohio.index.tolist() == [str(code) for code in range(39001, 39176, 2) for _ in range(84)]
+    assert ohio.iloc[0, :6].tolist() == ["Adams", 1968, "male", "white", 6, 8912]
+    strata = ohio.groupby(["gender", "race"])[["cases", "population", "expected"]].sum()
+    np.testing.assert_allclose(strata["expected"], strata["cases"])
+    rates = ohio.eval("expected / population").groupby([ohio["gender"], ohio["race"]])
+    np.testing.assert_allclose(rates.min(), rates.max())
+    assert rates.min()["male"].min() > 2 * rates.min()["female"].max()
+    assert strata["population"].idxmax() == ("female", "white")
+    columbus = shapely.Point(-83.0, 39.96)
+    assert set(ohio.loc[ohio.contains(columbus), "name"]) == {"Franklin"}
+    graph = dm.AreaGraph.from_polygons(ohio)
+    assert len(graph.edges) == 231
+    np.testing.assert_allclose(graph.scaling_factors, [0.394467], atol=5e-7)
+
+
 def test_spain(data_file):
     data_file("spain_municipalities/Carto_SpainMUN.rda")
     areas = dm.datasets.spain_municipalities()
