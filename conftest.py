@@ -2,6 +2,8 @@ import os
 from pathlib import Path
 
 import matplotlib
+import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import settings
 
@@ -41,10 +43,24 @@ def scotland_fit(scotland_model):
     return dm.fit(scotland_model, seed=1, progress=False)
 
 
+@pytest.fixture(scope="session")
+def panel_fit():
+    """Four areas whose risks rise over six years, and one year of forecast."""
+    graph = dm.AreaGraph.from_edges([("a", "b"), ("b", "c"), ("c", "d")])
+    cells = pd.MultiIndex.from_product([graph.areas, range(2001, 2007)], names=["id", "year"])
+    table = cells.to_frame(index=False).assign(expected=40.0)
+    means = np.outer([25, 40, 35, 50], 1.1 ** np.arange(-3, 3))
+    table["cases"] = np.random.default_rng(1).poisson(means.ravel())
+    where = {"area": "id", "time": "year", "expected": "expected", "graph": graph}
+    model = dm.models.space_time("cases ~ 1", table, **where, interaction="IV", forecast=1)
+    return dm.fit(model, seed=1, progress=False)
+
+
 @pytest.fixture(autouse=True)
 def _doctest_names(request, doctest_namespace):
-    """Give examples `dm`, and the one fit of Scotland to those that name it."""
+    """Give examples `dm`, and the shared fits to those that name them."""
     doctest_namespace["dm"] = dm
     examples = getattr(getattr(request.node, "dtest", None), "examples", [])
-    if any("scotland_fit" in example.source for example in examples):
-        doctest_namespace["scotland_fit"] = request.getfixturevalue("scotland_fit")
+    for name in ("scotland_fit", "panel_fit"):
+        if any(name in example.source for example in examples):
+            doctest_namespace[name] = request.getfixturevalue(name)

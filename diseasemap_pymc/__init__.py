@@ -25,7 +25,10 @@ _HOMES = {
     "fit": "inference",
     "loo": "posterior",
     "risk_table": "posterior",
+    "slopes": "posterior",
     "smr": "classical",
+    "trend_table": "posterior",
+    "variance_shares": "posterior",
     "waic": "posterior",
 }
 __all__ = [*_SUBPACKAGES, *_HOMES]
@@ -52,6 +55,9 @@ if TYPE_CHECKING:
     from .posterior import exceedance as exceedance
     from .posterior import loo as loo
     from .posterior import risk_table as risk_table
+    from .posterior import slopes as slopes
+    from .posterior import trend_table as trend_table
+    from .posterior import variance_shares as variance_shares
     from .posterior import waic as waic
 
 

@@ -40,6 +40,12 @@ DISEASES = {
     ),
     "outcome": "site",
 }
+_CELLS = DATA.reset_index().merge(pd.DataFrame({"year": [2001, 2002, 2003, 2005]}), how="cross")
+PANEL = _CELLS.assign(cases=_CELLS.cases + np.arange(24) % 5).drop(index=[2, 13])
+YEARS = {"data": PANEL, "area": "area", "time": "year"}
+SERIES = {"data": PANEL[PANEL.area == "d"], "time": "year", "formula": "cases ~ 1"}
+AGES = YEARS | {"age": "age", "expected": None, "population": "expected"}
+AGES["data"] = pd.concat([PANEL.assign(age=50 + k, cases=PANEL.cases + k**2) for k in range(3)])
 
 
 # Every factory needs an entry. Each option set is one model.
@@ -85,6 +91,24 @@ MODELS = {
         {"field": "leroux", "data": STRATA, "strata": "sex"},
         CENSORED | TRIALS | {"field": "lognormal", "zero_field": "icar"},
     ],
+    "time_series": [SERIES, YEARS | {"order": 2, "forecast": 2, "priors": {"trend": Flat()}}],
+    "bernardinelli": [
+        YEARS,
+        YEARS | {"slopes": "spatial", "field": "leroux", "priors": {"trend": Normal(0.1, 0.2)}},
+    ],
+    "waller": [YEARS, YEARS | {"variances": "by_period", "period_effects": False, "forecast": 1}],
+    "space_time": [
+        YEARS | {"interaction": "IV", "order": 2, "forecast": 2},
+        YEARS | {"field": "icar"},
+        YEARS | {"interaction": "IV", "component_levels": False, "family": "negative_binomial"},
+        *(
+            YEARS | {"interaction": kind, "order": order, "forecast": order}
+            for kind in ("I", "II", "III")
+            for order in (1, 2)
+        ),
+    ],
+    "space_time_ar": [YEARS | {"forecast": 1}, YEARS | {"priors": {"rho_time": Fixed(1)}}],
+    "age_period_cohort": [AGES | {"forecast": 1}],
 }
 
 
@@ -93,6 +117,8 @@ VARIANTS = [(name, number) for name in MODELS for number in range(len(MODELS[nam
 
 def build(name, number=0):
     common = {"formula": "cases ~ x + z", "data": DATA, "expected": "expected", "graph": PIECES}
+    if name == "time_series":
+        del common["graph"]
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "The overall rate comes from the exact counts")
         return getattr(dm.models, name)(**common | MODELS[name][number])

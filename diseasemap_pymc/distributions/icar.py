@@ -16,8 +16,15 @@ from .law import Law
 
 def pairwise_potential(x: Any, field: IntrinsicField) -> Any:
     """Return x'Qx along the last axis: squared differences over edges, squares on islands."""
+    if not field.weights.size:
+        return (x**2).sum(axis=-1)
     total = (field.weights * (x[..., field.left] - x[..., field.right]) ** 2).sum(axis=-1)
     return total + (x[..., field.islands] ** 2).sum(axis=-1) if field.islands.size else total
+
+
+def vanishes(sums: Any, x: Any) -> Any:
+    """Whether sums along the last axis of x are zero, loosely enough for draws in float32."""
+    return pt.abs(sums).max(axis=-1) <= 1e-5 * pt.abs(x).sum(axis=-1) + 1e-12
 
 
 class IntrinsicLaw(Law):
@@ -39,9 +46,7 @@ class IntrinsicLaw(Law):
         field = self.field
         logp = field.log_normaliser - field.rank * pt.log(sigma)
         logp -= pairwise_potential(value, field) / (2 * sigma**2)
-        # Loose enough for draws stored as float32.
-        drift = pt.abs(self.transform.totals(value) * field.constrained[field.labels])
-        centred = drift.max(axis=-1) <= 1e-5 * pt.abs(value).sum(axis=-1) + 1e-12
+        centred = vanishes(self.transform.totals(value) * field.constrained[field.labels], value)
         return check_parameters(logp, sigma > 0, centred, msg="sigma > 0, components sum to 0")
 
     def draw(self, rng: np.random.Generator, *parameters: Any) -> np.ndarray:

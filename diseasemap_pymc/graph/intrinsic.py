@@ -29,6 +29,11 @@ def field_on(graph: "AreaGraph", scaled: bool, zero_islands: bool = False) -> "I
     return IntrinsicField(graph.adjacency, graph.components.to_numpy(), scales, zero_islands)
 
 
+def independent_field(size: int) -> "IntrinsicField":
+    """Return the field of a graph with no edges, which is standard normal noise."""
+    return IntrinsicField(sparse.csr_array((size, size)), np.arange(size))
+
+
 class IntrinsicField:
     """A field with density exp(-sum of w (x[i] - x[j])^2 / 2) over the edges of a graph.
 

@@ -51,8 +51,8 @@ class State:
 
     def __init__(self, conditional: Conditional, z: np.ndarray) -> None:
         self.conditional, self.z = conditional, z
-        self.x, eta, assumed = locate(*conditional.arrays, z)
-        likelihood = conditional.model.likelihood
+        self.x, located, assumed = locate(*conditional.arrays, z)
+        likelihood, eta = conditional.model.likelihood, conditional.model.predictors(located)
         remainder = likelihood.log_density(eta, conditional.prior.values).sum() - assumed
         self.remainder = remainder if np.isfinite(remainder) else -np.inf
 
@@ -96,7 +96,7 @@ def move_z(state: State, step: float, rng: np.random.Generator) -> tuple[State, 
     """Take about a quarter turn of Hamiltonian dynamics, whose Gaussian part is exact."""
     conditional = state.conditional
     gaussian, data = conditional.arrays
-    likelihood, values = conditional.model.likelihood, conditional.prior.values
+    model, values = conditional.model, conditional.prior.values
     angle = rng.uniform(0.4, 0.6) * np.pi
     # Now and then finer steps, to get out of places where the likelihood is stiff.
     step /= 3 if rng.random() < 0.05 else 1
@@ -107,8 +107,8 @@ def move_z(state: State, step: float, rng: np.random.Generator) -> tuple[State, 
     energy = (z @ z + momentum @ momentum) / 2 - state.remainder
     for index in range(steps):
         rotate(z, momentum, step if index else step / 2)
-        eta = locate(gaussian, data, z)[1]
-        kick(gaussian, data, momentum, eta, likelihood.gradient(eta, values), step)
+        located = locate(gaussian, data, z)[1]
+        kick(gaussian, data, momentum, located, model.gradient(located, values), step)
     rotate(z, momentum, step / 2)
     proposed = State(conditional, z)
     chance = _chance(energy - (z @ z + momentum @ momentum) / 2 + proposed.remainder)

@@ -40,7 +40,7 @@ def run_engine(
             raise ValueError(f"method={method!r} cannot be used: {obstacle}. Use method='nuts'.")
         engine = sample_block if method == "block" else sample_laplace
         try:
-            return method, engine(LatentModel(description), settings)
+            return method, engine(LatentModel(description, method == "block"), settings)
         except np.linalg.LinAlgError as error:
             raise ValueError(
                 f"method={method!r} failed: {error} If a prior is Flat(), the posterior may be "
@@ -48,7 +48,7 @@ def run_engine(
             ) from error
     if method == "auto" and description and not obstacle and _suits_block(description):
         try:
-            outcome = sample_block(LatentModel(description), settings)
+            outcome = sample_block(LatentModel(description, True), settings)
             if outcome.diagnosis.converged or not settings.long_enough:
                 return "block", outcome
             reason = "The block sampler mixed slowly."

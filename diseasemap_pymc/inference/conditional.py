@@ -3,10 +3,11 @@
 from functools import cached_property
 
 import numpy as np
+from scipy.sparse.linalg import LinearOperator, cg
 
 from .latent import LatentModel, PriorAt
 from .leapfrog import constrain
-from .stand_in import Marginals, StandIn
+from .stand_in import Marginals, SeparatedStandIn, StandIn
 
 # Relative to the diagonal. It keeps the matrix definite along the constrained directions.
 _JITTER = 1e-10
@@ -49,10 +50,9 @@ class Conditional:
     @cached_property
     def arrays(self) -> tuple[tuple[np.ndarray, ...], tuple[np.ndarray, ...]]:
         """The ``gaussian`` and ``data`` that the compiled loops take."""
-        s = self.stand_in
         return (
             (*self.factor.arrays, self.anchor, self.normals, self.jitter),
-            (*self.model.loading_arrays, self.model.offset, s.centre, s.slope, s.curvature),
+            (*self.model.loading_arrays, *self.stand_in.arrays),
         )
 
     @property
@@ -66,8 +66,23 @@ class Conditional:
 
     def marginals(self) -> Marginals:
         """Return the marginals of the linear predictors."""
-        model = self.model
-        spread = model.spread(self.factor.colour(np.vstack([self.anchor, self.normals])))
+        model, stand_in, anchor, pivot = self.model, self.stand_in, self.anchor, None
+        if isinstance(stand_in, SeparatedStandIn):
+            anchor = anchor + self._to_whole_mean(stand_in)
+            pivot = stand_in.bands.inner @ self.factor.colour(anchor)
+        spread = model.spread(self.factor.colour(np.vstack([anchor, self.normals])))
         covariance = model.predictor_covariance(self.factor.inverse_entries())
         covariance -= np.einsum("kci,lci->ikl", spread[:, 1:], spread[:, 1:])
-        return Marginals(spread[:, 0] + model.offset, covariance)
+        return Marginals(spread[:, 0] + model.offset, covariance, pivot)
+
+    def _to_whole_mean(self, stand_in: SeparatedStandIn) -> np.ndarray:
+        """Return the z at which x is the mean under the curvature between bands as well."""
+        inner, size = stand_in.bands.inner, self.model.size
+
+        def force(y: np.ndarray) -> np.ndarray:
+            return self._project(self.factor.whiten(stand_in.left_out(y)))
+
+        whole = LinearOperator(
+            (size, size), lambda z: z + force(inner @ self.deviation(z)), dtype=float
+        )
+        return cg(whole, force(stand_in.pivot - inner @ self.mean), atol=0.01, maxiter=200)[0]

@@ -14,6 +14,8 @@ from scipy import sparse
 from ..linalg import Cholesky
 from ..models.description import Description
 from ..models.terms.base import Variables
+from .bands import Bands
+from .curvature import curvature_terms
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,9 +42,18 @@ class PriorAt:
 
 
 class LatentModel:
-    """The arrays that stay fixed during a fit."""
+    """The arrays that stay fixed during a fit.
 
-    def __init__(self, description: Description) -> None:
+    To ``separate`` a description's bands is to leave the curvature between them out of the
+    Gaussian. Its factor then costs as much as a map per period, and not the cube of the periods.
+
+    Attributes
+    ----------
+    separated
+        The bands, if they are.
+    """
+
+    def __init__(self, description: Description, separate: bool = False) -> None:
         self.description, self.likelihood = description, description.likelihood
         self.hyperparameters = description.hyperparameters
         self._theta_parts = _slices(parameter.size for parameter in self.hyperparameters)
@@ -77,26 +88,30 @@ class LatentModel:
             self._all_offsets[0] += description.offset
         observed = np.arange(predictors)[:, None] * rows + description.observed
         self.loading = sparse.csr_array(self._all_loadings[observed.ravel()])
-        pattern = self.loading.indptr.astype(np.uint32), self.loading.indices.astype(np.uint32)
-        self.loading_arrays = (*pattern, self.loading.data.astype(float))
         self.offset = np.ascontiguousarray(self._all_offsets[:, description.observed])
-        self._lay_out_precision()
+        bands = None if description.bands is None else Bands(description, self._all_loadings)
+        self.separated = bands if separate else None
+        inner = self.separated.inner if self.separated else self.loading
+        pattern = inner.indptr.astype(np.uint32), inner.indices.astype(np.uint32)
+        self.loading_arrays = (*pattern, inner.data.astype(float))
+        self._lay_out_precision(bands)
 
-    def _lay_out_precision(self) -> None:
+    def _lay_out_precision(self, bands: Bands | None) -> None:
         """Find the pattern of Q + A'WA, and the linear map from W to its entries."""
         placed = list(zip(self.blocks, self._parts, strict=True))
         rows = np.concatenate([block.rows + part.start for block, part in placed])
         columns = np.concatenate([block.columns + part.start for block, part in placed])
-        left, right, weight, product = _pairs(self.loading, *self.offset.shape)
+        self.inner_weights, (left, right, weight, product) = curvature_terms(
+            self.loading, len(self.offset), bands, bool(self.separated)
+        )
         coordinates = np.r_[rows, left], np.r_[columns, right]
         self.cholesky = cholesky = Cholesky(
             sparse.coo_array((np.ones(coordinates[0].size), coordinates), (self.size, self.size))
         )
         self._prior_positions = cholesky.positions(rows, columns)
-        predictors, observations = self.offset.shape
         self._curvature_map = sparse.csr_array(
             (product, (cholesky.positions(left, right), weight)),
-            (cholesky.rows.size, observations * predictors**2),
+            (cholesky.rows.size, self.inner_weights.shape[0]),
         )
         # An entry above the diagonal stands for two.
         self._multiplicity = 2.0 - (cholesky.rows == cholesky.columns)
@@ -123,18 +138,27 @@ class LatentModel:
 
     def curvature_entries(self, curvature: np.ndarray) -> np.ndarray:
         """Return the entries of A'WA, for W as (observation, predictor, predictor)."""
-        return self._curvature_map @ curvature.ravel()
+        return self._curvature_map @ (self.inner_weights @ curvature.ravel())
 
     def predictor_covariance(self, inverse_entries: np.ndarray) -> np.ndarray:
         """Return each observation's block of A S A', from the entries of S on the pattern."""
         predictors = len(self.offset)
-        flat = (inverse_entries * self._multiplicity) @ self._curvature_map
+        flat = (inverse_entries * self._multiplicity) @ self._curvature_map @ self.inner_weights
         blocks = flat.reshape(-1, predictors, predictors)
         return (blocks + blocks.transpose(0, 2, 1)) / 2
 
     def spread(self, x: np.ndarray) -> np.ndarray:
         """Return A x as (predictor, draw, observation), for x as (draw, element)."""
         return (self.loading @ x.T).reshape(*self.offset.shape, len(x)).transpose(0, 2, 1)
+
+    def predictors(self, located: np.ndarray) -> np.ndarray:
+        """Return eta from what the compiled loops give: itself or, for separated bands, F x."""
+        return self.separated.lift(located[0]) + self.offset if self.separated else located
+
+    def gradient(self, located: np.ndarray, values: dict[str, Any]) -> np.ndarray:
+        """Return the log-likelihood's gradient with respect to the same."""
+        gradient = self.likelihood.gradient(self.predictors(located), values)
+        return self.separated.lower(gradient[0])[None] if self.separated else gradient
 
     def log_joint(self, prior: PriorAt, x: np.ndarray) -> float:
         """Return log p(counts, x | theta), for x that meets the constraints."""
@@ -156,6 +180,7 @@ class LatentModel:
         predictors, rows = self._all_offsets.shape
         eta = (self._all_loadings @ x.T).reshape(predictors, rows, -1).transpose(0, 2, 1)
         draws = {name: values for name, (_, values) in out.items()}
+        out |= self.description.derive(draws)
         return out | self.description.report(eta + self._all_offsets[:, None], draws)
 
 
@@ -164,22 +189,3 @@ def _slices(sizes: Iterable[int]) -> list[slice]:
     return [
         slice(int(end) - n, int(end)) for n, end in zip(lengths, np.cumsum(lengths), strict=True)
     ]
-
-
-def _pairs(loading: sparse.csr_array, predictors: int, observations: int) -> tuple[np.ndarray, ...]:
-    """List the terms A[k, i, a] W[i, k, l] A[l, i, b] of A'WA that have a <= b.
-
-    Returns a, b, the flat position in W, and the product of the two loadings.
-    """
-    entries = loading.tocoo()
-    predictor, observation = np.divmod(entries.row.astype(np.int64), observations)
-    owners = sparse.csr_array(
-        (np.ones(entries.nnz, bool), (np.arange(entries.nnz), observation)),
-        (entries.nnz, observations),
-    )
-    first, second = (owners @ owners.T).tocoo().coords
-    upper = entries.col[first] <= entries.col[second]
-    first, second = first[upper], second[upper]
-    weight = (observation[first] * predictors + predictor[first]) * predictors + predictor[second]
-    product = entries.data[first] * entries.data[second]
-    return entries.col[first], entries.col[second], weight, product

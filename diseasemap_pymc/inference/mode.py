@@ -8,7 +8,7 @@ import numpy as np
 
 from .conditional import Conditional
 from .latent import LatentModel, PriorAt
-from .stand_in import Marginals, StandIn, crude_marginals
+from .stand_in import Marginals, StandIn, crude_marginals, stand_in_over
 
 _DIFFERENCE = 0.02
 _LONGEST_STEP = 1.5
@@ -30,7 +30,7 @@ def conditional_at(model: LatentModel, theta: np.ndarray, stand_in: StandIn) -> 
     """Return the Gaussian at theta. The stand-in follows any parameter of the likelihood."""
     prior = model.prior_at(theta)
     if model.likelihood.parameters:
-        stand_in = StandIn(model, stand_in.marginals, prior.values)
+        stand_in = stand_in_over(model, stand_in.marginals, prior.values)
     return Conditional(model, prior, stand_in)
 
 
@@ -43,7 +43,7 @@ def settle(
     """
     over = start
     for _ in range(_ROUNDS):
-        conditional = Conditional(model, prior, StandIn(model, over, prior.values))
+        conditional = Conditional(model, prior, stand_in_over(model, over, prior.values))
         marginals = conditional.marginals()
         if over.distance(marginals) < tolerance:
             return conditional, marginals, True
@@ -57,7 +57,7 @@ def find_mode(model: LatentModel) -> Mode:
     prior = model.prior_at(theta)
     over = settle(model, prior, over, tolerance=1.0)[0].stand_in.marginals
     for _ in range(_ROUNDS):
-        stand_in = StandIn(model, over, prior.values)
+        stand_in = stand_in_over(model, over, prior.values)
         current = Conditional(model, prior, stand_in)
 
         def height(point: np.ndarray, stand_in: StandIn = stand_in) -> float:
@@ -84,7 +84,7 @@ def find_mode(model: LatentModel) -> Mode:
         over = over.towards(marginals)
         if close:
             break
-    return Mode(theta, basis, StandIn(model, over, prior.values))
+    return Mode(theta, basis, stand_in_over(model, over, prior.values))
 
 
 def _corrected(conditional: Conditional) -> float:

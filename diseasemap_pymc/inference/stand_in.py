@@ -32,9 +32,14 @@ class Marginals:
         (predictor, observation).
     covariance
         (observation, predictor, predictor).
+    pivot
+        For separated bands, F times the mean of x.
     """
 
-    def __init__(self, mean: np.ndarray, covariance: np.ndarray) -> None:
+    def __init__(
+        self, mean: np.ndarray, covariance: np.ndarray, pivot: np.ndarray | None = None
+    ) -> None:
+        self.pivot = pivot
         self.mean, self.covariance = np.ascontiguousarray(mean), covariance
         self.nodes, self.weights = _quadrature(len(mean))
 
@@ -71,7 +76,7 @@ class Marginals:
         rate = 1 / (1 + np.einsum("ikk->i", covariance) / 2)
         step = (target.mean - self.mean).clip(-_LONGEST_STEP, _LONGEST_STEP)
         covariance = self.covariance + rate[:, None, None] * (covariance - self.covariance)
-        return Marginals(self.mean + rate * step, covariance)
+        return Marginals(self.mean + rate * step, covariance, target.pivot)
 
 
 def _spectral(matrices: np.ndarray, function: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
@@ -100,9 +105,17 @@ class StandIn:
             raise np.linalg.LinAlgError("The likelihood overflowed.")
         self.curvature = np.ascontiguousarray(_spectral(bend, lambda w: w.clip(0)))
         self.entries = model.curvature_entries(self.curvature)
-        pull = self.slope + np.einsum("ikl,li->ki", self.curvature, self.centre - model.offset)
-        self.linear = model.shift + pull.ravel() @ model.loading
+        self._lay_out()
+
+    def _slope_at(self, eta: np.ndarray) -> np.ndarray:
+        return self.slope + np.einsum("ikl,li->ki", self.curvature, self.centre - eta)
+
+    def _lay_out(self) -> None:
+        """Find the gradient and value at x = 0, and the arrays that the compiled loops take."""
+        model = self.model
+        self.linear = model.shift + self._slope_at(model.offset).ravel() @ model.loading
         self.at_zero = self(model.offset).sum()
+        self.arrays = model.offset, self.centre, self.slope, self.curvature
 
     def __call__(self, eta: np.ndarray) -> np.ndarray:
         """Evaluate at (predictor, ..., observation)."""
@@ -110,6 +123,39 @@ class StandIn:
         gap = eta - self.centre.reshape(shape)
         bent = np.einsum("ikl,l...i->k...i", self.curvature, gap)
         return (gap * (self.slope.reshape(shape) - bent / 2)).sum(axis=0)
+
+
+class SeparatedStandIn(StandIn):
+    """The stand-in for separated bands, a function of y = F x.
+
+    At the marginals' pivot it has the value and slope of a `StandIn`. Of that one's curvature
+    L'WL it keeps the diagonal.
+    """
+
+    def _lay_out(self) -> None:
+        model, pivot = self.model, self.marginals.pivot
+        assert model.separated
+        self.bands, self.diagonal = model.separated, model.inner_weights @ self.curvature.ravel()
+        self.pivot = pivot = np.zeros(self.diagonal.size) if pivot is None else pivot
+        eta = model.predictors(pivot[None])
+        slope, self._level = self.bands.lower(self._slope_at(eta)[0]), super().__call__(eta)
+        self.linear = model.shift + (slope + self.diagonal * pivot) @ self.bands.inner
+        self.at_zero = -pivot @ (slope + self.diagonal * pivot / 2)
+        self.arrays = 0 * pivot[None], pivot[None], slope[None], self.diagonal[:, None, None]
+
+    def __call__(self, eta: np.ndarray) -> np.ndarray:
+        """Evaluate the stand-in that this one simplifies, as zero at the pivot."""
+        return super().__call__(eta) - self._level
+
+    def left_out(self, y: np.ndarray) -> np.ndarray:
+        """Return F' (L'WL minus its diagonal) y."""
+        whole = self.bands.lower(self.curvature.ravel() * self.bands.lift(y))
+        return (whole - self.diagonal * y) @ self.bands.inner
+
+
+def stand_in_over(model: LatentModel, marginals: Marginals, values: Values) -> StandIn:
+    """Return the kind of stand-in that the model takes."""
+    return (SeparatedStandIn if model.separated else StandIn)(model, marginals, values)
 
 
 def crude_marginals(model: LatentModel) -> Marginals:

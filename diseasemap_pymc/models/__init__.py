@@ -1,11 +1,15 @@
 """Model factories. Each returns a ``pymc.Model``."""
 
+from .cohorts import age_period_cohort
 from .multivariate import mcar
+from .over_time import bernardinelli, space_time, space_time_ar, time_series, waller
 from .proper_fields import geostatistical, leroux, proper_car
 from .single_map import bym, bym2, glm, icar, lognormal, poisson_gamma
 from .zeros import zero_inflated
 
 __all__ = [
+    "age_period_cohort",
+    "bernardinelli",
     "bym",
     "bym2",
     "geostatistical",
@@ -16,5 +20,9 @@ __all__ = [
     "mcar",
     "poisson_gamma",
     "proper_car",
+    "space_time",
+    "space_time_ar",
+    "time_series",
+    "waller",
     "zero_inflated",
 ]

@@ -8,9 +8,8 @@ import pytensor.tensor as pt
 
 from ..distributions.covariance import LKJLaw, MatrixLaw, WishartLaw, split_covariance
 from ..distributions.law import FromLaw
-from ..distributions.scalars import prior_variable
 from ..priors import LKJ, Wishart
-from .hyperparameters import Hyperparameter, PriorBook, Scalar, Values
+from .hyperparameters import Hyperparameter, PriorBook, Repeated, Values
 
 PAIRS = ("outcome", "other_outcome")
 _DEFAULT_CORRELATION = LKJ(1)
@@ -27,10 +26,11 @@ class Covariance(Hyperparameter):
         self.order, self.matrix = order, f"precision{suffix}"
         self.dims = {self.sigma: PAIRS[:1], self.correlation: PAIRS}
         self.law: MatrixLaw
-        self.scale: Scalar | None = None
+        self.scale: Repeated | None = None
         prior = priors.take(self.matrix)
         if prior is None:
-            self.scale, self.matrix = priors.scale(self.sigma), self.correlation
+            self.scale = Repeated(priors.scale(self.sigma), PAIRS[0], order)
+            self.matrix = self.correlation
             prior = priors.take(self.matrix, _DEFAULT_CORRELATION)
         elif priors.take(self.sigma) or priors.take(self.correlation):
             raise ValueError(
@@ -44,7 +44,7 @@ class Covariance(Hyperparameter):
             )
         self.law, self.dims[self.matrix] = law(prior, order), PAIRS  # type: ignore[arg-type]
         self.stated = (self.scale.stated if self.scale else {}) | {self.matrix: repr(prior)}
-        self._scales = order * self.scale.size if self.scale else 0
+        self._scales = self.scale.size if self.scale else 0
         self.size = self._scales + self.law.transform.size
 
     def constrain(self, free: np.ndarray) -> tuple[dict[str, Any], float]:
@@ -55,9 +55,8 @@ class Covariance(Hyperparameter):
             coordinates, np
         )
         if self.scale:
-            parts = [self.scale.constrain(u) for u in np.split(free[: self._scales], self.order)]
-            sigma = np.array([values[self.sigma] for values, _ in parts])
-            return {self.sigma: sigma, self.correlation: matrix}, density + sum(d for _, d in parts)
+            scales, more = self.scale.constrain(free[: self._scales])
+            return scales | {self.correlation: matrix}, density + more
         sigma, correlation = split_covariance(np.linalg.inv(matrix), np)
         return {self.sigma: sigma, self.correlation: correlation, self.matrix: matrix}, density
 
@@ -65,8 +64,7 @@ class Covariance(Hyperparameter):
         """Add the variables to the PyMC model in context."""
         matrix = FromLaw(self.matrix, self.law, 0.0, dims=PAIRS)
         if self.scale:
-            sigma = prior_variable(self.sigma, self.scale.prior, PAIRS[:1])
-            return {self.sigma: sigma, self.correlation: matrix}
+            return self.scale.build() | {self.correlation: matrix}
         sigma, correlation = split_covariance(pt.linalg.inv(matrix), pt)
         return {
             self.sigma: pm.Deterministic(self.sigma, sigma, dims=PAIRS[:1]),
@@ -75,7 +73,7 @@ class Covariance(Hyperparameter):
 
     def start(self) -> np.ndarray:
         """Start from uncorrelated effects of a plausible size."""
-        scales = np.tile(self.scale.start() if self.scale else -1.0, self.order)
+        scales = self.scale.start() if self.scale else np.full(self.order, -1.0)
         return np.r_[scales, np.zeros(self.size - scales.size)]
 
     def root(self, values: Values, xp: Any) -> Any:

@@ -56,6 +56,16 @@ class Description:
         return [*(p for term in self.terms for p in term.hyperparameters), *self.dispersion]
 
     @property
+    def bands(self) -> np.ndarray | None:
+        """The basis over time in which the terms' blocks are held, if any."""
+        return next((term.bands for term in self.terms if term.bands is not None), None)
+
+    def derive(self, variables: Values) -> Variables:
+        """Return what the terms derive from the other variables."""
+        recipes = (item for term in self.terms for item in term.derived.items())
+        return {name: (dims, function(variables)) for name, (dims, function) in recipes}
+
+    @property
     def priors(self) -> dict[str, str]:
         """Every prior, default or stated, as text."""
         parts: list[Any] = [*self.terms, *self.hyperparameters]

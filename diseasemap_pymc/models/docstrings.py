@@ -11,7 +11,7 @@ _ARGUMENTS = {
     Such as ``"cases ~ 1"`` or ``"cases ~ x + C(region) + bins(z, 3)"``. ``centroid_x`` and
     ``centroid_y`` give a spatial trend. A NaN count is missing, and its risk is predicted.""",
     "data": """DataFrame or GeoDataFrame
-    One row per area, or per area and stratum, in any order.""",
+    One row per area (and period or stratum, if any), in any order.""",
     "expected": """str, optional
     The column of expected counts.""",
     "population": """str, optional
@@ -33,6 +33,15 @@ _ARGUMENTS = {
     Two columns of inclusive bounds for suppressed counts, whose own count is NaN.""",
     "offset": """str, optional
     A column added to the linear predictor, with a coefficient of 1.""",
+    "time": """str
+    The column of periods: years or other numbers, dates, pandas periods or an ordered
+    categorical. A gap keeps its length, and the risks of missing cells are predicted.""",
+    "field": """str or None
+    The area effect on the risk, by the name of its factory; None or "glm" for none.""",
+    "order": """{1, 2}
+    The order of the random walks in time. The second is smoother, and forecasts along a line.""",
+    "forecast": """int
+    Predict the risks of this many periods after the last one that has a count.""",
     "scaled": """bool
     Scale the spatial field, so that its sigma is a typical marginal standard deviation and
     not the conditional one.""",

@@ -16,6 +16,7 @@ Values = Mapping[str, Any]
 """Hyperparameters by name: numbers for the sparse engines, tensors for PyMC."""
 
 DEFAULT_SCALE = PC(1, 0.01)
+_TYPICAL = 0.37
 _LOG_TWO_PI = np.log(2 * np.pi)
 
 
@@ -55,7 +56,7 @@ class Scalar(Hyperparameter):
     gives it a Gaussian one, which both sparse engines fit far better.
     """
 
-    def __init__(self, name: str, prior: Prior, typical: float = 0.37) -> None:
+    def __init__(self, name: str, prior: Prior, typical: float = _TYPICAL) -> None:
         self.name, self.prior, self.typical = name, prior, typical
         self.size = 0 if isinstance(prior, Fixed) else 1
         self.dims, self.stated = {name: ()}, {name: repr(prior)}
@@ -97,6 +98,30 @@ class Scalar(Hyperparameter):
         return np.full(self.size, special.ndtri(share if 0 < share < 1 else 0.5))
 
 
+class Repeated(Hyperparameter):
+    """Independent copies of a scalar, one for each label of a dimension."""
+
+    def __init__(self, scalar: Scalar, dimension: str, copies: int) -> None:
+        self.scalar, self.copies, self.size = scalar, copies, copies * scalar.size
+        self.dims, self.stated = {scalar.name: (dimension,)}, scalar.stated
+
+    def constrain(self, free: np.ndarray) -> tuple[dict[str, Any], float]:
+        """Return the values at a point, and the prior's log density for that point."""
+        named, densities = zip(
+            *map(self.scalar.constrain, np.split(free, self.copies)), strict=True
+        )
+        return {self.scalar.name: np.array([self.scalar.value(v) for v in named])}, sum(densities)
+
+    def build(self) -> dict[str, Any]:
+        """Add the variable to the PyMC model in context."""
+        name = self.scalar.name
+        return {name: prior_variable(name, self.scalar.prior, self.dims[name])}
+
+    def start(self) -> np.ndarray:
+        """Start each copy as the scalar would."""
+        return np.tile(self.scalar.start(), self.copies)
+
+
 class PriorBook:
     """The user's ``priors=``. It learns which keys are valid as the terms ask for them."""
 
@@ -114,9 +139,18 @@ class PriorBook:
         return self._given.get(name, default)
 
     def bounded(
-        self, name: str, default: Prior, low: float, high: float, closed: bool = False
+        self,
+        name: str,
+        default: Prior,
+        low: float,
+        high: float,
+        closed: bool = False,
+        reaches: bool = False,
     ) -> Prior:
-        """Return the prior of a parameter between two bounds; ``closed`` admits the lower."""
+        """Return the prior of a parameter between two bounds.
+
+        It may be fixed at the lower if ``closed``, and at the upper if it ``reaches`` that.
+        """
         prior = self.take(name, default)
         if not isinstance(prior, Prior) or isinstance(prior, LKJ):
             raise TypeError(
@@ -126,7 +160,12 @@ class PriorBook:
         if isinstance(prior, Flat) and high < np.inf:
             return Uniform(low, high)
         first, last = prior._support
-        if first < low or last > high or (last == low and not closed) or first == high:
+        if (
+            first < low
+            or last > high
+            or (last == low and not closed)
+            or (first == high and not reaches)
+        ):
             raise ValueError(
                 f"{name!r} lies strictly between {low:g} and {high:g}, so {prior} cannot be its "
                 f"prior. Use one within that range, such as {default}."
@@ -135,9 +174,10 @@ class PriorBook:
             raise ValueError(f"PCMixing is a prior for phi only. For {name!r}, try {default}.")
         return prior
 
-    def scale(self, name: str) -> Scalar:
-        """Return a standard deviation."""
-        return Scalar(name, self.bounded(name, DEFAULT_SCALE, 0, np.inf))
+    def scale(self, name: str, unit: float = 1) -> Scalar:
+        """Return a standard deviation, which by default is unlikely to exceed ``unit``."""
+        default = DEFAULT_SCALE if unit == 1 else PC(unit, DEFAULT_SCALE.alpha)
+        return Scalar(name, self.bounded(name, default, 0, np.inf), _TYPICAL * unit)
 
     def shape(self, name: str) -> Scalar:
         """Return a gamma shape. A prior for standard deviations applies to its power -1/2."""

@@ -79,7 +79,7 @@ def mcar(
     effect = MultivariateCAR(
         study.site(),
         diseases,
-        study.crude_effects(rows.cell, rows.cell.max() + 1)[1].reshape(rows.shape),
+        study.crude_effects(rows.cell)[1].reshape(rows.shape),
         unstructured=unstructured,
         scaled=scaled,
         islands=islands,

@@ -37,8 +37,8 @@ def to_pymc(description: Description) -> pm.Model:
             lambda by_row: pt.zeros(int(np.prod(rows.shape)))[rows.cell].inc(by_row),
             pt,
         )
-        for name, (dims, risk) in risks.items():
-            pm.Deterministic(name, risk, dims=dims)
+        for name, (dims, quantity) in (description.derive(model.named_vars) | risks).items():
+            pm.Deterministic(name, quantity, dims=dims)
     guard_observed(model)
     setattr(model, _ORIGIN, (description, _parts(model), _inputs(model)))
     return model

@@ -26,6 +26,7 @@ from .periods import Periods
 from .pymc_model import to_pymc
 from .rows import Axis, join_rows
 from .terms.base import Indexed, Term
+from .terms.fields import FIELDS
 from .terms.regression import Regression
 from .terms.site import Site
 
@@ -96,6 +97,8 @@ class Study:
     def from_arguments(cls, arguments: Mapping[str, Any], **settings: Any) -> "Study":
         """Take the common arguments from a factory's ``locals()``."""
         common = inspect.signature(cls).parameters
+        if "time" in arguments and arguments["time"] is None:
+            raise ValueError("This model needs time=, the name of the column of periods.")
         return cls(**{k: v for k, v in arguments.items() if k in common}, **settings)
 
     def require_all_rows(self) -> None:
@@ -161,8 +164,14 @@ class Study:
         """Return an effect with one value per area."""
         return Indexed(field(site or self.site(), **options), self.rows.position["area"])
 
-    def crude_effects(self, index: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
+    def named_effect(self, field: str | None, component_levels: bool = True) -> list[Term]:
+        """Return the area effect that ``field=`` names, if any."""
+        options = {"component_levels": component_levels} if field in ("icar", "bym", "bym2") else {}
+        return [self.area_effect(FIELDS[field], **options)] if field in FIELDS else []
+
+    def crude_effects(self, index: np.ndarray, size: int = 0) -> tuple[np.ndarray, np.ndarray]:
         """Return what a rough regression leaves to each group of rows, and its precision."""
+        size = size or index.max() + 1
         residual, weights = (values[0] for values in self.likelihood.crude())
         residual = residual - self.regression.offset
         if self.offset is not None:

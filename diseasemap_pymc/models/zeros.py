@@ -1,6 +1,6 @@
 """The factory for counts with structural zeros."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -11,23 +11,9 @@ from .._messages import check_choice
 from .docstrings import documented
 from .formula import Formula
 from .study import Study
-from .terms import convolution, distance, proper
 from .terms.base import Term
+from .terms.fields import FIELDS, needs_graph
 from .terms.regression import Regression
-from .terms.single import GammaEffects
-
-_ON_A_GRAPH: dict[str | None, Callable[..., Term]] = {
-    "icar": convolution.icar,
-    "bym": convolution.bym,
-    "bym2": convolution.bym2,
-    "proper_car": proper.proper_car,
-    "leroux": proper.leroux,
-}
-_FIELDS = _ON_A_GRAPH | {
-    "poisson_gamma": GammaEffects,
-    "lognormal": convolution.lognormal,
-    "geostatistical": distance.geostatistical,
-}
 
 
 @documented
@@ -56,8 +42,6 @@ def zero_inflated(
     Parameters
     ----------
     {parameters}
-    field : str or None
-        The area effect on the risk, by the name of its factory; None or "glm" for none.
     zero_formula : str
         The covariates of the structural zeros, such as ``"~ np.log(population)"``.
     zero_field : str or None
@@ -84,21 +68,17 @@ def zero_inflated(
     """
     arguments = dict(locals())
     check_choice("family", family, ("poisson", "negative_binomial", "binomial"))
-    check_choice("field", field, [None, "glm", *_FIELDS])
-    check_choice("zero_field", zero_field, [None, "glm", *_FIELDS])
-    spatial = field in _ON_A_GRAPH or zero_field in _ON_A_GRAPH
+    spatial = needs_graph(field) | needs_graph(zero_field, "zero_field")
     study = Study.from_arguments(arguments, spatial=spatial, zero_inflated=True)
 
-    risk = [study.regression]
-    if field in _FIELDS:
-        risk.append(study.area_effect(_FIELDS[field]))
+    risk = [study.regression, *study.named_effect(field)]
     logit = Formula(zero_formula, response=False)
     design = study.design(logit)
     zeros: list[Term] = [Regression(design, logit.intercept, study.observed, study.priors, "zero_")]
-    if zero_field in _FIELDS:
+    if zero_field in FIELDS:
         nothing = np.zeros(len(study.rows.axes["area"]))
         site = study.site(
-            name="zero_{}".format, crude=nothing, information=nothing, quiet=field in _ON_A_GRAPH
+            name="zero_{}".format, crude=nothing, information=nothing, quiet=needs_graph(field)
         )
-        zeros.append(study.area_effect(_FIELDS[zero_field], site))
+        zeros.append(study.area_effect(FIELDS[zero_field], site))
     return study.model("zero_inflated", *risk, zeros=zeros)

@@ -3,5 +3,18 @@
 from .convergence import diagnose
 from .criteria import compare, dic, loo, waic
 from .risks import coefficients, exceedance, risk_table
+from .trends import slopes, trend_table, variance_shares
 
-__all__ = ["coefficients", "compare", "diagnose", "dic", "exceedance", "loo", "risk_table", "waic"]
+__all__ = [
+    "coefficients",
+    "compare",
+    "diagnose",
+    "dic",
+    "exceedance",
+    "loo",
+    "risk_table",
+    "slopes",
+    "trend_table",
+    "variance_shares",
+    "waic",
+]

@@ -8,6 +8,7 @@ from .._compat import Fit
 from ..tables.summaries import check_threshold, count_columns
 from .counts import Counts
 from .draws import flat, labels, require_group, summarise, variable
+from .trends import fitted_periods
 
 
 def _risk(fit: Fit, residual: bool) -> xr.DataArray:
@@ -36,7 +37,7 @@ def exceedance(fit: Fit, threshold: float = 1.0, *, residual: bool = False) -> p
     Returns
     -------
     pandas.Series
-        By area.
+        Indexed as `risk_table` is.
 
     Examples
     --------
@@ -69,7 +70,8 @@ def risk_table(
         By area: ``cases``, ``expected`` and ``smr``; the posterior ``mean``, ``median``,
         ``sd``, ``lower`` and ``upper``; and ``exceedance``. ``cases`` and ``smr`` are NaN
         where any of the area's counts is missing or suppressed. Several diseases are indexed by
-        area and ``outcome``. In a zero-inflated model the risk leaves out the structural zeros,
+        area and ``outcome``, and periods by area and ``time``; a ``residual`` that all periods
+        share is by area, beside the counts summed over them. In a zero-inflated model the risk leaves out the structural zeros,
         and the means of ``marginal_risk`` and ``structural_zero`` are added.
 
     Examples
@@ -78,8 +80,17 @@ def risk_table(
     ['cases', 'expected', 'smr', 'mean', 'median', 'sd', 'lower', 'upper', 'exceedance']
     """
     counts, risk = Counts(fit), _risk(fit, residual)
+    cases, expected = counts.by_cell(counts.cases), counts.by_cell(counts.expected)
+    if risk.ndim < counts.risk.ndim:
+        # An effect that all periods share goes beside their totals.
+        listed = (~np.isnan(expected)).reshape(counts.risk.shape[2:])
+        listed[:, fitted_periods(fit) :] = False
+        cases, expected = (
+            np.where(listed.any(axis=1), v.reshape(listed.shape).sum(axis=1, where=listed), np.nan)
+            for v in (cases, expected)
+        )
     table = {
-        **count_columns(counts.by_cell(counts.cases), counts.by_cell(counts.expected)),
+        **count_columns(cases, expected),
         **summarise(flat(risk), level),
         "exceedance": _above(risk, threshold),
     }

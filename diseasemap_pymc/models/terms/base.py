@@ -44,15 +44,15 @@ class Block:
         """The length of x."""
         return self.loading.shape[1]
 
-    def at(self, index: np.ndarray) -> "Block":
-        """Return the block as seen by rows that each take one element of the term."""
-        return replace(self, loading=self.loading[index])
+    def through(self, matrix: sparse.sparray) -> "Block":
+        """Return the block that adds ``matrix @ loading @ x``."""
+        return replace(self, loading=sparse.csr_array(matrix @ self.loading))
 
 
 def weighted_block(
     loading: sparse.sparray,
     structures: Sequence[Any],
-    weights: Callable[[Values], tuple[Sequence[float], float]],
+    weights: Callable[[Values], tuple[Any, float]],
     constraints: sparse.csr_array | None = None,
     shift: np.ndarray | None = None,
 ) -> Block:
@@ -109,10 +109,17 @@ class Term(ABC):
         Priors other than those of its hyperparameters, as text.
     offset
         A known constant that it adds beyond its blocks.
+    derived
+        Further variables: their dimensions, and a function of the model's other variables that
+        works on tensors and on arrays of draws.
+    bands
+        The basis over time in which its blocks hold it, if any.
     """
 
     def __init__(self) -> None:
         self.offset = 0.0
+        self.derived: dict[str, tuple[tuple[str, ...], Callable[[Values], Any]]] = {}
+        self.bands: np.ndarray | None = None
         self.hyperparameters: list[Hyperparameter] = []
         self.blocks: list[Block] | None = []
         self.coords: dict[str, Any] = {}
@@ -129,16 +136,21 @@ class Term(ABC):
 
 
 class Indexed(Term):
-    """A term over areas or periods, spread over the rows."""
+    """A term over areas or periods, spread over the rows, each of which may have a ``factor``."""
 
-    def __init__(self, term: Term, index: np.ndarray) -> None:
+    def __init__(self, term: Term, index: np.ndarray, factor: np.ndarray | None = None) -> None:
         vars(self).update(vars(term))
-        self.term, self.index = term, index
-        self.blocks = term.blocks and [block.at(index) for block in term.blocks]
+        self.term, self.index, self.factor = term, index, factor
+        if term.blocks:
+            entries = np.ones(index.size) if factor is None else factor
+            shape = index.size, term.blocks[0].loading.shape[0]
+            spread = sparse.csr_array((entries, (np.arange(index.size), index)), shape)
+            self.blocks = [block.through(spread) for block in term.blocks]
 
     def build(self, values: Values) -> Any:
         """Add the term to the PyMC model in context."""
-        return take(self.term.build(values), self.index)
+        by_row = take(self.term.build(values), self.index)
+        return by_row if self.factor is None else by_row * self.factor
 
     def report(self, latent: Sequence[np.ndarray]) -> Variables:
         """Turn draws of the blocks into the variables that `build` names."""

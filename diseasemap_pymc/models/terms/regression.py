@@ -20,6 +20,7 @@ from .base import Block, Term, Variables, weighted_block
 # The default prior sds of the intercept and the slopes, by prefix. For the probability of a
 # structural zero, vaguer ones would put nearly all their mass on 0 and 1.
 _DEFAULT_SDS = {"": (10.0, 2.0), "zero_": (1.5, 1.0)}
+SLOPE_SD = _DEFAULT_SDS[""][1]
 
 
 class Regression(Term):
@@ -48,7 +49,7 @@ class Regression(Term):
         self.dims: tuple[str, ...] = (str(labels.name),) if by else ()
         self.shape: tuple[int, ...] = labels.shape if by else ()
         stated = priors.take(f"{prefix}intercept") if has_intercept else Fixed(0)
-        _check_kind(f"{prefix}intercept", stated, (Normal, Flat, Fixed))
+        check_kind(f"{prefix}intercept", stated, (Normal, Flat, Fixed))
         self.known = stated if isinstance(stated, Fixed) else None
         self.has_intercept, self.free = has_intercept, int(self.known is None)
         self.offset = self.known.value if self.known else 0.0
@@ -102,7 +103,7 @@ class Regression(Term):
         root, mean = np.zeros((size, size)), np.zeros(size)
         for j, name in enumerate(self.names):
             prior = given.get(name)
-            _check_kind(f"{key}[{name}]", prior, (Normal, Flat))
+            check_kind(f"{key}[{name}]", prior, (Normal, Flat))
             text = f"Normal(0, {sd:g}) on the whitened design" if prior is None else repr(prior)
             shared = f"Normal(0, {self.prefix}sigma_beta)"
             self.stated[f"{key}[{name}]"] = shared if self.hyperparameters else text
@@ -178,7 +179,8 @@ class Regression(Term):
         return out
 
 
-def _check_kind(name: str, prior: Any, kinds: tuple[type, ...]) -> None:
+def check_kind(name: str, prior: Any, kinds: tuple[type, ...]) -> None:
+    """Raise unless a coefficient's prior is absent or of one of these kinds."""
     if prior is not None and not isinstance(prior, kinds):
         allowed = " or ".join(f"dm.priors.{kind.__name__}" for kind in kinds)
         hint = " For a known coefficient, use offset=." if isinstance(prior, Fixed) else ""

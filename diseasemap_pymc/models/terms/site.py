@@ -34,6 +34,8 @@ class Site:
         Gives each area's shape, or None if there is no map.
     quiet
         Whether another term has already described the graph to the user.
+    unit
+        What a large effect is, for the default priors.
     """
 
     areas: pd.Index
@@ -45,6 +47,7 @@ class Site:
     dims: tuple[str, ...] | None = ("area",)
     geometry: Callable[[], Any] = lambda: None
     quiet: bool = False
+    unit: float = 1.0
 
     @property
     def graph(self) -> AreaGraph:
@@ -58,4 +61,4 @@ class Site:
 
     def scale(self, name: str) -> Scalar:
         """Return a standard deviation, with the user's prior or the default."""
-        return self.priors.scale(self.name(name))
+        return self.priors.scale(self.name(name), self.unit)

@@ -1,0 +1,166 @@
+"""Summaries of a fit over time."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy import special
+
+from .._compat import Fit
+from ..tables.summaries import check_threshold, count_columns
+from .counts import Counts
+from .draws import chunks, labels, require_group, summarise, variable
+
+
+def _risks(fit: Fit, areas: bool = True) -> xr.DataArray:
+    risk = variable(fit, "relative_risk")
+    if "time" not in risk.dims or (areas and "area" not in risk.dims):
+        wanted = "areas and periods" if areas else "periods"
+        raise ValueError(f"This needs a fit over {wanted}, such as one of dm.models.space_time.")
+    return risk
+
+
+def fitted_periods(fit: Fit) -> int:
+    """Count the periods up to the last that has a count. Those after it are forecasts."""
+    periods, counts = _risks(fit, areas=False).sizes["time"], Counts(fit)
+    return int((counts.cell[counts.observed] % periods).max()) + 1
+
+
+def _batches(draws: xr.DataArray) -> Iterator[tuple[slice, np.ndarray]]:
+    """Yield a few draws at a time, with their positions among those of all chains."""
+    pooled = draws.to_numpy().reshape(-1, *draws.shape[2:])
+    for part in chunks(len(pooled), pooled[0].size):
+        yield part, pooled[part].astype(float)
+
+
+def trend_table(fit: Fit, threshold: float = 1.0, *, level: float = 0.95) -> pd.DataFrame:
+    """Tabulate the relative risk of the whole region in each period.
+
+    It is the mean of the areas' risks, weighted by expected count. A cell with no expected
+    count, as in a forecast, takes its area's from the nearest period; an area with none at all
+    has no weight.
+
+    Parameters
+    ----------
+    fit : InferenceData or DataTree
+        Of a model over time.
+    threshold : float
+        The relative risk whose exceedance is given.
+    level : float
+        The probability of the equal-tailed interval.
+
+    Returns
+    -------
+    pandas.DataFrame
+        By period, with the columns of `risk_table`.
+
+    Examples
+    --------
+    >>> dm.trend_table(panel_fit).index.tolist()
+    [2001, 2002, 2003, 2004, 2005, 2006, 2007]
+    """
+    check_threshold(threshold)
+    risk, counts = _risks(fit, areas=False), Counts(fit)
+    periods = risk.sizes["time"]
+    cases, expected = (
+        counts.by_cell(v).reshape(-1, periods) for v in (counts.cases, counts.expected)
+    )
+    gaps = np.abs(np.arange(periods)[:, None] - np.arange(periods))
+    nearest = [np.where(np.isnan(row), np.inf, gaps).argmin(axis=1) for row in expected]
+    weights = np.nan_to_num(np.take_along_axis(expected, np.array(nearest), axis=1)) + 1e-150
+    weights /= weights.sum(axis=0)
+    parts = [(part.reshape(-1, *weights.shape) * weights).sum(axis=1) for _, part in _batches(risk)]
+    draws = np.vstack(parts)
+    table = count_columns(cases.sum(axis=0), expected.sum(axis=0)) | summarise(draws, level)
+    index = labels(risk.isel(area=0, missing_dims="ignore"))
+    return pd.DataFrame(table | {"exceedance": (draws > threshold).mean(axis=0)}, index)
+
+
+def slopes(fit: Fit, *, level: float = 0.95) -> pd.DataFrame:
+    """Tabulate each area's trend, as the ratio of its risk in one period to that in the one before.
+
+    In each draw it comes from the least-squares line through the area's log risks, forecasts
+    left out. So every model over time has one, and covariates that change count towards it.
+
+    Parameters
+    ----------
+    fit : InferenceData or DataTree
+        Of a model over areas and periods.
+    level : float
+        The probability of the equal-tailed interval.
+
+    Returns
+    -------
+    pandas.DataFrame
+        By area: ``mean``, ``median``, ``sd``, ``lower`` and ``upper`` of the ratio, and
+        ``exceedance``, the probability that the risk is rising.
+
+    Examples
+    --------
+    >>> bool(dm.slopes(panel_fit)["mean"].gt(1).all())
+    True
+    """
+    risk = _risks(fit).isel(time=slice(fitted_periods(fit)))
+    centred = np.arange(risk.shape[-1]) - (risk.shape[-1] - 1) / 2
+    draws = np.vstack([np.log(part) @ centred for _, part in _batches(risk)]) / (centred @ centred)
+    table = summarise(np.exp(draws), level) | {"exceedance": (draws > 0).mean(axis=0)}
+    return pd.DataFrame(table, labels(risk.isel(time=0)))
+
+
+def variance_shares(fit: Fit, *, level: float = 0.95) -> pd.DataFrame:
+    """Apportion the variation in log risk to space, time, their interaction and covariates.
+
+    In each draw, the linear predictor without its covariates and offset is split into area
+    means, period means and the rest. The variances of those three and of X beta, over all
+    fitted cells with equal weight, are divided by their sum. The covariance between covariates
+    and the other parts is left out.
+
+    Parameters
+    ----------
+    fit : InferenceData or DataTree
+        Of a model over areas and periods.
+    level : float
+        The probability of the equal-tailed interval.
+
+    Returns
+    -------
+    pandas.DataFrame
+        For ``space``, ``time``, ``interaction`` and ``covariates``: the ``mean``, ``median``,
+        ``sd``, ``lower`` and ``upper`` of the share.
+
+    Examples
+    --------
+    >>> float(dm.variance_shares(panel_fit)["mean"].sum().round(6))
+    1.0
+    """
+    shape, fitted, counts = _risks(fit).shape[2:], fitted_periods(fit), Counts(fit)
+    posterior, data = require_group(fit, "posterior"), counts.data
+    links = {"linear_predictor": np.asarray, "probability": special.logit, "relative_risk": np.log}
+    name = next(name for name in links if name in posterior)
+    eta = variable(fit, name)
+    design = (
+        data["covariates"].to_numpy() if "covariates" in data else np.zeros((counts.cell.size, 0))
+    )
+    beta = variable(fit, "beta").to_numpy() if design.size else np.zeros((*eta.shape[:2], 0))
+    beta = beta.reshape(eta.shape[0] * eta.shape[1], -1)
+    # Each cell has equal weight, however many strata it has.
+    weights = (counts.cell % shape[1] < fitted) / np.bincount(counts.cell)[counts.cell]
+    starts = np.searchsorted(counts.cell, np.arange(np.prod(shape)))
+    design = design - weights @ design / weights.sum()
+
+    variances = []
+    for part, draws in _batches(eta):
+        explained = beta[part] @ design.T
+        rest = links[name](draws).reshape(explained.shape) - explained
+        rest -= np.asarray(data.get("offset", 0))
+        cells = np.add.reduceat(rest * weights, starts, axis=1).reshape(-1, *shape)[..., :fitted]
+        space, time = cells.mean(axis=2, keepdims=True), cells.mean(axis=1, keepdims=True)
+        parts = [effect.var(axis=(1, 2)) for effect in (space, time, cells - space - time)]
+        variances.append(np.column_stack([*parts, explained**2 @ weights / weights.sum()]))
+    shares = np.vstack(variances)
+    # What a model has no term for is rounding error.
+    shares[shares < 1e-13] = 0
+    shares /= shares.sum(axis=1, keepdims=True)
+    index = pd.Index(["space", "time", "interaction", "covariates"], name="source")
+    return pd.DataFrame(summarise(shares, level), index)
