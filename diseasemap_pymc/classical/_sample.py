@@ -10,14 +10,16 @@ from ..tables.summaries import count_columns
 
 
 class Sample:
-    """Poisson counts by row and area. The arguments are those of the factories.
+    """Poisson counts by row and cell (an area, or an area in a period).
+
+    The arguments are those of the factories.
 
     Attributes
     ----------
     observed
         The positions of the rows that are in the likelihood.
     cases, expected, cell
-        For those rows: the counts, and the position of their area.
+        For those rows: the counts, and the position of their cell.
     """
 
     def __init__(
@@ -30,11 +32,13 @@ class Sample:
         self.cases = study.outcomes.cases[self.observed]
         self.expected = study.outcomes.exposure[self.observed]
         self.cell = study.rows.cell[self.observed]
-        study.announce_added_rows()
+        # No estimator predicts a missing period.
+        if "time" not in study.rows.axes:
+            study.announce_added_rows()
 
     def total(self, values: np.ndarray) -> np.ndarray:
-        """Sum a vector over the observed rows of each area."""
-        return np.bincount(self.cell, values, len(self.areas))
+        """Sum a vector over the observed rows of each cell."""
+        return np.bincount(self.cell, values, int(np.prod(self.study.rows.shape)))
 
     def average(self, values: np.ndarray) -> np.ndarray:
         """Average a vector over all the rows of each area, weighted by expected count."""
@@ -47,4 +51,6 @@ class Sample:
         """Return the first columns of every table: ``cases``, ``expected`` and ``smr``."""
         cell, outcomes = self.study.rows.cell, self.study.outcomes
         cases = np.bincount(cell, np.where(outcomes.exposure == 0, 0, outcomes.cases))
-        return pd.DataFrame(count_columns(cases, np.bincount(cell, outcomes.exposure)), self.areas)
+        axes = list(self.study.rows.axes.values())
+        index = pd.MultiIndex.from_product(axes) if len(axes) > 1 else self.areas
+        return pd.DataFrame(count_columns(cases, np.bincount(cell, outcomes.exposure)), index)

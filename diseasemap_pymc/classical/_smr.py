@@ -18,6 +18,7 @@ def smr(
     expected: str | None = None,
     population: str | None = None,
     area: str | None = None,
+    time: str | None = None,
     strata: str | list[str] | None = None,
     level: float = 0.95,
 ) -> pd.DataFrame:
@@ -26,20 +27,23 @@ def smr(
     Parameters
     ----------
     data : DataFrame or GeoDataFrame
-        One row per area, or per area and stratum, in any order.
+        One row per area, or per area, period and stratum, in any order.
     cases : str
         The column of counts. NaN is missing.
     population : str, optional
         In place of ``expected``: the column of populations, standardised internally over
-        the strata.
+        the strata, with rates pooled over time.
     {parameters}
+    time : str, optional
+        The column of periods: numbers, dates, pandas periods or an ordered categorical.
     level : float
         The confidence level of the interval.
 
     Returns
     -------
     pandas.DataFrame
-        By area: ``cases``, ``expected``, ``smr``; its standard error ``se``, which is
+        By area, or by area and ``time``, with a row for every period from the first to the last:
+        ``cases``, ``expected``, ``smr``; its standard error ``se``, which is
         sqrt(cases) / expected; Garwood's exact limits ``lower`` and ``upper``; and ``p_value``,
         twice the smaller tail under a risk of 1, not adjusted for testing many areas.
         The estimates are NaN where a count is missing or the expected count is 0.
@@ -62,6 +66,7 @@ def smr(
         area=area,
         graph=None,
         strata=strata,
+        time=time,
     ).counts()
     count, null = table["cases"], table["expected"].where(table["expected"] > 0)
     smaller = np.minimum(stats.poisson.cdf(count, null), stats.poisson.sf(count - 1, null))

@@ -41,3 +41,25 @@ def test_missing_counts_and_empty_areas_are_kept():
 def test_bad_arguments(scotland, arguments, message):
     with pytest.raises(ValueError, match=message):
         dm.smr(scotland, expected="expected", **arguments)
+
+
+def test_periods_share_their_reference_rates():
+    data = pd.DataFrame(
+        {"year": [1990, 1990, 1980, 1980] * 2, "sex": list("fm") * 4, "people": [100, 300] * 4},
+        index=list("aaaabbbb"),
+    ).assign(cases=[4, 8, 1, 2, 2, 10, 1, 4])
+    table = dm.smr(data, population="people", time="year", strata="sex")
+    assert table.index.names == ["area", "time"]
+    assert table.index.tolist() == [("a", 1980), ("a", 1990), ("b", 1980), ("b", 1990)]
+    assert_allclose(table["expected"], 8)
+    assert_allclose(table["smr"], np.array([3, 12, 5, 12]) / 8)
+
+
+def test_a_missing_period_keeps_a_blank_row(caplog):
+    months = pd.PeriodIndex(["2001-11", "2001-12", "2002-02", "2001-12"], freq="M")
+    data = pd.DataFrame({"month": months, "cases": [1, 2, 3, 4], "e": 2}, index=list("aaab"))
+    table = dm.smr(data, expected="e", time="month")
+    assert table.loc["a"].index.tolist() == ["2001-11", "2001-12", "2002-01", "2002-02"]
+    assert_allclose(table["smr"], [0.5, 1, np.nan, 1.5, np.nan, 2, np.nan, np.nan])
+    assert table.loc["a", "2002-01"].isna().all()
+    assert "predicted" not in caplog.text
