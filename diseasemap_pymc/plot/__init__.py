@@ -1,10 +1,23 @@
-"""Maps of risk, SMR, exceedance and neighbours.
+"""Maps of risk, SMR, exceedance, trends and neighbours; and curves over time.
 
-Every function joins values to polygons by id, takes ``ax=`` and returns Matplotlib axes.
+Every function takes ``ax=`` and returns Matplotlib axes. Maps join values to polygons by id.
 """
 
+from ._cohorts import age_period_cohort
 from ._maps import exceedance_map, risk_map, smr_map
 from ._neighbours import neighbours
 from ._panels import overview, ratio_maps
+from ._slopes import slope_map
+from ._trends import trends
 
-__all__ = ["exceedance_map", "neighbours", "overview", "ratio_maps", "risk_map", "smr_map"]
+__all__ = [
+    "age_period_cohort",
+    "exceedance_map",
+    "neighbours",
+    "overview",
+    "ratio_maps",
+    "risk_map",
+    "slope_map",
+    "smr_map",
+    "trends",
+]

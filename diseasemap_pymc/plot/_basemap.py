@@ -21,24 +21,28 @@ MISSING: dict[str, Any] = {"facecolor": "0.78", "edgecolor": "0.3", "hatch": "//
 
 
 class Basemap:
-    """The polygons of a map, by area id."""
+    """The polygons of a map, by area id, for a figure that draws them ``copies`` times."""
 
-    def __init__(self, areas: gpd.GeoDataFrame, area: str | None) -> None:
+    def __init__(self, areas: gpd.GeoDataFrame, area: str | None, copies: int = 1) -> None:
         self.polygons = area_polygons(areas, area)
-        self.paths = _paths(self.polygons.to_numpy())
         self.stretch = _stretch(self.polygons)
         west, south, east, north = self.polygons.total_bounds
         self.shape = float((east - west) / ((north - south) * self.stretch))  # width over height
+        shapes, shrink = self.polygons.to_numpy(), max(1, np.sqrt(copies / 6))
+        if shrink > 1:
+            # Detail too fine to print would still swell a PDF of many small maps.
+            shapes = shapely.simplify(shapes, shrink * min(east - west, north - south) / 2500)
+        self.paths = _paths(shapes)
         # Borders must not drown the colours of small areas.
-        self.linewidth = float(np.clip(3 / np.sqrt(len(self.paths)), 0.03, 0.35))
+        self.linewidth = float(np.clip(3 / np.sqrt(len(self.paths)), 0.03, 0.35) / shrink)
 
     def positions(self, ids: Iterable[Any], source: str) -> np.ndarray:
         """Find the polygon of each id; an id without one is an error."""
         return match_ids(pd.Index(ids), self.polygons.index, source=source, target="map")
 
-    def align(self, values: pd.Series, source: str) -> np.ndarray:
+    def align(self, values: pd.Series | pd.DataFrame, source: str) -> np.ndarray:
         """Put values in the order of the polygons, with NaN where there is none."""
-        aligned = np.full(len(self.paths), np.nan)
+        aligned = np.full((len(self.paths), *values.shape[1:]), np.nan)
         aligned[self.positions(values.index, source)] = values.to_numpy()
         return aligned
 

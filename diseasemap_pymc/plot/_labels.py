@@ -2,7 +2,9 @@
 
 from collections.abc import Hashable
 
-from .._compat import Fit
+import pandas as pd
+
+from .._compat import Fit, group
 from ._values import zero_inflated
 
 STATISTICS = {
@@ -33,3 +35,9 @@ def zeros(fit: Fit) -> str:
 def of(outcome: Hashable | None, label: str) -> str:
     """Put the disease, if there are several, above a label."""
     return label if outcome is None else f"{outcome}\n{label}"
+
+
+def no_smr(fit: Fit | pd.DataFrame) -> str:
+    """Name the areas that have no SMR: a suppressed count is data, though not exact."""
+    data = None if isinstance(fit, pd.DataFrame) else group(fit, "constant_data")
+    return "No exact count" if data is not None and "cases_upper" in data else "No data"

@@ -1,6 +1,7 @@
-"""Single maps of a fit."""
+"""Maps of one quantity: a single one, or one for each period."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
+from typing import Any
 
 import geopandas as gpd
 import numpy as np
@@ -11,6 +12,7 @@ from .._compat import Fit
 from .._messages import check_choice
 from . import _labels, _layout, _values
 from ._basemap import Basemap
+from ._periods import Time, several
 from ._scales import Breaks, Scale, probability_scale, ratio_scale
 
 
@@ -21,10 +23,11 @@ def risk_map(
     statistic: str = "mean",
     residual: bool = False,
     outcome: Hashable | None = None,
+    time: Time = None,
     area: str | None = None,
     breaks: Breaks = None,
-    ax: Axes | None = None,
-) -> Axes:
+    ax: Axes | Sequence[Axes] | np.ndarray | None = None,
+) -> Any:
     """Map the smoothed relative risk: blue below 1, red above.
 
     Parameters
@@ -41,18 +44,21 @@ def risk_map(
         Map exp(area effect): the risk that the intercept and covariates leave unexplained.
     outcome : str, optional
         The disease to map, which a fit of several diseases needs.
+    time : period or list of periods, optional
+        For a fit over time, one period gives one map. A list, or by default every period, gives
+        small maps on one scale. A period may be given as a number, text, a date or a pandas period.
     area : str, optional
         The column of ``areas`` that holds the ids. By default, its index.
     breaks : sequence of float or str, optional
         Increasing cut-points, or the name of a mapclassify scheme such as ``"quantiles"``.
         By default, round numbers that are symmetric about 1 on the log scale. A value on a
         cut-point belongs to the class above it. The colours are always centred on 1.
-    ax : Axes, optional
-        Where to draw. By default, a new figure shaped to fit the map.
+    ax : Axes or sequence of Axes, optional
+        Where to draw, with one for each period. By default, a new figure shaped to fit the map.
 
     Returns
     -------
-    Axes
+    Axes, or an ndarray of them for several periods
         In the coordinates of ``areas``, so that more layers can be added.
 
     Examples
@@ -68,45 +74,48 @@ def risk_map(
             f"statistic={statistic!r} needs a fit of dm.models.zero_inflated, and "
             "residual=False. Otherwise use statistic='mean'."
         )
-    risks = _values.by_area(table[statistic], "fit")
+    risks = _values.by_period(table[statistic], time, fit)
     label = _labels.of(outcome, _labels.risk(fit, statistic, residual=residual))
-    return _single(risks, Basemap(areas, area), ratio_scale, breaks, label, ax)
+    return _draw(risks, time, areas, area, ratio_scale, breaks, label, ax)
 
 
 def smr_map(
-    fit: Fit,
+    fit: Fit | pd.DataFrame,
     areas: gpd.GeoDataFrame,
     *,
     outcome: Hashable | None = None,
+    time: Time = None,
     area: str | None = None,
     breaks: Breaks = None,
-    ax: Axes | None = None,
-) -> Axes:
+    ax: Axes | Sequence[Axes] | np.ndarray | None = None,
+) -> Any:
     """Map the raw ratio of observed to expected cases.
 
     Parameters
     ----------
-    fit : InferenceData or DataTree
-        The result of `fit`, which carries the counts. Areas with a missing or suppressed count
-        are hatched.
-    areas, outcome, area, breaks, ax
-        As in `risk_map`.
+    fit : InferenceData, DataTree or DataFrame
+        The result of `fit`, which carries the counts, or a table from `dm.smr`. Areas with a
+        missing or suppressed count are hatched.
+    areas, outcome, time, area, breaks, ax
+        As in `risk_map`. Forecast periods have no SMR, and are left out.
 
     Returns
     -------
-    Axes
+    Axes, or an ndarray of them for several periods
 
     See Also
     --------
-    ratio_maps : Maps SMRs without a fit, or beside risks on the same cut-points.
+    ratio_maps : Maps SMRs beside risks on the same cut-points.
 
     Examples
     --------
     >>> ax = dm.plot.smr_map(scotland_fit, dm.datasets.scotland(), breaks=[0.5, 1, 2])
     """
-    ratios = _values.smr(_values.select(_values.risk_table(fit), outcome))
+    table = fit if isinstance(fit, pd.DataFrame) and "smr" in fit else _values.risk_table(fit)
+    smrs = _values.smr(_values.select(table, outcome))
+    ratios = _values.by_period(smrs, time, fit, observed=True)
     label = _labels.of(outcome, "SMR (observed / expected)")
-    return _single(ratios, Basemap(areas, area), ratio_scale, breaks, label, ax)
+    return _draw(ratios, time, areas, area, ratio_scale, breaks, label, ax, _labels.no_smr(fit))
 
 
 def exceedance_map(
@@ -116,10 +125,11 @@ def exceedance_map(
     *,
     residual: bool = False,
     outcome: Hashable | None = None,
+    time: Time = None,
     area: str | None = None,
     breaks: Breaks = None,
-    ax: Axes | None = None,
-) -> Axes:
+    ax: Axes | Sequence[Axes] | np.ndarray | None = None,
+) -> Any:
     """Map the posterior probability that the relative risk exceeds a threshold.
 
     Parameters
@@ -128,7 +138,7 @@ def exceedance_map(
         As in `risk_map`.
     threshold : float
         The relative risk to exceed.
-    residual, outcome, area, ax
+    residual, outcome, time, area, ax
         As in `risk_map`.
     breaks : sequence of float or str, optional
         Increasing probabilities, or the name of a mapclassify scheme. By default 0.2, 0.8 and
@@ -137,29 +147,34 @@ def exceedance_map(
 
     Returns
     -------
-    Axes
+    Axes, or an ndarray of them for several periods
 
     Examples
     --------
     >>> ax = dm.plot.exceedance_map(scotland_fit, dm.datasets.scotland(), 1.5)
     """
-    probabilities = _values.exceedance(fit, threshold, residual=residual, outcome=outcome)
+    chances = _values.exceedance(fit, threshold, residual=residual, outcome=outcome)
+    probabilities = _values.by_period(chances, time, fit)
     label = _labels.of(outcome, _labels.exceedance(fit, threshold, residual=residual))
-    return _single(probabilities, Basemap(areas, area), probability_scale, breaks, label, ax)
+    return _draw(probabilities, time, areas, area, probability_scale, breaks, label, ax)
 
 
-def _single(
-    values: pd.Series,
-    basemap: Basemap,
+def _draw(
+    values: pd.DataFrame,
+    time: Time,
+    areas: gpd.GeoDataFrame,
+    area: str | None,
     make_scale: Callable[[np.ndarray, Breaks], Scale],
     breaks: Breaks,
     label: str,
-    ax: Axes | None,
-) -> Axes:
+    ax: Any,
+    blank: str = "No data",
+) -> Axes | np.ndarray:
+    basemap = Basemap(areas, area, values.shape[1])
     aligned = basemap.align(values, "fit")
-    scale = make_scale(aligned, breaks)
-    axes = _layout.panels(ax, 1, basemap.shape)
-    basemap.choropleth(axes[0], aligned, scale)
-    below = _layout.legend_below(axes, basemap.shape)
-    _layout.legend(axes, scale, label, below=below, missing=bool(np.isnan(aligned).any()))
-    return axes[0]
+    scale = make_scale(aligned.ravel(), breaks)
+    axes = _layout.panels(ax, values.shape[1], basemap.shape)
+    _layout.maps(
+        basemap, axes, dict(zip(values, aligned.T, strict=True)), scale, label, blank=blank
+    )
+    return np.array(axes, dtype=object) if several(time) and list(values) != [None] else axes[0]

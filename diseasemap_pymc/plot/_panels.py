@@ -11,7 +11,11 @@ from matplotlib.axes import Axes
 from .._compat import Fit
 from . import _labels, _layout, _values
 from ._basemap import Basemap
-from ._scales import Breaks, Scale, probability_scale, ratio_scale
+from ._periods import Time, has_time, several
+from ._scales import Breaks, probability_scale, ratio_scale
+
+# Each is drawn three times.
+_MOST_PERIODS = 24
 
 
 def ratio_maps(
@@ -19,6 +23,7 @@ def ratio_maps(
     areas: gpd.GeoDataFrame,
     *,
     label: str = "Relative risk",
+    time: Time = None,
     area: str | None = None,
     breaks: Breaks = None,
     ax: Axes | Sequence[Axes] | np.ndarray | None = None,
@@ -27,11 +32,11 @@ def ratio_maps(
 
     Parameters
     ----------
-    ratios : dict, or a fit of several diseases
+    ratios : dict, or a fit of several diseases or periods
         From each panel's title to a Series of ratios indexed by area id, or to a fit, whose
         posterior mean risk is drawn. A NaN is hatched. A fit of several diseases, or a column
-        of its `risk_table`, gives one panel for each disease.
-    areas, area
+        of its `risk_table`, gives one panel for each disease; likewise for periods.
+    areas, time, area
         As in `risk_map`.
     label : str
         The caption of the legend.
@@ -57,17 +62,17 @@ def ratio_maps(
     >>> [ax.get_title() for ax in axes]
     ['1974-78', '1979-84']
     """
-    panels = _titled(ratios)
-    basemap = Basemap(areas, area)
+    panels = _titled(ratios, time)
+    basemap = Basemap(areas, area, sum(values.shape[1] for _, values in panels))
     layers = {}
-    for title, values in panels:
-        source = f"panel {title!r}"
-        if title in layers:
-            raise ValueError(f"Two panels would be titled {title!r}. Rename one.")
-        layers[title] = basemap.align(_values.by_area(values, source), source)
+    for source, values in panels:
+        for title, aligned in zip(values, basemap.align(values, source).T, strict=True):
+            if title in layers:
+                raise ValueError(f"Two panels would be titled {title!r}. Rename one.")
+            layers[title] = aligned
     scale = ratio_scale(np.concatenate(list(layers.values())), breaks)
     axes = _layout.panels(ax, len(layers), basemap.shape)
-    _draw(basemap, axes, layers, scale, label, below=_layout.legend_below(axes, basemap.shape))
+    _layout.maps(basemap, axes, layers, scale, label)
     return np.array(axes, dtype=object)
 
 
@@ -77,6 +82,7 @@ def overview(
     threshold: float = 1.0,
     *,
     outcome: Hashable | None = None,
+    time: Time = None,
     area: str | None = None,
     breaks: Breaks = None,
     ax: Sequence[Axes] | np.ndarray | None = None,
@@ -91,76 +97,91 @@ def overview(
         As in `risk_map`.
     threshold : float
         The relative risk to exceed, in the third panel.
-    outcome, area, breaks
-        As in `risk_map`. ``breaks`` applies to the first two panels.
-    ax : sequence of three Axes, optional
-        By default, a new figure: a row of tall maps, or a column of wide ones.
+    outcome, time, area, breaks
+        As in `risk_map`. ``breaks`` applies to the first two panels. Several periods make each
+        panel a group of small maps. Forecast periods have no SMR, and are left out.
+    ax : sequence of Axes, optional
+        Three, or three rows with one for each period. By default, a new figure: a row of tall
+        maps, or a column of wide ones.
 
     Returns
     -------
     ndarray of Axes
-        SMR, posterior mean risk and exceedance.
+        SMR, posterior mean risk and exceedance; with several periods, a row for each of these.
 
     Examples
     --------
     >>> axes = dm.plot.overview(scotland_fit, dm.datasets.scotland(), threshold=1.5)
     >>> axes[0].figure.savefig("overview.png", dpi=300)  # doctest: +SKIP
     """
-    basemap = Basemap(areas, area)
     table = _values.select(_values.risk_table(fit, threshold), outcome)
-    smr = _values.smr(table)
+    parts = [
+        _values.by_period(column, time, fit, most=_MOST_PERIODS, observed=True)
+        for column in (_values.smr(table), table["mean"], table["exceedance"])
+    ]
+    periods = list(parts[0])
+    basemap = Basemap(areas, area, 3 * len(periods))
     # Joined once, so that a notice about the ids is given once.
-    rows = basemap.align(pd.Series(np.arange(len(table)), index=smr.index), "fit")
-    table = table.reset_index(drop=True).reindex(rows)
-    smrs, risks, chances = table[["smr", "mean", "exceedance"]].to_numpy(dtype=float).T
-    scale = ratio_scale(np.r_[smrs, risks], breaks)
+    aligned = basemap.align(pd.concat(parts, axis=1), "fit")
+    smrs, risks, chances = aligned.T.reshape(3, len(periods), -1)
+    ratio, probability = ratio_scale(np.r_[smrs, risks].ravel(), breaks), probability_scale(chances)
+    names = (
+        "(a) Observed SMR",
+        f"(b) Smoothed risk{_labels.zeros(fit)}",
+        "(c) Exceedance probability",
+    )
+    exceeding, blank = _labels.exceedance(fit, threshold), _labels.no_smr(fit)
+
+    if has_time(table) and several(time):
+        groups = _layout.blocks(ax, 3, len(periods), basemap.shape)
+        scales = (ratio, "SMR"), (ratio, "Relative risk (mean)"), (probability, exceeding)
+        for axes, name, values, (scale, label) in zip(
+            groups, names, (smrs, risks, chances), scales, strict=True
+        ):
+            layers = dict(zip(periods, values, strict=True))
+            _layout.maps(basemap, axes, layers, scale, label, below=False, blank=blank)
+            _layout.heading(axes[0], name)
+        return np.array(groups, dtype=object)
 
     axes = _layout.panels(ax, 3, basemap.shape)
     below = _layout.legend_below(axes, basemap.shape)
-    ratios = {"(a) Observed SMR": smrs, f"(b) Smoothed risk{_labels.zeros(fit)}": risks}
-    label = _labels.of(outcome, "SMR and posterior mean relative risk")
-    _draw(basemap, axes[:2], ratios, scale, label, below=below)
-    third = {"(c) Exceedance probability": chances}
-    label = _labels.of(outcome, _labels.exceedance(fit, threshold))
-    _draw(basemap, axes[2:], third, probability_scale(chances), label, below=below)
+    subject = outcome if periods[0] is None else periods[0]
+    label = _labels.of(subject, "SMR and posterior mean relative risk")
+    layers = {names[0]: smrs[0], names[1]: risks[0]}
+    _layout.maps(basemap, axes[:2], layers, ratio, label, below=below, blank=blank)
+    label = _labels.of(subject, exceeding)
+    _layout.maps(basemap, axes[2:], {names[2]: chances[0]}, probability, label, below=below)
     return np.array(axes, dtype=object)
 
 
-def _titled(ratios: Any) -> list[tuple[Any, pd.Series]]:
-    """List each panel's title and values, with a panel for each disease."""
+def _titled(ratios: Any, time: Time) -> list[tuple[str, pd.DataFrame]]:
+    """List each source's name and values, with a titled column for each disease or period."""
     if hasattr(ratios, "posterior"):
-        risks = _values.risk_table(ratios)["mean"]
-        if diseases := _values.outcomes(risks):
-            return [(disease, _values.select(risks, disease)) for disease in diseases]
+        values = _split(_values.risk_table(ratios)["mean"], time, ratios, "fit")
+        if list(values) != [None]:
+            return [("fit", values)]
     if not isinstance(ratios, Mapping) or hasattr(ratios, "posterior"):
         raise TypeError(
             "ratios must be a dict from titles to Series or fits, such as {'SMR': smr, 'BYM2': "
-            f"fit}}, or a fit of several diseases; got a {type(ratios).__name__}."
+            f"fit}}, or a fit of several diseases or periods; got a {type(ratios).__name__}."
         )
     if not ratios:
         raise ValueError("ratios is empty. Give at least one title with its Series or fit.")
     panels = []
     for title, item in ratios.items():
-        values = item if isinstance(item, pd.Series) else _values.risk_table(item)["mean"]
-        if diseases := _values.outcomes(values):
-            panels += [(f"{title}: {one}", _values.select(values, one)) for one in diseases]
-        else:
-            note = "" if values is item else _labels.zeros(item)
-            panels.append((f"{title}{note}" if note else title, values))
+        series = item if isinstance(item, pd.Series) else _values.risk_table(item)["mean"]
+        note, source = "" if series is item else _labels.zeros(item), f"panel {title!r}"
+        values = _split(series, time, item, source)
+        titles = [f"{title}{note}" if part is None else f"{title}: {part}" for part in values]
+        panels.append((source, values.set_axis(titles, axis=1)))
     return panels
 
 
-def _draw(
-    basemap: Basemap,
-    axes: Sequence[Axes],
-    layers: Mapping[Any, np.ndarray],
-    scale: Scale,
-    label: str,
-    *,
-    below: bool,
-) -> None:
-    for ax, (title, aligned) in zip(axes, layers.items(), strict=True):
-        basemap.choropleth(ax, aligned, scale)
-        _layout.title(ax, title)
-    missing = any(np.isnan(aligned).any() for aligned in layers.values())
-    _layout.legend(axes, scale, label, below=below, missing=missing)
+def _split(values: pd.Series, time: Time, fit: Any, source: str) -> pd.DataFrame:
+    if diseases := _values.outcomes(values):
+        parts = [
+            _values.by_period(_values.select(values, one), time, fit, source=source)
+            for one in diseases
+        ]
+        return pd.concat(parts, axis=1).set_axis(diseases, axis=1)
+    return _values.by_period(values, time, fit, source=source)

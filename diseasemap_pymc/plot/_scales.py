@@ -1,4 +1,4 @@
-"""Cut-points and colours for ratios and probabilities."""
+"""Cut-points and colours for ratios, percent changes and probabilities."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -6,6 +6,7 @@ from typing import TypeAlias
 
 import numpy as np
 from matplotlib import colormaps
+from matplotlib.ticker import MaxNLocator
 
 from .._messages import listing
 
@@ -44,8 +45,24 @@ class Scale:
 def ratio_scale(values: np.ndarray, breaks: Breaks = None) -> Scale:
     """Make classes that are blue below 1, red above it, and neutral if they span it."""
     cuts = _ladder(values) if breaks is None else _cuts(breaks, values, top=np.inf)
-    below, above = int((cuts <= 1).sum()), int((cuts >= 1).sum())
-    steps = np.r_[-below:0, [] if 1 in cuts else [0], 1 : above + 1]
+    return _diverging(cuts, 1)
+
+
+def change_scale(values: np.ndarray, breaks: Breaks = None) -> Scale:
+    """Make classes of percent change that are blue below 0 and red above it."""
+    if breaks is not None:
+        return _diverging(_cuts(breaks, values, top=np.inf, bottom=-100), 0)
+    known = values[np.isfinite(values)]
+    low, high = np.quantile(known, [0.025, 0.975]) if known.size else (-1, 1)
+    # Trends that differ only by rounding must not look different.
+    low, high = min(low, high - 0.1), max(high, low + 0.1)
+    cuts = np.round(MaxNLocator(8, steps=[1, 2, 5, 10]).tick_values(low, high), 10) + 0.0
+    return _diverging(cuts[1:-1], 0)
+
+
+def _diverging(cuts: np.ndarray, centre: float) -> Scale:
+    below, above = int((cuts <= centre).sum()), int((cuts >= centre).sum())
+    steps = np.r_[-below:0, [] if centre in cuts else [0], 1 : above + 1]
     # Both arms darken at one pace, and stop short of the ends, which are both nearly black.
     shades = 0.5 + 0.43 * steps / max(below, above, 2)
     colours = colormaps["RdBu_r"](shades)
@@ -71,7 +88,7 @@ def _ladder(values: np.ndarray) -> np.ndarray:
     return np.array([*(round(1 / cut, 2) for cut in reversed(upper)), *upper])
 
 
-def _cuts(breaks: Breaks, values: np.ndarray, top: float) -> np.ndarray:
+def _cuts(breaks: Breaks, values: np.ndarray, top: float, bottom: float = 0) -> np.ndarray:
     """Check the user's cut-points, or compute those of a named scheme."""
     if isinstance(breaks, str):
         return _scheme(breaks, values[np.isfinite(values)])
@@ -79,12 +96,14 @@ def _cuts(breaks: Breaks, values: np.ndarray, top: float) -> np.ndarray:
         cuts = np.asarray(breaks, dtype=float)
     except (TypeError, ValueError):
         cuts = np.array(np.nan)
-    if cuts.ndim == 1 and (cuts[1:] > cuts[:-1]).all() and ((cuts >= 0) & (cuts <= top)).all():
+    inside = ((cuts >= bottom) & (cuts <= top)).all()
+    if cuts.ndim == 1 and (cuts[1:] > cuts[:-1]).all() and inside:
         # The outer classes are open, so the ends of the range say nothing.
-        inner = cuts[(cuts > 0) & (cuts < top)]
+        inner = cuts[(cuts > bottom) & (cuts < top)]
         if inner.size:
             return inner
     kind = "probabilities between 0 and 1" if top == 1 else "ratios above 0"
+    kind = "percentages above -100" if bottom else kind
     raise ValueError(
         f"breaks must be an increasing list of {kind}, or the name of a mapclassify scheme "
         f"such as 'quantiles'; got {breaks!r}."
@@ -115,7 +134,7 @@ def _scheme(name: str, values: np.ndarray) -> np.ndarray:
 
 def _rounded(bound: float, below: float, above: float) -> float:
     """Return a short number near ``bound`` that still parts ``below`` from ``above``."""
-    first = 1 - int(np.floor(np.log10(bound or above)))
+    first = 1 - int(np.floor(np.log10(abs(bound or above))))
     for decimals in range(first, first + 15):
         for nudge in (0, 10.0**-decimals, -(10.0**-decimals)):
             if below < (cut := round(float(bound + nudge), decimals)) < above:

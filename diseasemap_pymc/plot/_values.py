@@ -10,6 +10,7 @@ from .. import posterior
 from .._compat import Fit
 from .._messages import check_choice, listing
 from ..posterior.draws import require_group
+from ._periods import MOST_PANELS, Periods, Time, has_time
 
 _Table = TypeVar("_Table", pd.Series, pd.DataFrame)
 
@@ -43,6 +44,32 @@ def by_area(values: pd.Series, source: str) -> pd.Series:
     return pd.Series(numbers, index=values.index)
 
 
+def by_period(
+    values: pd.Series,
+    time: Time,
+    fit: Any,
+    *,
+    source: str = "fit",
+    most: int = MOST_PANELS,
+    observed: bool = False,
+) -> pd.DataFrame:
+    """Return checked values by area, with a titled column for each chosen period.
+
+    Values that are not by period make one column, titled None.
+    """
+    if not has_time(values):
+        if time is not None:
+            raise ValueError(f"These values do not change with time. Leave out time={time!r}.")
+        return by_area(values, source).to_frame().set_axis(pd.Index([None], dtype=object), axis=1)
+    if values.index.nlevels == 1:
+        raise ValueError(f"The {source} is one series, with no areas to map. Use dm.plot.trends.")
+    periods, columns = Periods(values.index, fit), {}
+    for position in periods.choose(time, most, observed=observed):
+        one = values.xs(periods.labels[position], level="time")
+        columns[periods.title(position)] = by_area(one, source)
+    return pd.DataFrame(columns)
+
+
 def outcomes(values: pd.Series | pd.DataFrame) -> list[Any]:
     """List the diseases in the order of the fit; none if the values are not by disease."""
     if values.index.nlevels == 1 or "outcome" not in values.index.names:
@@ -71,18 +98,18 @@ def zero_inflated(fit: Fit) -> bool:
     return "structural_zero" in require_group(fit, "posterior")
 
 
-def risk_table(fit: Fit, threshold: float = 1.0, *, residual: bool = False) -> pd.DataFrame:
+def risk_table(fit: Fit, threshold: float = 1.0, **options: Any) -> pd.DataFrame:
     """Summarise a fit, catching the likely mix-ups of arguments."""
-    _check_fit(fit)
-    return posterior.risk_table(fit, threshold, residual=residual)
+    check_fit(fit)
+    return posterior.risk_table(fit, threshold, **options)
 
 
 def exceedance(
     fit: Fit, threshold: float, *, residual: bool, outcome: Hashable | None
 ) -> pd.Series:
     """Return the exceedance probabilities, without the cost of a whole table."""
-    _check_fit(fit)
-    return by_area(select(posterior.exceedance(fit, threshold, residual=residual), outcome), "fit")
+    check_fit(fit)
+    return select(posterior.exceedance(fit, threshold, residual=residual), outcome)
 
 
 def smr(table: pd.DataFrame) -> pd.Series:
@@ -92,10 +119,11 @@ def smr(table: pd.DataFrame) -> pd.Series:
             "The fit has no area with a known count, so it has no SMRs. Map your own with "
             "ratio_maps({'SMR': cases / expected}, areas)."
         )
-    return by_area(table["smr"], "fit")
+    return table["smr"]
 
 
-def _check_fit(fit: Any) -> None:
+def check_fit(fit: Any) -> None:
+    """Raise for what is most often passed in place of a fit."""
     if isinstance(fit, pd.DataFrame | pd.Series | np.ndarray | list):
         raise TypeError(
             f"Expected the result of dm.fit, not a {type(fit).__name__}. To map ratios of your "

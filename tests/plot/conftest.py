@@ -1,8 +1,13 @@
+import warnings
+
 import geopandas as gpd
 import numpy as np
+import pandas as pd
 import pytest
 import shapely
 from matplotlib import pyplot
+
+import diseasemap_pymc as dm
 
 
 @pytest.fixture(autouse=True)
@@ -16,6 +21,42 @@ def strip():
     """Six squares in a row, a to f."""
     boxes = [shapely.box(i, 0, i + 1, 1) for i in range(6)]
     return gpd.GeoDataFrame(geometry=boxes, index=list("abcdef"))
+
+
+@pytest.fixture(scope="session")
+def quick_fit():
+    def fit(model):
+        # A figure must show the draws that it is given, however rough.
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", dm.DiseaseMapWarning)
+            return dm.fit(model, method="laplace", draws=201, chains=1, seed=1, progress=False)
+
+    return fit
+
+
+@pytest.fixture(scope="session")
+def blocks():
+    """Six squares, two by three."""
+    boxes = [shapely.box(i % 3, i // 3, i % 3 + 1, i // 3 + 1) for i in range(6)]
+    return gpd.GeoDataFrame(geometry=boxes, index=list("abcdef"))
+
+
+@pytest.fixture(scope="session")
+def yearly(blocks):
+    """Five years in which "a" falls and "f" rises, with a missing count and a zero; shuffled."""
+    cells = pd.MultiIndex.from_product([blocks.index, range(2001, 2006)], names=["id", "year"])
+    logs = np.outer(np.linspace(-0.25, 0.25, 6), np.arange(-2, 3)).ravel() + 0.1
+    expected = np.repeat([61.3, 47.1, 1.3, 52.7, 83.9, 70.1], 5)
+    cases = np.random.default_rng(1).poisson(expected * np.exp(logs)).astype(float)
+    table = pd.DataFrame({"cases": cases, "expected": expected}, cells)
+    table.loc[[("b", 2002), ("c", 2003)], "cases"] = [np.nan, 0]
+    return table.reset_index("year").sample(frac=1, random_state=1)
+
+
+@pytest.fixture(scope="session")
+def yearly_fit(blocks, yearly, quick_fit):
+    options = {"time": "year", "expected": "expected", "graph": blocks, "forecast": 2}
+    return quick_fit(dm.models.bernardinelli("cases ~ 1", yearly, **options))
 
 
 class Reader:
@@ -37,7 +78,7 @@ class Reader:
         ax = self.bars[bar]
         flat = ax.bbox.width > ax.bbox.height
         marks = [t.get_text() for t in (ax.get_xticklabels() if flat else ax.get_yticklabels())]
-        limits = [0, *map(float, marks[1:-1]), np.inf]
+        limits = [-np.inf, *(float(m.replace("\N{MINUS SIGN}", "-")) for m in marks[1:-1]), np.inf]
         count, found = len(limits) - 1, {}
         for i in range(count):
             along = (i + 0.5) / count

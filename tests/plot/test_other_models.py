@@ -135,6 +135,7 @@ def test_a_suppressed_count_has_a_risk_but_no_smr(read, scotland):
     axes = dm.plot.overview(rough_fit(model), areas)
     figure = read(axes[0])
     assert [figure.hatched(ax, areas) for ax in axes] == [areas.index[hidden].tolist(), [], []]
+    assert figure.entries() == ["No exact count"]
 
 
 def test_binomial_ratios_are_over_the_pooled_proportion(read, scotland):

@@ -104,7 +104,7 @@ def test_a_large_map_is_one_artist():
         ({"x": RATIOS.reset_index(drop=True)}, ValueError, "not in the map"),
         ({"x": RATIOS.rename({"f": "a"})}, ValueError, "several values.*'a'"),
         ({"x": RATIOS - 0.5}, ValueError, "negative for areas 'a'"),
-        ({"x": pd.concat({1: RATIOS}, names=["time", "area"])}, ValueError, "'time', 'area'"),
+        ({"x": pd.concat({1: RATIOS}, names=["sex", "area"])}, ValueError, "'sex', 'area'"),
         ({"x": RATIOS[:0]}, ValueError, "no areas"),
         ({"x": pd.Series({"a": "high"})}, TypeError, "must be numbers"),
         ({"x": RATIOS.to_numpy()}, TypeError, "Series indexed by area id"),

@@ -1,0 +1,96 @@
+"""Lines with bands, on a logarithmic axis of ratios."""
+
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib import dates, ticker
+from matplotlib.axes import Axes
+
+from ._layout import LITERAL, inches
+
+# Okabe and Ito's palette for colour-blind readers, without its faint yellow and its black.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
+INK = "0.1"
+_MOST_TICKS = 8
+
+
+def horizontal(ax: Axes, labels: pd.Index, names: list[str]) -> np.ndarray:
+    """Set up the x axis for periods, ages or cohorts, and return where each one lies."""
+    # A week is written as its two ends, of which the first will do.
+    names = [re.sub(r"(?<=\d-\d\d)/\d{4}-\d\d-\d\d$", "", name) for name in names]
+    room = max(2, int(inches(ax)[0] / (0.075 * max(map(len, names)) + 0.3)))
+    if isinstance(labels, pd.DatetimeIndex):
+        locator = dates.AutoDateLocator(minticks=3, maxticks=max(room, 7))
+        ax.xaxis_date()
+        ax.xaxis.set(major_locator=locator, major_formatter=dates.ConciseDateFormatter(locator))
+        return dates.date2num(labels)
+    if labels.dtype.kind in "iuf":
+        whole = labels.dtype.kind != "f"
+        ax.xaxis.set_major_locator(ticker.MaxNLocator(room, steps=[1, 2, 5, 10], integer=whole))
+        ax.ticklabel_format(axis="x", style="plain", useOffset=False)
+        return labels.to_numpy(float)
+    places, every = np.arange(len(names)), -(-len(names) // room)
+    ax.set_xticks(places[::every], names[::every], **LITERAL)
+    return places.astype(float)
+
+
+def curve(ax: Axes, x: np.ndarray, table: pd.DataFrame, fitted: int, **style: Any) -> None:
+    """Draw the column ``mean``, dashed after ``fitted`` points, in its band if it has one."""
+    if "lower" in table:
+        band = table["lower"], table["upper"]
+        ax.fill_between(x, *band, color=style["color"], alpha=0.2, linewidth=0, zorder=2)
+    middle = table["mean"].to_numpy()
+    ax.plot(x[:fitted], middle[:fitted], zorder=3, **style)
+    if fitted < len(x):
+        style.pop("label", None)
+        ax.plot(x[fitted - 1 :], middle[fitted - 1 :], linestyle=(0, (3, 1.5)), zorder=3, **style)
+
+
+def mark_forecast(ax: Axes, x: np.ndarray, fitted: int) -> None:
+    """Shade and name the part of the axis after the last count."""
+    if fitted < len(x):
+        start = x[fitted - 1 : fitted + 1].mean()
+        ax.axvspan(start, ax.get_xlim()[1], color="0.95", linewidth=0, zorder=0)
+        where: dict[str, Any] = {
+            "xycoords": "axes fraction",
+            "xytext": (0, 2),
+            "textcoords": "offset points",
+        }
+        ax.annotate("Forecast", (1, 1), ha="right", va="bottom", fontsize="small", **where)
+
+
+def frame(ax: Axes, x: np.ndarray, shown: np.ndarray) -> None:
+    """Fit the axes around the ratios ``shown`` and 1, with plain numbers on a log scale."""
+    logs = np.log(np.r_[shown[np.isfinite(shown) & (shown > 0)], 1])
+    margin = max(0.05 * np.ptp(logs), 0.005)
+    low, high = np.exp([logs.min() - margin, logs.max() + margin])
+    ax.set_yscale("log")
+    ax.set_ylim(low, high)
+    ax.yaxis.set_major_locator(_RoundRatios())
+    ax.yaxis.set_major_formatter(lambda y, _: np.format_float_positional(y, 10, trim="-"))
+    ax.yaxis.set_minor_locator(ticker.NullLocator())
+    pad = 0.02 * np.ptp(x) or 0.5
+    ax.set_xlim(x[0] - pad, x[-1] + pad)
+    ax.axhline(1, color="0.45", linewidth=0.6, linestyle=":", zorder=1)
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.tick_params(labelsize="small")
+
+
+class _RoundRatios(ticker.Locator):
+    """Ticks at round numbers, 1 among them, that follow a change of limits."""
+
+    def __call__(self) -> list[float]:
+        assert self.axis is not None
+        return self.tick_values(*sorted(self.axis.get_view_interval()))
+
+    def tick_values(self, vmin: float, vmax: float) -> list[float]:
+        if vmax < 4 * vmin:
+            return list(ticker.MaxNLocator(6, steps=[1, 2, 2.5, 5, 10]).tick_values(vmin, vmax))
+        powers = np.arange(np.floor(np.log10(vmin)), np.log10(vmax))
+        for digits in ((1, 1.5, 2, 3, 5, 7), (1, 2, 5), (1, 3)):
+            ticks = [t for t in np.outer(10**powers, digits).ravel() if vmin <= t <= vmax]
+            if len(ticks) <= _MOST_TICKS:
+                return ticks
+        return list(10 ** powers[powers % np.ceil(len(powers) / _MOST_TICKS) == 0])

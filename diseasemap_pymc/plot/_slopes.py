@@ -1,0 +1,62 @@
+"""The map of each area's trend."""
+
+import geopandas as gpd
+import pandas as pd
+from matplotlib.axes import Axes
+
+from .._compat import Fit
+from ..posterior.trends import slopes
+from . import _layout, _values
+from ._basemap import Basemap
+from ._scales import Breaks, change_scale
+
+
+def slope_map(
+    fit: Fit | pd.DataFrame,
+    areas: gpd.GeoDataFrame,
+    *,
+    area: str | None = None,
+    breaks: Breaks = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Map each area's change in risk per period, in percent: blue if falling, red if rising.
+
+    Parameters
+    ----------
+    fit : InferenceData, DataTree or DataFrame
+        A fit, whose posterior means from `dm.slopes` are drawn; or a table from `dm.slopes` or
+        `dm.classical.area_trends`.
+    areas, area, ax
+        As in `risk_map`.
+    breaks : sequence of float or str, optional
+        Increasing percentages, such as ``[-2, 0, 2]``, or the name of a mapclassify scheme. By
+        default, evenly spaced round numbers. The colours are always centred on 0.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> areas = dm.datasets.scotland()
+    >>> table = pd.DataFrame({"rate_ratio": 0.97 + areas["aff"] / 300})
+    >>> ax = dm.plot.slope_map(table, areas, breaks=[-2, 0, 2])
+    """
+    if not isinstance(fit, pd.DataFrame):
+        _values.check_fit(fit)
+    table = fit if isinstance(fit, pd.DataFrame) else slopes(fit)
+    column = "rate_ratio" if "rate_ratio" in table else "mean"
+    # A table of risks has a mean too.
+    if column not in table or "smr" in table:
+        raise TypeError(
+            "slope_map takes the result of dm.fit, or a table from dm.slopes or "
+            "dm.classical.area_trends."
+        )
+    basemap = Basemap(areas, area)
+    change = 100 * (basemap.align(_values.by_area(table[column], "trends"), "trends") - 1)
+    scale = change_scale(change, breaks)
+    label = "Change in risk per period (%" + (", posterior mean)" if column == "mean" else ")")
+    axes = _layout.panels(ax, 1, basemap.shape)
+    _layout.maps(basemap, axes, {None: change}, scale, label, blank="No estimate")
+    return axes[0]
