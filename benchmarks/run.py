@@ -6,7 +6,7 @@ import subprocess
 import sys
 from importlib.metadata import version
 
-from .cases import LOADERS
+from .cases import CASES
 
 METHODS = ("plain", "auto", "laplace")
 
@@ -23,7 +23,7 @@ def measure(case: str, method: str, seed: int) -> dict[str, float]:
 def main() -> None:
     """Print the table in Markdown."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--cases", nargs="+", choices=LOADERS, default=list(LOADERS))
+    parser.add_argument("--cases", nargs="+", choices=CASES, default=list(CASES))
     parser.add_argument("--seed", type=int, default=1)
     options = parser.parse_args()
 
@@ -35,11 +35,12 @@ def main() -> None:
     print("|---|---|" + "---:|" * 7)
     for case in options.cases:
         results = {}
-        for method in METHODS:
+        for method in METHODS if CASES[case].recipe else METHODS[1:]:
             r = results[method] = measure(case, method, options.seed)
+            ratio = f"{results['plain']['answer'] / r['answer']:.1f}" if "plain" in results else ""
             print(
-                f"| {case} ({r['areas']:,}) | {method} | {r['answer']:.2f} "
-                f"| {results['plain']['answer'] / r['answer']:.1f} | {r['fixed']:.2f} "
+                f"| {case} ({r['rows']:,}) | {method} | {r['answer']:.2f} "
+                f"| {ratio} | {r['fixed']:.2f} "
                 f"| {r['whole']:.1f} | {r['ess']:.0f} | {r['megabytes']:.0f} | {r['sigma']:.3f} |",
                 flush=True,
             )

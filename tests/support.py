@@ -130,3 +130,44 @@ def fit(model, **options):
 def bugs_vector(text, name):
     numbers = re.search(rf"\b{name}\s*=\s*c\(([^)]*)\)", text)[1]
     return np.array(re.findall(r"[\d.]+", numbers), dtype=float)
+
+
+def dense_walk(size, order):
+    """Return the scaled precision of a random walk by dense algebra; order 0 is noise."""
+    differences = np.diff(np.eye(size), order, axis=0)
+    precision = differences.T @ differences
+    return precision * np.exp(np.log(np.diag(np.linalg.pinv(precision, rcond=1e-11))).mean())
+
+
+def dense_interaction(graph, periods, kind, order):
+    """Return the precision of one of Knorr-Held's interactions, area by area."""
+    space = dense_precision(graph, True) if kind in ("III", "IV") else np.eye(len(graph.areas))
+    return np.kron(space, dense_walk(periods, order * (kind in ("II", "IV"))))
+
+
+def dense_draw(rng, precision):
+    """Draw from a Gaussian that is zero along its precision's null space."""
+    values, vectors = np.linalg.eigh(precision)
+    proper = values > 1e-10 * values.max()
+    return vectors[:, proper] @ (rng.normal(size=proper.sum()) / np.sqrt(values[proper]))
+
+
+def panel(graph, cases, expected=1.0, **columns):
+    """Return a long table from arrays by area and year, and a factory's arguments for it."""
+    cases = np.asarray(cases, float)
+    years = 2001 + np.arange(cases.shape[1])
+    cells = pd.MultiIndex.from_product([graph.areas, years], names=["area", "year"])
+    columns |= {"cases": cases, "expected": expected}
+    values = {name: np.broadcast_to(v, cases.shape).ravel() for name, v in columns.items()}
+    where = {"area": "area", "time": "year", "expected": "expected", "graph": graph}
+    return pd.DataFrame(values, cells).reset_index(), where
+
+
+def assert_recovered(result, **truths):
+    """Each truth is inside the central 99.9%, with the posterior sd under the stated bound."""
+    for name, (truth, widest) in truths.items():
+        draws = draws_of(result, name)
+        low, high = np.quantile(draws, [0.0005, 0.9995], axis=(0, 1))
+        truth = np.ravel(truth)
+        assert ((low - 1e-9 <= truth) & (truth <= high + 1e-9)).all(), (name, low, high)
+        assert (draws.std(axis=(0, 1)) < widest).all(), (name, draws.std(axis=(0, 1)))

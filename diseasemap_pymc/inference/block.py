@@ -6,15 +6,16 @@ from typing import Any
 
 import numpy as np
 
+from ..models.description import Description
 from ..posterior.convergence import examine_draws
 from .chain import Chain, Tuning
 from .latent import LatentModel
-from .mode import find_mode, settle
+from .mode import Mode, settle
 from .proposal import Proposal, Tilted
 from .recorder import Recorder
 from .result import Outcome
 from .settings import Settings
-from .workers import Workers, workers_for
+from .workers import Workers, at_work
 
 # On a large map the approximation at the mode is already a good proposal.
 _TUNE, _TUNE_IF_LARGE, _LARGE = 80, 40, 3000
@@ -25,14 +26,15 @@ _POOR_ACCEPTANCE = 0.55
 # Fewer effective draws than the first call for a rerun that aims at the second.
 _POOR_ESS, _GOOD_ESS = 600, 1500
 _RERUNS = 3
+_LONGEST_REACH = 6.0
 
 
-def sample_block(model: LatentModel, settings: Settings) -> Outcome:
+def sample_block(description: Description, settings: Settings) -> Outcome:
     """Warm up, sample, and if the chains mix poorly, learn from that run and sample again."""
     rng, *streams = np.random.default_rng(settings.seed).spawn(settings.chains + 1)
-    with workers_for(model, settings) as workers:
+    with at_work(description, settings) as (model, mode, workers):
         sampler = _Sampler(model, settings, workers, [Chain(model, s) for s in streams], rng)
-        tuning = sampler.warm_up()
+        tuning = sampler.warm_up(mode)
         runs = 0
         while True:
             runs += 1
@@ -66,12 +68,12 @@ class _Sampler:
         self.tune = settings.tune or (_TUNE if model.size < _LARGE else _TUNE_IF_LARGE)
         self.most_sweeps = int(np.clip(40_000 // model.size, 4, 16))
 
-    def warm_up(self) -> Tuning:
+    def warm_up(self, mode: Mode) -> Tuning:
         """Start from the Gaussian approximation at the mode."""
         self.workers.stage("Warming up", self.tune * len(self.chains))
-        mode = find_mode(self.model)
         step = min(1.0, 3.5 * self.model.size**-0.25)
-        tuning = Tuning(mode.stand_in, Proposal([mode.theta], [mode.basis], [1]), step)
+        proposal = Proposal([mode.theta], [mode.basis], [1])
+        tuning = Tuning(mode.stand_in, proposal, step, reach=min(1 / mode.slowest, _LONGEST_REACH))
         tuning, theta, acceptance = self._adapt(tuning, self.tune)
         return self.retune(tuning, theta) if acceptance < _POOR_ACCEPTANCE else tuning
 

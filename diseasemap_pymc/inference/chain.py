@@ -37,6 +37,9 @@ class Tuning:
         places that the proposal seldom visits or where z pins theta down.
     sweeps
         Sweeps per kept draw.
+    reach
+        How many times longer half of the trajectories are, for directions in which the
+        Gaussian is too narrow.
     """
 
     stand_in: StandIn
@@ -44,6 +47,7 @@ class Tuning:
     step: float
     walk: bool = False
     sweeps: int = 1
+    reach: float = 1.0
 
 
 class State:
@@ -92,12 +96,14 @@ def move_theta(
     return (proposed if rng.random() < _chance(gain + log_odds) else state), gain
 
 
-def move_z(state: State, step: float, rng: np.random.Generator) -> tuple[State, float]:
+def move_z(state: State, tuning: Tuning, rng: np.random.Generator) -> tuple[State, float]:
     """Take about a quarter turn of Hamiltonian dynamics, whose Gaussian part is exact."""
     conditional = state.conditional
     gaussian, data = conditional.arrays
     model, values = conditional.model, conditional.prior.values
-    angle = rng.uniform(0.4, 0.6) * np.pi
+    step, angle = tuning.step, rng.uniform(0.4, 0.6) * np.pi
+    if tuning.reach > 1.3 and rng.random() < 0.5:
+        angle *= tuning.reach
     # Now and then finer steps, to get out of places where the likelihood is stiff.
     step /= 3 if rng.random() < 0.05 else 1
     steps = int(angle / step + rng.random()) or 1
@@ -154,6 +160,6 @@ class Chain:
                 nearby = state.theta + length * proposal.bases[0] @ rng.standard_normal(theta.size)
                 state = move_theta(state, nearby, 0.0, tuning.stand_in, rng)[0]
                 density = proposal.log_density(state.theta)
-            state, z_chance = move_z(state, tuning.step, rng)
+            state, z_chance = move_z(state, tuning, rng)
             self.state = state
             yield Sweep(state, _chance(gain + log_odds), z_chance, (before.theta, theta, gain))

@@ -7,8 +7,8 @@ from .._messages import notice
 from ..models.description import Description
 from .block import sample_block
 from .laplace import sample_laplace
-from .latent import LatentModel
 from .nuts import sample_nuts
+from .preparation import AFFORDABLE, coupled_cost
 from .result import Outcome
 from .settings import Settings
 
@@ -40,7 +40,7 @@ def run_engine(
             raise ValueError(f"method={method!r} cannot be used: {obstacle}. Use method='nuts'.")
         engine = sample_block if method == "block" else sample_laplace
         try:
-            return method, engine(LatentModel(description, method == "block"), settings)
+            return method, engine(description, settings)
         except np.linalg.LinAlgError as error:
             raise ValueError(
                 f"method={method!r} failed: {error} If a prior is Flat(), the posterior may be "
@@ -48,7 +48,7 @@ def run_engine(
             ) from error
     if method == "auto" and description and not obstacle and _suits_block(description):
         try:
-            outcome = sample_block(LatentModel(description, True), settings)
+            outcome = sample_block(description, settings)
             if outcome.diagnosis.converged or not settings.long_enough:
                 return "block", outcome
             reason = "The block sampler mixed slowly."
@@ -59,4 +59,9 @@ def run_engine(
 
 
 def _suits_block(description: Description) -> bool:
-    return sum(p.size for p in description.hyperparameters) <= _MOST_HYPERPARAMETERS
+    if (
+        any(term.couples_periods for term in description.terms)
+        and coupled_cost(description) > AFFORDABLE
+    ):
+        return False
+    return description.hyperparameter_count <= _MOST_HYPERPARAMETERS

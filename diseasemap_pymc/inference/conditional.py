@@ -75,14 +75,16 @@ class Conditional:
         covariance -= np.einsum("kci,lci->ikl", spread[:, 1:], spread[:, 1:])
         return Marginals(spread[:, 0] + model.offset, covariance, pivot)
 
+    def left_out(self, z: np.ndarray) -> np.ndarray:
+        """Return the curvature between separated bands, in white coordinates, times z."""
+        return self._between_bands(self.deviation(z), 0.0)
+
+    def _between_bands(self, x: np.ndarray, origin: np.ndarray | float) -> np.ndarray:
+        assert isinstance(self.stand_in, SeparatedStandIn)
+        force = self.stand_in.left_out(self.stand_in.bands.inner @ x - origin)
+        return self._project(self.factor.whiten(force))
+
     def _to_whole_mean(self, stand_in: SeparatedStandIn) -> np.ndarray:
         """Return the z at which x is the mean under the curvature between bands as well."""
-        inner, size = stand_in.bands.inner, self.model.size
-
-        def force(y: np.ndarray) -> np.ndarray:
-            return self._project(self.factor.whiten(stand_in.left_out(y)))
-
-        whole = LinearOperator(
-            (size, size), lambda z: z + force(inner @ self.deviation(z)), dtype=float
-        )
-        return cg(whole, force(stand_in.pivot - inner @ self.mean), atol=0.01, maxiter=200)[0]
+        whole = LinearOperator([self.model.size] * 2, lambda z: z + self.left_out(z), dtype=float)
+        return cg(whole, -self._between_bands(self.mean, stand_in.pivot), atol=0.01, maxiter=200)[0]

@@ -8,12 +8,13 @@ from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
-from scipy import linalg, ndimage, spatial, special
+from scipy import interpolate, linalg, ndimage, spatial, special
 
 LogDensity = Callable[[Sequence[np.ndarray]], np.ndarray]
 """Evaluates several points at once."""
 
 _SHELL = 1.1
+_SKEWED = 0.4
 _GRID_DEPTH = 7.0
 _MOST_NODES = 600
 # Columns of a Hadamard matrix that make a fractional factorial of resolution V.
@@ -100,10 +101,23 @@ def _composite(log_density: LogDensity, size: int) -> tuple[Design, np.ndarray]:
 
     def draw(rng: np.random.Generator, count: int) -> np.ndarray:
         up = rng.random((count, size)) < scales[0] / scales.sum(axis=0)
-        lengths = np.abs(rng.standard_normal((count, size)))
-        return centre + stretch * lengths * np.where(up, scales[0], -scales[1])
+        white = np.abs(rng.standard_normal((count, size))) * np.where(up, scales[0], -scales[1])
+        # Where the parabola's peak is far from the mode, as for a scale that may be 0, two
+        # half-normals fit poorly.
+        for axis in np.flatnonzero(np.abs(centre) > _SKEWED):
+            knots = radius * np.linspace(-1.5, 1.5, 7)
+            along = log_density(list(centre + stretch * np.outer(knots, np.eye(size)[axis])))
+            white[:, axis] = _draw_along(knots, along, rng.random(count))
+        return centre + stretch * white
 
     return Design("composite", centre + stretch * white, heights + volumes, draw, doubt), scales
+
+
+def _draw_along(knots: np.ndarray, heights: np.ndarray, chances: np.ndarray) -> np.ndarray:
+    """Return quantiles of the density whose log is a smooth curve through these points."""
+    points = np.linspace(knots[0], knots[-1], 400)
+    curve = interpolate.Akima1DInterpolator(knots, (heights - heights.max()).clip(-30))
+    return np.interp(chances, special.softmax(curve(points)).cumsum(), points)
 
 
 def _grid(log_density: LogDensity, origin: np.ndarray) -> Design:

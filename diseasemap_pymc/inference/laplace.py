@@ -8,16 +8,18 @@ import numpy as np
 from scipy import special
 
 from .._messages import listing
+from ..models.description import Description
 from ..posterior.convergence import examine_draws
 from .conditional import Conditional
+from .coupling import Coupling
 from .integration import MOST_DIMENSIONS, Design, choose_design
 from .latent import LatentModel
-from .mode import Mode, find_mode, settle
+from .mode import Mode, settle
 from .recorder import Recorder
 from .result import Outcome
 from .settings import Settings
-from .stand_in import Marginals, StandIn
-from .workers import Workers, workers_for
+from .stand_in import Marginals, stand_in_over
+from .workers import Workers, at_work
 
 _TOLERANCE = 0.1
 # The length of x from which a grid's fifty or more nodes are a noticeable wait.
@@ -67,14 +69,23 @@ class _Nodes:
             conditional, marginals, settled = settle(self.model, prior, start, _TOLERANCE)
         except np.linalg.LinAlgError:
             return None
+        if self.model.separated:
+            # The Gaussian has the right mean only about its own pivot.
+            over = conditional.stand_in.marginals
+            stand_in = stand_in_over(
+                self.model, Marginals(over.mean, over.covariance, marginals.pivot), prior.values
+            )
+            conditional = Conditional(self.model, prior, stand_in)
         # Each count's own error is integrated over its marginal, as in expectation propagation.
         errors = special.logsumexp(
             _remainder(conditional, marginals), 0, marginals.weights[:, None]
         )
         height = conditional.log_marginal + errors.sum()
+        if self.model.separated:
+            height -= Coupling(conditional).log_determinant() / 2
         over = conditional.stand_in.marginals
         lean = (
-            Marginals(over.mean, over.covariance),
+            Marginals(over.mean, over.covariance, over.pivot),
             Marginals(marginals.mean, marginals.covariance),
         )
         return _Node(theta, *lean, height, settled) if np.isfinite(height) else None
@@ -96,8 +107,9 @@ class _Skewed:
     def __init__(self, model: LatentModel, node: _Node) -> None:
         prior = model.prior_at(node.theta)
         self.model, self.marginals = model, node.marginals
-        self.conditional = Conditional(model, prior, StandIn(model, node.over, prior.values))
+        self.conditional = Conditional(model, prior, stand_in_over(model, node.over, prior.values))
         self.mean, self.negligible = self.conditional.mean, False
+        self.coupling = Coupling(self.conditional) if model.separated else None
         over = Marginals(node.over.mean, node.over.covariance)
         hermite = over.nodes[:, None] * over.nodes - np.eye(len(over.nodes))[..., None]
         gradient = model.likelihood.gradient(over.points, prior.values)
@@ -108,7 +120,8 @@ class _Skewed:
     def draw(self, rng: np.random.Generator, count: int) -> tuple[np.ndarray, np.ndarray]:
         """Return x, and the sum of the squared corrections to eta, in units of its variance."""
         model, conditional = self.model, self.conditional
-        deviation = conditional.deviation(rng.standard_normal((count, model.size)))
+        z = rng.standard_normal((count, model.size))
+        deviation = conditional.deviation(self.coupling.reshape(z) if self.coupling else z)
         if self.negligible:
             return self.mean + deviation, np.zeros(model.offset.shape)
         eta = model.spread(deviation)
@@ -133,17 +146,16 @@ class _Skewed:
         return np.linalg.norm(remainder - cubics @ (cubics.T @ remainder), axis=0)
 
 
-def sample_laplace(model: LatentModel, settings: Settings) -> Outcome:
+def sample_laplace(description: Description, settings: Settings) -> Outcome:
     """Return independent draws from the approximation."""
-    if model.start.size > MOST_DIMENSIONS:
+    if (size := description.hyperparameter_count) > MOST_DIMENSIONS:
         raise ValueError(
             f"method='laplace' takes at most {MOST_DIMENSIONS} hyperparameters, and this model "
-            f"has {model.start.size}. Use method='auto'."
+            f"has {size}. Use method='auto'."
         )
     rng = np.random.default_rng(settings.seed)
-    with workers_for(model, settings) as workers:
+    with at_work(description, settings) as (model, mode, workers):
         workers.stage("Integrating (approximate)", None)
-        mode = find_mode(model)
         nodes = _Nodes(model, mode, workers)
         design = choose_design(nodes, mode.theta.size, costly=model.size > _COSTLY)
         if not np.isfinite(design.log_masses[0]):

@@ -19,11 +19,15 @@ _FLATTEST = 0.05
 
 @dataclass(frozen=True, eq=False)
 class Mode:
-    """A Gaussian approximation to the posterior of theta: ``theta`` + ``basis`` @ normal."""
+    """A Gaussian approximation to the posterior of theta: ``theta`` + ``basis`` @ normal.
+
+    ``slowest`` is the least ratio of the Gaussian's sd for x to the stand-in's full one.
+    """
 
     theta: np.ndarray
     basis: np.ndarray
     stand_in: StandIn
+    slowest: float = 1.0
 
 
 def conditional_at(model: LatentModel, theta: np.ndarray, stand_in: StandIn) -> Conditional:

@@ -11,7 +11,10 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 from tqdm import tqdm
 
+from ..models.description import Description
 from .latent import LatentModel
+from .mode import Mode
+from .preparation import prepare
 from .settings import Settings
 
 Item = TypeVar("Item")
@@ -66,12 +69,13 @@ class Workers:
 
 
 @contextmanager
-def workers_for(model: LatentModel, settings: Settings) -> Iterator[Workers]:
-    """Provide workers, and see them all ended. Overflows are silent: they mean rejection."""
-    parallel = (
-        settings.cores > 1 and model.cholesky.rows.size + model.offset.size >= _SMALLEST_PARALLEL
-    )
-    pool = ThreadPoolExecutor(settings.cores, "diseasemap") if parallel else None
+def at_work(
+    description: Description, settings: Settings
+) -> Iterator[tuple[LatentModel, Mode, Workers]]:
+    """Prepare a model, provide workers, and see them all ended.
+
+    Overflows are silent: they mean rejection.
+    """
     # Freeing one large block teaches glibc to keep freed memory, which spares every
     # factorisation its page faults. Untouched, it costs nothing elsewhere.
     np.empty(4_000_000)
@@ -80,9 +84,13 @@ def workers_for(model: LatentModel, settings: Settings) -> Iterator[Workers]:
         np.errstate(all="ignore"),
         tqdm(desc="Preparing", disable=not settings.progress, unit="", mininterval=0.2) as bar,
     ):
+        model, mode = prepare(description)
+        large = model.cholesky.rows.size + model.offset.size >= _SMALLEST_PARALLEL
+        parallel = large and settings.cores > 1
+        pool = ThreadPoolExecutor(settings.cores, "diseasemap") if parallel else None
         workers = Workers(pool, bar)
         try:
-            yield workers
+            yield model, mode, workers
         finally:
             workers._stop.set()
             if pool:

@@ -77,7 +77,7 @@ def age_period_cohort(
     """
     strata = [*(name for name in columns.names(strata) if name != age), age]
     study = Study.from_arguments(locals(), spatial=needs_graph(field), needs_strata=True)
-    panel, priors = Panel(study, 3), study.priors
+    panel = Panel(study, 3)
     ages = read_grid(study.rows.table, age, "age=")
     labels = ages.label(np.arange(ages.size))
     if len(counted := np.unique(ages.codes[study.observed])) < 3:
@@ -92,10 +92,10 @@ def age_period_cohort(
 
     def curvature(name: str, line: Line, index: np.ndarray) -> Term:
         information = np.median(study.crude_effects(index, line.centred.size)[1])
-        sigma = priors.scale(f"sigma_{line.dimension}")
+        sigma = study.priors.scale(f"sigma_{line.dimension}")
         return Indexed(Walking(f"{name}_curvature", line, 2, sigma, information), index)
 
-    slope = Slope("age_slope", by_age, priors)
+    slope = Slope("age_slope", by_age, study.priors)
     slope.coords = {"age": labels, "cohort": births}
     slope.derived["age_effect"] = ("age",), with_line("age_curvature", "age_slope", by_age)
     terms = [

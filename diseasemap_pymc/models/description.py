@@ -56,6 +56,11 @@ class Description:
         return [*(p for term in self.terms for p in term.hyperparameters), *self.dispersion]
 
     @property
+    def hyperparameter_count(self) -> int:
+        """The number of unknown values among them."""
+        return sum(parameter.size for parameter in self.hyperparameters)
+
+    @property
     def bands(self) -> np.ndarray | None:
         """The basis over time in which the terms' blocks are held, if any."""
         return next((term.bands for term in self.terms if term.bands is not None), None)

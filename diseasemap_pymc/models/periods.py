@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from .._messages import listing, notice
+from ..tables import columns
 from ..tables.periods import check_horizon, read_grid
 from .rows import Rows, arrange_rows
 
@@ -80,9 +81,12 @@ class Periods:
             if table[name].dtype.kind == "f" and (table[name] % 1 == 0).all():
                 table[name] = table[name].astype(int)
         if (copied & ~lone).any():
+            cells = columns.row_labels(
+                a[rows.position[k][rows.added]] for k, a in rows.axes.items()
+            )
             notice(
-                f"The table has no rows for {listing(rows.table.index[rows.added])}. The risk "
-                "there is predicted for the area's mix of strata in the nearest period."
+                f"The table has no rows for {listing(cells)}. The risk there is predicted for "
+                "the area's mix of strata in the nearest period."
             )
         elif (gaps := rows.added & (rows.position["time"] < self.fitted)).any():
             absent = listing(rows.table.index[gaps])

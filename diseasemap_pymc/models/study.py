@@ -89,7 +89,9 @@ class Study:
             self.rows, self.formula, family, expected, population, censored, strata
         )
         self.outcomes, self.observed = found, found.observed
-        self.offset = None if offset is None else self._complete(offset, "offset=")
+        self.offset: np.ndarray | None = (
+            None if offset is None else self._complete(offset, "offset=")
+        )
         low, size, high = (v[self.observed] for v in (found.cases, found.exposure, found.upper))
         self.likelihood = make_likelihood(family, low, size, high, zero_inflated)
 
@@ -167,7 +169,7 @@ class Study:
     def named_effect(self, field: str | None, component_levels: bool = True) -> list[Term]:
         """Return the area effect that ``field=`` names, if any."""
         options = {"component_levels": component_levels} if field in ("icar", "bym", "bym2") else {}
-        return [self.area_effect(FIELDS[field], **options)] if field in FIELDS else []
+        return [self.area_effect(FIELDS[field], None, **options)] if field in FIELDS else []
 
     def crude_effects(self, index: np.ndarray, size: int = 0) -> tuple[np.ndarray, np.ndarray]:
         """Return what a rough regression leaves to each group of rows, and its precision."""

@@ -71,8 +71,9 @@ def risk_table(
         ``sd``, ``lower`` and ``upper``; and ``exceedance``. ``cases`` and ``smr`` are NaN
         where any of the area's counts is missing or suppressed. Several diseases are indexed by
         area and ``outcome``, and periods by area and ``time``; a ``residual`` that all periods
-        share is by area, beside the counts summed over them. In a zero-inflated model the risk leaves out the structural zeros,
-        and the means of ``marginal_risk`` and ``structural_zero`` are added.
+        share is by area, beside the counts summed over them. In a zero-inflated model the risk
+        leaves out the structural zeros, and the means of ``marginal_risk`` and
+        ``structural_zero`` are added.
 
     Examples
     --------

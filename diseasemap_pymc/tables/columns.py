@@ -76,6 +76,6 @@ def row_labels(keys: Iterable[Any]) -> pd.Index:
     """Label rows by their area or, given further keys, by all of them as text."""
     first, *others = (pd.Index(key) for key in keys)
     if not others:
-        return first
+        return first.astype(str) if isinstance(first, pd.DatetimeIndex) else first
     texts = (key.astype(str).tolist() for key in (first, *others))
     return pd.Index([" | ".join(map(str, row)) for row in zip(*texts, strict=True)])

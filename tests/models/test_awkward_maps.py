@@ -6,10 +6,11 @@ import pytest
 from numpy.testing import assert_allclose
 
 import diseasemap_pymc as dm
+from diseasemap_pymc.models.terms.fields import FIELDS
 from tests.support import PATH, PIECES, draws_of, fit, sparse_counts, standard_error, table
 
 
-@pytest.mark.parametrize("name", sorted({*dm.models.__all__} - {"mcar"}))
+@pytest.mark.parametrize("name", [*FIELDS, "glm", "zero_inflated"])
 @pytest.mark.parametrize(
     ("load", "formula"),
     [(dm.datasets.scotland, "cases ~ aff"), (dm.datasets.north_carolina_sids, "cases ~ 1")],

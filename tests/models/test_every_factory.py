@@ -19,6 +19,7 @@ CHOSEN = [
     ("mcar", 1),
     ("mcar", 2),
     ("glm", 8),
+    ("waller", 1),
     ("zero_inflated", 3),
 ]
 
@@ -89,12 +90,14 @@ def test_both_sparse_engines_feed_the_tables_and_criteria(name, number):
     if name == "poisson_gamma":
         pytest.skip("its effects are not Gaussian")
     model = build(name, number)
-    hyperparameters = sum(p.size for p in origin(model).hyperparameters)
+    hyperparameters = origin(model).hyperparameter_count
     methods = ["block", "laplace"] if hyperparameters < 8 else ["block"]
     fits = {method: fit(model, method=method, draws=50) for method in methods}
     assert np.isfinite(dm.compare(fits)).all(axis=None)
     for result in fits.values():
-        assert np.isfinite(dm.risk_table(result, residual=name != "glm")["mean"]).all()
+        assert np.isfinite(
+            dm.risk_table(result, residual="area_effect" in result.posterior)["mean"]
+        ).all()
         assert np.isfinite(dm.coefficients(result, log=True)).all(axis=None)
         ours = result.log_likelihood["cases"].values[:, :5]
         theirs = pm.compute_log_likelihood(

@@ -11,7 +11,7 @@ from scipy import spatial, special, stats
 
 import diseasemap_pymc as dm
 from diseasemap_pymc.priors import GammaPrecision
-from tests.support import PATH, draws_of, fit, lattice, table
+from tests.support import PATH, assert_recovered, draws_of, fit, lattice, table
 
 GRAPH, N = lattice(18), 324
 W = GRAPH.adjacency.toarray()
@@ -31,16 +31,6 @@ def field(rng, precision, columns=()):
 
 def frame(**columns):
     return pd.DataFrame(columns, index=GRAPH.areas)
-
-
-def assert_recovered(result, **truths):
-    """Each truth is inside the central 99.9%, with the posterior sd under the stated bound."""
-    for name, (truth, widest) in truths.items():
-        draws = draws_of(result, name)
-        low, high = np.quantile(draws, [0.0005, 0.9995], axis=(0, 1))
-        truth = np.ravel(truth)
-        assert ((low - 1e-9 <= truth) & (truth <= high + 1e-9)).all(), (name, low, high)
-        assert (draws.std(axis=(0, 1)) < widest).all(), (name, draws.std(axis=(0, 1)))
 
 
 def test_poisson_gamma(rng):

@@ -114,10 +114,12 @@ class Term(ABC):
         works on tensors and on arrays of draws.
     bands
         The basis over time in which its blocks hold it, if any.
+    couples_periods
+        Whether its prior ties neighbours across periods in a way that no such basis undoes.
     """
 
     def __init__(self) -> None:
-        self.offset = 0.0
+        self.offset, self.couples_periods = 0.0, False
         self.derived: dict[str, tuple[tuple[str, ...], Callable[[Values], Any]]] = {}
         self.bands: np.ndarray | None = None
         self.hyperparameters: list[Hyperparameter] = []

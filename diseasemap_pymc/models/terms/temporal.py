@@ -246,7 +246,7 @@ class Autoregression(Term):
             dependence(site, 0, closed=True),
             site.scale("sigma"),
         ]
-        self.hyperparameters = list(self.parameters)
+        self.hyperparameters, self.couples_periods = list(self.parameters), True
         self.law = AutoregressiveLaw(field, periods, site.information / line.fitted)
 
         def weights(values: Values) -> tuple[np.ndarray, float]:

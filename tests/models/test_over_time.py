@@ -1,0 +1,158 @@
+"""The factories over time: their inputs, constraints and forecasts."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+from pandas.testing import assert_frame_equal
+
+import diseasemap_pymc as dm
+from diseasemap_pymc.priors import Fixed
+from tests.support import PATH, PIECES, assert_same_posterior, fit, panel
+
+DATA, WHERE = panel(PIECES, np.random.default_rng(1).poisson(20, (6, 5)), 20.0, x=np.c_[1:7] ** 2)
+SHORT = pytest.mark.filterwarnings("ignore::diseasemap_pymc.ConvergenceWarning")
+
+
+def quick(data=DATA, formula="cases ~ 1", factory=dm.models.space_time, **options):
+    return fit(factory(formula, data, **WHERE | options), draws=10, tune=5, chains=1)
+
+
+@pytest.mark.filterwarnings("ignore::diseasemap_pymc.DiseaseMapWarning")
+@pytest.mark.parametrize("order", [1, 2])
+@pytest.mark.parametrize("kind", ["I", "II", "III", "IV"])
+def test_constraints_hold_in_every_draw(kind, order):
+    model = dm.models.space_time(
+        "cases ~ 1", DATA, **WHERE, interaction=kind, order=order, forecast=2
+    )
+    lines = np.vander(np.arange(5), order)
+    for method in ["block", "laplace"][: 3 - order]:
+        found = fit(model, method=method, draws=25).posterior
+        x = found["interaction"].to_numpy()
+        assert np.abs(found["time_effect"][..., :5].sum("time")).max() < 1e-8
+        assert (np.abs(x[..., :5] @ lines).max() < 1e-8) == (kind in ("II", "IV"))
+        for members in (slice(0, 3), slice(3, 5)):
+            assert (np.abs(x[:, :, members].sum(axis=2)).max() < 1e-8) == (kind in ("III", "IV"))
+        assert x[:, :, 5].std() > 1e-3
+        assert ("slope" in found) == (order == 2 and kind in ("II", "IV"))
+
+
+@pytest.mark.parametrize(
+    ("factory", "options"),
+    [
+        (dm.models.space_time, {"interaction": "III"}),
+        (dm.models.space_time, {"interaction": "IV", "order": 2}),
+        (dm.models.bernardinelli, {"slopes": "spatial"}),
+        (dm.models.waller, {}),
+    ],
+)
+def test_a_detached_pair_keeps_its_own_trend(factory, options):
+    risk = np.ones((6, 4))
+    risk[3:5] = [0.7, 1, 1.4, 2]
+    data, where = panel(PIECES, (5000 * risk).round(), 5000)
+    found = dm.risk_table(fit(factory("cases ~ 1", data, **where, **options)))
+    assert_allclose(found["mean"], risk.ravel(), rtol=0.03)
+
+
+@SHORT
+@settings(max_examples=5)
+@given(st.permutations(range(30)))
+def test_row_order_changes_nothing(order):
+    tables = [dm.risk_table(quick(data, interaction="IV")) for data in (DATA, DATA.iloc[order])]
+    assert_frame_equal(*tables)
+
+
+@SHORT
+@pytest.mark.parametrize(
+    ("convert", "last"),
+    [
+        (lambda year: year * 5.0, 10030),
+        (lambda year: pd.to_datetime(year.astype(str)), pd.Timestamp("2006")),
+        (lambda year: pd.PeriodIndex([pd.Period("2020Q1") + y - 2001 for y in year]), "2021Q2"),
+        (
+            lambda year: pd.Categorical.from_codes(year - 2001, list("edcba"), ordered=True),
+            "a + 1",
+        ),
+    ],
+)
+def test_every_kind_of_period_gives_the_same_fit(convert, last, tmp_path):
+    gappy = DATA[DATA.year != 2003]
+    plain, result = (quick(d, forecast=1) for d in (gappy, gappy.assign(year=convert(gappy.year))))
+    assert_allclose(dm.risk_table(result), dm.risk_table(plain))
+    assert dm.trend_table(result).index[-1] == last == dm.exceedance(result).index[-1][1]
+    result.to_netcdf(str(tmp_path / "fit.nc"))
+
+    series = gappy[gappy.area == "a"].assign(year=lambda d: convert(d.year))
+    model = dm.models.time_series("cases ~ 1", series, time="year", expected="expected", forecast=1)
+    assert dm.risk_table(fit(model, draws=10)).index[-1] == last
+
+
+@SHORT
+def test_missing_cells_and_periods_are_predicted_and_not_scored(caplog):
+    result = quick(DATA[DATA.year != 2003].drop(index=0), interaction="IV", forecast=1)
+    assert "no row for 'a | 2001', 'a | 2003'" in caplog.text
+    assert "2006" not in caplog.text
+    risks = dm.risk_table(result)
+    assert len(risks) == 36
+    assert risks["mean"].notna().all()
+    assert risks["cases"].notna().sum() == len(dm.waic(result).pointwise) == 23
+
+
+def test_a_forecast_leaves_the_fitted_periods_alone_and_widens():
+    options = WHERE | {"interaction": "IV", "order": 2, "field": "lognormal"}
+    plain, ahead = (
+        fit(dm.models.space_time("cases ~ 1", DATA, **options, forecast=h)) for h in (0, 3)
+    )
+    assert_same_posterior(plain, ahead.isel(time=slice(5)), ["relative_risk", "sigma_time"])
+    spread = np.log(ahead.posterior["relative_risk"]).std(["chain", "draw"])
+    assert (spread.diff("time")[:, 4:] > 0).all()
+
+
+@SHORT
+def test_rows_without_counts_are_the_forecast():
+    future = DATA[DATA.year == 2005].assign(year=2006, cases=np.nan)
+    given, asked = quick(pd.concat([DATA, future]), forecast=1), quick(forecast=1)
+    assert_allclose(given.posterior["relative_risk"], asked.posterior["relative_risk"])
+
+
+@SHORT
+def test_a_forecast_takes_covariates_that_never_change_and_guesses_no_others():
+    result = quick(formula="cases ~ x + year", forecast=2)
+    design = result.constant_data["covariates"].sel(row="c | 2007")
+    assert design.to_numpy().tolist() == [9, 2007]
+    assert np.isnan(dm.risk_table(result).loc[("c", 2007), "expected"])
+    with pytest.raises(ValueError, match=r"no row for 'a \| 2006'.*NaN count"):
+        quick(DATA.assign(x=np.arange(30) % 7), "cases ~ x", forecast=1)
+
+
+@SHORT
+def test_internal_standardisation_leaves_the_trend_in_the_risk():
+    data, where = panel(PATH, [[100, 200, 300]] * 3, 1000)
+    where |= {"expected": None, "population": "expected"}
+    table = dm.trend_table(quick(data, **where))
+    assert_allclose(table["smr"], [0.5, 1, 1.5])
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"data": pd.concat([DATA, DATA[:1]])}, r"several rows for 'a \| 2001'"),
+        ({"data": DATA.assign(year=DATA.year.map(dict(enumerate("vwxyz", 2001))))}, "no order"),
+        ({"data": DATA.assign(year=DATA.year.mask(DATA.index == 7))}, "'year' is missing for 'b'"),
+        ({"data": DATA[DATA.year < 2003], "order": 2}, "at least 3 periods"),
+        ({"time": "yaer"}, "Did you mean 'year'"),
+        ({"time": None}, "needs time="),
+        ({"order": 3}, "order must be one of 1, 2"),
+        ({"interaction": 4}, "interaction must be one of"),
+        ({"forecast": -1}, "number of periods"),
+        ({"forecast": 2030}, "not a date"),
+        ({"formula": "cases ~ year", "order": 2}, "'year' is collinear with 'the trend over time'"),
+        ({"priors": {"sigma_interaction": Fixed(1)}}, "no parameter 'sigma_interaction'"),
+        ({"graph": None, "field": "lognormal", "interaction": "IV"}, "which areas are neighbours"),
+    ],
+)
+def test_bad_input_is_named(options, message):
+    with pytest.raises(ValueError, match=message):
+        quick(**options)
