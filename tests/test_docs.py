@@ -8,10 +8,13 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 PAGES = ["README.md", *(f"docs/{n}.md" for n in ("models", "counts", "several-diseases", "priors"))]
+PAGES.append(pytest.param("docs/time.md", marks=pytest.mark.slow))
 
 
 @pytest.mark.parametrize("page", PAGES)
-def test_examples_run(page):
+def test_examples_run(page, data_file):
+    if page == "docs/time.md":
+        data_file("ohio_lung/dataohiocomplete.csv")
     examples = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)
     names = {}
     exec("\n".join(examples), names)

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse import csgraph
 
 from ..linalg import Cholesky, Factor
 
@@ -100,6 +101,21 @@ class IntrinsicField:
     def log_normaliser(self) -> float:
         """The log density at zero."""
         return (self.log_determinant - self.rank * np.log(2 * np.pi)) / 2
+
+    def free_basis(self, chosen: np.ndarray) -> tuple[sparse.csr_array, float]:
+        """Return a sparse B such that B y sums to zero on the ``chosen`` components, for any y.
+
+        There its columns are differences along a spanning tree. Also returns log det(B'B).
+        """
+        inside = chosen[self.labels]
+        edges = inside[self.left]
+        links = (np.ones(edges.sum()), (self.left[edges], self.right[edges]))
+        tree = csgraph.minimum_spanning_tree(
+            sparse.csr_matrix(links, (self.size, self.size))
+        ).tocoo()
+        axes = sparse.eye_array(self.size, format="csr")
+        basis = sparse.vstack([axes[~inside], axes[tree.row] - axes[tree.col]]).T
+        return sparse.csr_array(basis), float(np.log(self.sizes[chosen]).sum())
 
     def _means(self, x: np.ndarray) -> np.ndarray:
         """Each node's component mean, or zero where there is no constraint."""

@@ -11,7 +11,7 @@ from ..posterior.convergence import examine_draws
 from .chain import Chain, Tuning
 from .latent import LatentModel
 from .mode import Mode, settle
-from .proposal import Proposal, Tilted
+from .proposal import Tilted, first_proposals
 from .recorder import Recorder
 from .result import Outcome
 from .settings import Settings
@@ -72,8 +72,9 @@ class _Sampler:
         """Start from the Gaussian approximation at the mode."""
         self.workers.stage("Warming up", self.tune * len(self.chains))
         step = min(1.0, 3.5 * self.model.size**-0.25)
-        proposal = Proposal([mode.theta], [mode.basis], [1])
-        tuning = Tuning(mode.stand_in, proposal, step, reach=min(1 / mode.slowest, _LONGEST_REACH))
+        groups, proposals = first_proposals(mode.theta, mode.basis)
+        reach = min(1 / mode.slowest, _LONGEST_REACH)
+        tuning = Tuning(mode.stand_in, groups, proposals, step, reach=reach)
         tuning, theta, acceptance = self._adapt(tuning, self.tune)
         return self.retune(tuning, theta) if acceptance < _POOR_ACCEPTANCE else tuning
 
@@ -82,9 +83,12 @@ class _Sampler:
         self.workers.stage("Warming up again", 4 * self.tune * len(self.chains))
         prior = self.model.prior_at(np.median(theta, axis=0))
         stand_in = settle(self.model, prior, tuning.stand_in.marginals, 0.05)[0].stand_in
-        proposal = tuning.proposal.refitted(theta, self.rng)
-        tuning = replace(tuning, stand_in=stand_in, proposal=proposal, walk=True)
+        tuning = replace(self._refitted(tuning, theta), stand_in=stand_in, walk=True)
         return self._adapt(tuning, 4 * self.tune, theta)[0]
+
+    def _refitted(self, tuning: Tuning, theta: np.ndarray) -> Tuning:
+        parts = zip(tuning.groups, tuning.proposals, strict=True)
+        return replace(tuning, proposals=[p.refitted(theta[:, g], self.rng) for g, p in parts])
 
     def _adapt(
         self, tuning: Tuning, sweeps: int, earlier: np.ndarray | None = None
@@ -111,12 +115,12 @@ class _Sampler:
             tuning = replace(tuning, step=float(np.clip(tuning.step * change, 0.01, np.pi / 2)))
             history.append(rows[:, 2:])
             if window >= 2:
-                proposal = tuning.proposal.refitted(np.vstack(history), self.rng)
-                tuning = replace(tuning, proposal=proposal)
-        if self.model.start.size:
-            moves = map(np.array, zip(*trials, strict=True))
-            tuning = replace(tuning, proposal=Tilted(tuning.proposal, *moves))
-        return tuning, np.vstack(history), rows[:, 0].mean()
+                tuning = self._refitted(tuning, np.vstack(history))
+        tilted = [
+            Tilted(proposal, *map(np.array, zip(*moves, strict=True)))
+            for proposal, *moves in zip(tuning.proposals, *trials, strict=True)
+        ]
+        return replace(tuning, proposals=tilted), np.vstack(history), rows[:, 0].mean()
 
     def sample(self, tuning: Tuning) -> tuple[Outcome, np.ndarray]:
         """Return the draws under a fixed tuning, and their unconstrained theta."""

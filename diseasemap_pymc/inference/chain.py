@@ -7,7 +7,7 @@ With x = x(theta, z) from a `Conditional`, the exact posterior of (theta, z) is
 where r is the true log-likelihood minus what the Gaussian assumed in its place.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -30,6 +30,8 @@ class Tuning:
 
     Attributes
     ----------
+    groups, proposals
+        The parts of theta that move together, and a proposal for each.
     step
         The angle of one leapfrog step.
     walk
@@ -43,7 +45,8 @@ class Tuning:
     """
 
     stand_in: StandIn
-    proposal: Proposal
+    groups: Sequence[np.ndarray]
+    proposals: Sequence[Proposal]
     step: float
     walk: bool = False
     sweeps: int = 1
@@ -67,12 +70,12 @@ class State:
 
 
 class Sweep(NamedTuple):
-    """A new state and its acceptance probabilities; ``trial`` is (from, to, gain) for theta."""
+    """A new state and its acceptance probabilities; a trial is (from, to, gain) for a group."""
 
     state: State
     theta_chance: float
     z_chance: float
-    trial: tuple[np.ndarray, np.ndarray, float]
+    trials: list[tuple[np.ndarray, np.ndarray, float]]
 
 
 def _chance(log_ratio: float) -> float:
@@ -132,8 +135,10 @@ class Chain:
         """Carry on under this tuning, or start from a dispersed point."""
         if self.state and self.state.conditional.stand_in.marginals is tuning.stand_in.marginals:
             return self.state
-        centre = tuning.proposal.means[0]
-        theta = self.state.theta if self.state else tuning.proposal.draw(self.rng, 1)[0]
+        centre, theta = np.zeros((2, self.model.start.size))
+        for group, proposal in zip(tuning.groups, tuning.proposals, strict=True):
+            centre[group] = proposal.means[0]
+            theta[group] = self.state.theta[group] if self.state else proposal.draw(self.rng, 1)[0]
         z = self.rng.standard_normal(self.model.size)
         for shrink in (1, 0.5, 0.1, 0):
             with suppress(np.linalg.LinAlgError):
@@ -147,19 +152,28 @@ class Chain:
 
     def sweeps(self, tuning: Tuning, count: int) -> Iterator[Sweep]:
         """Run, yielding after each sweep."""
-        state, rng, proposal = self._begin(tuning), self.rng, tuning.proposal
-        candidates = proposal.draw(rng, count)
-        density = proposal.log_density(state.theta)
-        for theta, candidate in zip(candidates, proposal.log_density(candidates), strict=True):
-            before, gain, log_odds = state, 0.0, density - candidate
-            if theta.size:
+        state, rng = self._begin(tuning), self.rng
+        parts = list(zip(tuning.groups, tuning.proposals, strict=True))
+        candidates = [proposal.draw(rng, count) for _, proposal in parts]
+        offered = [p.log_density(c) for p, c in zip(tuning.proposals, candidates, strict=True)]
+        density = [proposal.log_density(state.theta[group]) for group, proposal in parts]
+        for index in range(count):
+            trials, chances = [], []
+            for k, (group, proposal) in enumerate(parts):
+                before, theta = state, state.theta.copy()
+                theta[group], log_odds = candidates[k][index], density[k] - offered[k][index]
                 state, gain = move_theta(state, theta, log_odds, tuning.stand_in, rng)
-                density = density if state is before else candidate
-            if theta.size and tuning.walk:
-                length = np.exp(rng.uniform(-1, 0.7)) / np.sqrt(theta.size)
-                nearby = state.theta + length * proposal.bases[0] @ rng.standard_normal(theta.size)
-                state = move_theta(state, nearby, 0.0, tuning.stand_in, rng)[0]
-                density = proposal.log_density(state.theta)
+                density[k] = density[k] if state is before else offered[k][index]
+                trials.append((before.theta[group], theta[group], gain))
+                chances.append(_chance(gain + log_odds))
+                if tuning.walk:
+                    length, theta = (
+                        np.exp(rng.uniform(-1, 0.7)) / np.sqrt(group.size),
+                        state.theta.copy(),
+                    )
+                    theta[group] += length * proposal.bases[0] @ rng.standard_normal(group.size)
+                    state = move_theta(state, theta, 0.0, tuning.stand_in, rng)[0]
+                    density[k] = proposal.log_density(state.theta[group])
             state, z_chance = move_z(state, tuning, rng)
             self.state = state
-            yield Sweep(state, _chance(gain + log_odds), z_chance, (before.theta, theta, gain))
+            yield Sweep(state, sum(chances) / len(parts) if parts else 1.0, z_chance, trials)

@@ -9,11 +9,12 @@ from .block import sample_block
 from .laplace import sample_laplace
 from .nuts import sample_nuts
 from .preparation import AFFORDABLE, coupled_cost
+from .proposal import MOST_TOGETHER
 from .result import Outcome
 from .settings import Settings
 
-# Proposing all hyperparameters at once stops working as their number grows.
-_MOST_HYPERPARAMETERS = 10
+# Scales by period move well in small groups, but each group costs a factorisation.
+_MOST_BY_PERIOD = 100
 
 
 def _obstacle(description: Description | None) -> str | None:
@@ -64,4 +65,5 @@ def _suits_block(description: Description) -> bool:
         and coupled_cost(description) > AFFORDABLE
     ):
         return False
-    return description.hyperparameter_count <= _MOST_HYPERPARAMETERS
+    by_period = any(("time",) in p.dims.values() for p in description.hyperparameters)
+    return description.hyperparameter_count <= (_MOST_BY_PERIOD if by_period else MOST_TOGETHER)

@@ -105,7 +105,7 @@ def _composite(log_density: LogDensity, size: int) -> tuple[Design, np.ndarray]:
         # Where the parabola's peak is far from the mode, as for a scale that may be 0, two
         # half-normals fit poorly.
         for axis in np.flatnonzero(np.abs(centre) > _SKEWED):
-            knots = radius * np.linspace(-1.5, 1.5, 7)
+            knots = np.linspace(-3.9, 3.9, 7)
             along = log_density(list(centre + stretch * np.outer(knots, np.eye(size)[axis])))
             white[:, axis] = _draw_along(knots, along, rng.random(count))
         return centre + stretch * white

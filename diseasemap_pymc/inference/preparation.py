@@ -16,7 +16,10 @@ _WORST_CONDITION = 20
 def coupled_cost(description: Description) -> float:
     """Return the order of the work in a factor that couples all the periods of a planar map."""
     areas, periods = description.rows.shape
-    return areas**1.5 * periods**3
+    if description.bands is None:
+        return min(areas**1.5 * periods**3, areas**3 * periods)
+    # Bands also tie each count to every pair of them, which takes memory.
+    return max(areas**1.5 * periods**3, 5 * description.observed.size * periods**2)
 
 
 def prepare(description: Description) -> tuple[LatentModel, Mode]:

@@ -8,6 +8,7 @@ from math import comb
 import numpy as np
 from scipy.cluster.vq import kmeans2
 
+MOST_TOGETHER, _GROUP = 10, 4
 _DEGREES = 10.0
 # A few proposals go this much wider, so that no chain sticks in a tail.
 _WIDE, _WIDE_SHARE = 2.2, 0.06
@@ -44,8 +45,6 @@ class Proposal:
     def refitted(self, draws: np.ndarray, rng: np.random.Generator) -> "Proposal":
         """Fit to draws. Given enough, add clusters that can follow a curved posterior."""
         size = draws.shape[1]
-        if not size:
-            return self
         before = self.bases[0] @ self.bases[0].T
         mean, basis = _moments(draws, before, 50 * size)
         means, bases, weights = [mean], [basis], [1.0]
@@ -63,6 +62,24 @@ class Proposal:
                 bases.append(1.25 * spread)
                 weights.append(4 * len(members) / len(draws))
         return Proposal(means, bases, weights)
+
+
+def first_proposals(mean: np.ndarray, basis: np.ndarray) -> tuple[list[np.ndarray], list[Proposal]]:
+    """Split theta into the groups that move together, and give each its part of a Gaussian.
+
+    One proposal for all is seldom accepted once they are many. Then the most correlated are
+    joined first, into small groups.
+    """
+    if mean.size <= MOST_TOGETHER:
+        return ([np.arange(mean.size)], [Proposal([mean], [basis], [1])]) if mean.size else ([], [])
+    covariance, label = basis @ basis.T, np.arange(mean.size)
+    strength = np.abs(covariance) / np.sqrt(np.outer(*[np.diag(covariance)] * 2))
+    for pair in np.transpose(np.unravel_index(np.argsort(-strength, axis=None), strength.shape)):
+        if (joined := np.isin(label, label[pair])).sum() <= _GROUP:
+            label[joined] = label[pair[0]]
+    groups = [np.flatnonzero(label == value) for value in np.unique(label)]
+    roots = [np.linalg.cholesky(covariance[np.ix_(group, group)]) for group in groups]
+    return groups, [Proposal([mean[g]], [root], [1]) for g, root in zip(groups, roots, strict=True)]
 
 
 def _moments(draws: np.ndarray, before: np.ndarray, weight: int) -> tuple[np.ndarray, np.ndarray]:

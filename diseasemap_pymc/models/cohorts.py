@@ -18,6 +18,8 @@ from .terms.base import Indexed, Term
 from .terms.fields import needs_graph
 from .terms.temporal import Line, Slope, Walking
 
+_MOST_COHORTS = 1000
+
 
 @documented
 def age_period_cohort(
@@ -76,7 +78,7 @@ def age_period_cohort(
     (1930, 1935, 1940, 1945, 1950)
     """
     strata = [*(name for name in columns.names(strata) if name != age), age]
-    study = Study.from_arguments(locals(), spatial=needs_graph(field), needs_strata=True)
+    study = Study.from_arguments(locals(), spatial=needs_graph(field))
     panel = Panel(study, 3)
     ages = read_grid(study.rows.table, age, "age=")
     labels = ages.label(np.arange(ages.size))
@@ -84,6 +86,13 @@ def age_period_cohort(
         raise ValueError(
             f"This model needs counts in at least 3 age groups, but column {age!r} has them only "
             f"for {listing(labels[counted])}. Use dm.models.space_time with strata=."
+        )
+    intervals = pd.Index(study.rows.table[age].unique().tolist()).inferred_type == "interval"
+    if np.unique(ages.codes).size < ages.size or (intervals and ages.step is None):
+        raise ValueError(
+            f"The age groups in column {age!r} are unevenly spaced "
+            f"({listing(labels[np.unique(ages.codes)])}), so they define no birth cohorts. "
+            "Merge them into equal groups, or drop the others."
         )
     if study.formula.uses(age):
         raise ValueError(f"The model has its own terms for {age!r}. Take it out of the formula.")
@@ -97,6 +106,7 @@ def age_period_cohort(
 
     slope = Slope("age_slope", by_age, study.priors)
     slope.coords = {"age": labels, "cohort": births}
+    slope.data = {"age_index": (("row",), ages.codes)}
     slope.derived["age_effect"] = ("age",), with_line("age_curvature", "age_slope", by_age)
     terms = [
         *study.named_effect(field, component_levels),
@@ -124,6 +134,11 @@ def _cohorts(panel: Panel, ages: Grid, labels: pd.Index) -> tuple[np.ndarray, Li
     wide, long = ratio.numerator, ratio.denominator
     cohort = long * panel.period + wide * (ages.size - 1 - ages.codes)
     fitted = long * (panel.line.fitted - 1) + wide * (ages.size - 1) + 1
+    if fitted > _MOST_COHORTS or not wide:
+        raise ValueError(
+            f"Age groups {ages.step:g} wide and periods {step:g} long give too many cohorts. "
+            "State both in one unit, and sum the counts over periods nearer the groups' width."
+        )
     line = Line("cohort", fitted, long * panel.line.ahead)
     births = np.arange(line.centred.size)
     if step and periods.dtype.kind in "if" and labels.dtype.kind in "if":

@@ -138,9 +138,11 @@ class Description:
         if self.rows.stratified:
             out["linear_predictor"] = (("row",), eta[0])
             # Where nobody is at risk the strata count equally, and a lone row needs no count.
-            weights = xp.where(exposure > 0, exposure, np.float64(1e-150))
-            weights = weights / total(weights)[self.rows.cell]
-            by_row = {name: total(values * weights) for name, values in by_row.items()}
+            size = xp.where(exposure > 0, exposure, np.float64(1e-150))
+            expected = size * data.get("pooled_proportion", 1)
+            for name, values in by_row.items():
+                weights = size if name == "probability" else expected
+                by_row[name] = total(values * (weights / total(weights)[self.rows.cell]))
         for name, values in by_row.items():
             shape = (*tuple(values.shape)[:-1], *self.rows.shape)
             out[name] = (tuple(self.rows.axes), values.reshape(shape))

@@ -122,6 +122,39 @@ class Repeated(Hyperparameter):
         return np.tile(self.scalar.start(), self.copies)
 
 
+class Polar(Hyperparameter):
+    """Two repeated standard deviations, each pair as a length and an angle.
+
+    The data fix the sum of two variances far better than either. That bends their posterior
+    into an L, which these coordinates straighten.
+    """
+
+    def __init__(self, first: Repeated, second: Repeated) -> None:
+        self.parts, self.size = (first, second), first.size + second.size
+        self.dims, self.stated = first.dims | second.dims, first.stated | second.stated
+
+    @classmethod
+    def if_possible(cls, first: Repeated, second: Repeated) -> list[Hyperparameter]:
+        """Join the two, unless a prior fixes or bounds one."""
+        free = all(part.scalar.prior._support == (0, np.inf) for part in (first, second))
+        return [cls(first, second)] if free else [first, second]
+
+    def constrain(self, free: np.ndarray) -> tuple[dict[str, Any], float]:
+        """Return the values at a point, and the prior's log density for that point."""
+        size, turn = free.reshape(2, -1)
+        length, angle = _TYPICAL * np.exp(size), np.pi / 2 * special.ndtr(turn)
+        density = 2 * np.log(length) + np.log(np.pi / 2) - (turn**2 + _LOG_TWO_PI) / 2
+        values = {}
+        for part, side in zip(self.parts, (np.cos(angle), np.sin(angle)), strict=True):
+            values[part.scalar.name] = length * side
+            density = density + part.scalar.prior._log_density(length * side)
+        return values, density.sum()
+
+    def build(self) -> dict[str, Any]:
+        """Add the variables to the PyMC model in context."""
+        return self.parts[0].build() | self.parts[1].build()
+
+
 class PriorBook:
     """The user's ``priors=``. It learns which keys are valid as the terms ask for them."""
 

@@ -55,8 +55,12 @@ def read_outcomes(
     population: Any,
     censored: Any,
     strata: list[Any],
+    age: Any = None,
 ) -> Outcomes:
-    """Read and check the columns that a factory's arguments name."""
+    """Read and check the columns that a factory's arguments name.
+
+    A proportion is relative to the pooled one, within each group of ``age`` if that is given.
+    """
     table, response = rows.table, formula.response
     cases = columns.counts(table, response, "The formula")
     cases, upper = (cases, cases) if censored is None else _bounds(table, cases, censored)
@@ -76,9 +80,14 @@ def read_outcomes(
 
     if family in ("binomial", "bernoulli"):
         trials = _trials(rows, cases, response, family, expected, population)
-        pooled = rates(trials, [])
+        pooled = rates(trials, columns.names(age))
         if not pooled.all():
-            raise ValueError(f"Column {response!r} has no exact case to make a risk relative to.")
+            where = (
+                "" if age is None else f" for {age!r} {listing(table[age][pooled == 0].unique())}"
+            )
+            raise ValueError(
+                f"Column {response!r} has no exact case{where} to make a risk relative to."
+            )
         outcomes = Outcomes(cases, np.minimum(upper, trials), trials, pooled)
     elif (expected is None) == (population is None):
         raise ValueError(
@@ -95,7 +104,9 @@ def read_outcomes(
         columns.refuse(table, bad, response, fault, "Merge strata, or pass expected=.")
 
     if expected is None:
-        _say_what_is_crude(strata, formula, standardised=outcomes.pooled is None)
+        _say_what_is_crude(
+            [name for name in strata if name != age], formula, standardised=outcomes.pooled is None
+        )
     if not outcomes.observed.size:
         raise ValueError(
             f"Column {response!r} has no count with a positive expected count, so there is "

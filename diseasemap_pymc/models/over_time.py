@@ -8,7 +8,7 @@ import pymc as pm
 
 from .._messages import check_choice
 from .docstrings import documented
-from .hyperparameters import Hyperparameter, Repeated
+from .hyperparameters import Polar, Repeated
 from .panel import INTERACTIONS, Panel, check_order
 from .study import Study
 from .terms import convolution
@@ -185,18 +185,15 @@ def waller(
     panel, rows = Panel(study), study.rows
     convolution.announce(study.site(), component_levels=component_levels)
 
-    def scale(name: str) -> Hyperparameter:
-        sigma = study.priors.scale(name)
-        return sigma if variances == "common" else Repeated(sigma, "time", rows.shape[1])
-
-    fields = panel.fields(
-        "spatial_effect", scale("sigma_spatial"), True, 0, component_levels, False
-    )
+    scales: list[Any] = [study.priors.scale(f"sigma_{n}") for n in ("spatial", "unstructured")]
+    if variances == "by_period":
+        scales = [Repeated(scale, "time", rows.shape[1]) for scale in scales]
+    fields = panel.fields("spatial_effect", scales[0], True, 0, component_levels, False)
     crude, information = (a.reshape(rows.shape) for a in study.crude_effects(rows.cell))
     crude = crude - period_effects * panel.crude
-    effect = Noisy(
-        "area_effect", fields, panel.line, scale("sigma_unstructured"), crude, information
-    )
+    effect = Noisy("area_effect", fields, panel.line, scales[1], crude, information)
+    if variances == "by_period":
+        effect.hyperparameters = Polar.if_possible(*scales)
     levels = [panel.period_effect(None)] if period_effects else []
     return study.model("waller", study.regression, *levels, Indexed(effect, rows.cell))
 

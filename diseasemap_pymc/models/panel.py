@@ -61,7 +61,9 @@ class Panel:
         line, parts = self.line, list[Term]()
         if order:
             name = "time_effect" if order == 1 else "period_curvature"
-            parts.append(Walking(name, line, order, self.priors.scale("sigma_time")))
+            # The noise, which is seldom large, caps what the data say about the walk.
+            information = 1 / (1 / max(self.information.mean(), 1e-9) + 0.02**2)
+            parts.append(Walking(name, line, order, self.priors.scale("sigma_time"), information))
         if order == 2:
             parts.append(self.trend())
         sigma = self.priors.scale("sigma_time_unstructured")

@@ -45,50 +45,59 @@ class Periods:
         return grid.codes, grid.label(np.arange(self.fitted + self.ahead))
 
     def fill(
-        self, rows: Rows, strata: list[Any], people: bool, used: list[Any], sizes: list[Any]
+        self,
+        rows: Rows,
+        strata: list[Any],
+        people: bool,
+        used: list[Any],
+        sizes: list[Any],
+        mix_matters: bool,
     ) -> Rows:
-        """Replace each blank row by its area's rows of the nearest period, without their counts.
+        """Give an area that lacks a period its rows of the nearest one, without their counts.
 
-        That guesses no covariate only if the columns ``used`` never change with time, so
-        otherwise the rows stay blank. ``sizes`` are the columns that weight a cell's strata.
+        If the ``mix_matters`` to a cell's risk, so too for each stratum that a cell lacks.
+        That guesses no covariate only if the columns ``used`` never change with time.
+        ``sizes`` are the columns that weight a cell's strata.
         """
-        labels, table = rows.axes["time"], rows.table[~rows.added]
-        cell = rows.cell[~rows.added]
-        area, period = np.divmod(cell, len(labels))
-        others = [name for name in used if name != self.name]
-        series = [area, *(table[name].to_numpy() for name in strata)]
-        changing = (table[others].groupby(series).nunique(dropna=False) > 1).any(axis=None)
-        if changing or not rows.added.any() or (self.name in used and labels.dtype.kind == "O"):
-            return rows
-
-        sources, targets = [np.arange(cell.size)], [cell]
-        for blank in rows.cell[rows.added]:
-            own = np.arange(*np.searchsorted(area, blank // len(labels) + np.arange(2)))
-            if own.size:
-                nearest = period[own][np.abs(cell[own] - blank).argmin()]
+        labels, table = rows.axes["time"], rows.table[~rows.added].reset_index(drop=True)
+        area, period = np.divmod(rows.cell[~rows.added], len(labels))
+        keys = [area, *(table[name].to_numpy() for name in strata)]
+        sources, targets = [np.arange(area.size)], [period]
+        for own in table.groupby(keys if mix_matters else keys[:1]).indices.values():
+            for absent in np.setdiff1d(np.arange(len(labels)), period[own]):
+                nearest = period[own][np.abs(period[own] - absent).argmin()]
                 sources.append(own[period[own] == nearest])
-                targets.append(np.full(sources[-1].size, blank))
-        target = np.concatenate(targets)
-        table = table.iloc[np.concatenate(sources)].reset_index(drop=True)
-        table[self.name] = labels[target % len(labels)]
-        copied = np.arange(target.size) >= cell.size
-        lone = copied & (np.bincount(target)[target] == 1)
-        for name in [*self._counts, *sizes]:
-            if name in table:
-                table[name] = table[name].mask(lone if name in sizes else copied)
+                targets.append(np.full(sources[-1].size, absent))
+        source, period = np.concatenate(sources), np.concatenate(targets)
+        cell, copied = area[source] * len(labels) + period, np.arange(source.size) >= area.size
+        if not copied.any():
+            return rows
+        position = np.unravel_index(np.unique(cell[copied]), rows.shape)
+        cells = columns.row_labels(a[p] for a, p in zip(rows.axes.values(), position, strict=True))
+
+        others = [name for name in used if name != self.name]
+        timed = self.name in used
+        changing = (table[others].groupby(keys).nunique(dropna=False) > 1).any(axis=None)
+        if changing or (timed and table[self.name].dtype.kind not in "iuf"):
+            raise ValueError(
+                f"The table has no row for {listing(cells)}{', in some stratum' * bool(strata)}, "
+                "and the covariates change with time. Add rows with them and a NaN count."
+            )
+        table = table.iloc[source].reset_index(drop=True)
+        if timed:
+            table[self.name] = labels[period]
+        lone = copied & (np.bincount(cell)[cell] == 1)
+        for name in table.columns.intersection([*self._counts, *sizes]):
+            table[name] = table[name].mask(lone if name in sizes else copied)
         for name in strata:
             # Blank rows had turned whole numbers into floats, which would show in the labels.
             if table[name].dtype.kind == "f" and (table[name] % 1 == 0).all():
                 table[name] = table[name].astype(int)
         if (copied & ~lone).any():
-            cells = columns.row_labels(
-                a[rows.position[k][rows.added]] for k, a in rows.axes.items()
-            )
             notice(
-                f"The table has no rows for {listing(cells)}. The risk there is predicted for "
-                "the area's mix of strata in the nearest period."
+                f"Some or all strata have no row for {listing(cells)}. Their counts are taken to "
+                "be unknown, and their sizes to be those of the area's nearest period."
             )
-        elif (gaps := rows.added & (rows.position["time"] < self.fitted)).any():
-            absent = listing(rows.table.index[gaps])
-            notice(f"The table has no row for {absent}; the risk there is predicted.")
-        return arrange_rows(rows.axes, table, target, strata, people)
+        elif (gaps := position[-1] < self.fitted).any():
+            notice(f"The table has no row for {listing(cells[gaps])}; the risk there is predicted.")
+        return arrange_rows(rows.axes, table, cell, strata, people)

@@ -113,7 +113,10 @@ def arrange_rows(
         parts += texts
         if people and columns.row_labels(parts).has_duplicates:
             parts.append(pd.Series(cell).groupby(cell).cumcount() + 1)
-    table.index = columns.row_labels(parts).rename(None)
+    labels = columns.row_labels(parts)
+    if absent.size and len(parts) > len(axes):
+        labels = labels.where(source >= 0, columns.row_labels(parts[: len(axes)]).astype(str))
+    table.index = labels.rename(None)
     if not table.index.is_unique:
         repeated = table.index[table.index.duplicated()].unique()
         raise ValueError(

@@ -36,7 +36,7 @@ class Study:
 
     Most arguments are those of the factories. ``spatial`` says whether to make a graph from
     the data's polygons when none is given, and ``by`` reads each further axis other than time.
-    ``needs_strata`` says that a term differs between the strata of a cell.
+    ``age`` is a stratum that has terms of its own.
     """
 
     def __init__(
@@ -57,7 +57,7 @@ class Study:
         by: Mapping[str, Axis] | None = None,
         time: Any = None,
         forecast: int | None = 0,
-        needs_strata: bool = False,
+        age: Any = None,
         has_areas: bool = True,
         zero_inflated: bool = False,
     ) -> None:
@@ -73,20 +73,26 @@ class Study:
         self.graph = None if source is None else as_graph(source, area)
 
         strata = columns.names(strata)
+        indexed = [name for name in (time, *strata) if name is not None and name not in data]
+        if indexed := [name for name in indexed if name in data.index.names]:
+            data = data.reset_index(indexed)
         domain = None if graph is None or self.graph is None else self.graph.areas
         axes, people = dict(by or {}), family == "bernoulli"
         if time is not None:
             counts = [self.formula.response, *columns.names(censored)]
             self.periods = axes["time"] = Periods(time, forecast, counts)
         self.rows = join_rows(data, area, domain, strata, axes, people, has_areas)
-        if offset is not None or self.formula.has_covariates or needs_strata:
-            if time is not None:
-                used = [name for name in data if name == offset or self.formula.uses(name)]
-                sizes = [name for name in (expected, population) if name is not None]
-                self.rows = self.periods.fill(self.rows, strata, people, used, sizes)
+        covariates = offset is not None or self.formula.has_covariates or age is not None
+        crude = FAMILIES[family].proportion and any(name != age for name in strata)
+        mix_matters = crude or any(map(self.formula.uses, strata))
+        if time is not None and (covariates or mix_matters):
+            used = [name for name in data if name == offset or self.formula.uses(name)]
+            sizes = [name for name in (expected, population) if name is not None]
+            self.rows = self.periods.fill(self.rows, strata, people, used, sizes, mix_matters)
+        if covariates:
             self.require_all_rows()
         found = read_outcomes(
-            self.rows, self.formula, family, expected, population, censored, strata
+            self.rows, self.formula, family, expected, population, censored, strata, age
         )
         self.outcomes, self.observed = found, found.observed
         self.offset: np.ndarray | None = (
@@ -108,8 +114,8 @@ class Study:
         if self.rows.added.any():
             raise ValueError(
                 f"The table has no row for {listing(self.rows.table.index[self.rows.added])}, so "
-                "the covariates there are unknown. Add a row with them and a NaN count, or take "
-                "those areas out of the graph."
+                "the covariates or strata there are unknown. Add a row with them and a NaN count, "
+                "or take those areas out of the graph."
             )
 
     def announce_added_rows(self) -> None:

@@ -21,10 +21,16 @@ def _risks(fit: Fit, areas: bool = True) -> xr.DataArray:
     return risk
 
 
+def _span(fit: Fit) -> slice:
+    """Return the periods from the first that has a count to the last."""
+    periods, counts = _risks(fit, areas=False).sizes["time"], Counts(fit)
+    counted = counts.cell[counts.observed] % periods
+    return slice(int(counted.min()), int(counted.max()) + 1)
+
+
 def fitted_periods(fit: Fit) -> int:
     """Count the periods up to the last that has a count. Those after it are forecasts."""
-    periods, counts = _risks(fit, areas=False).sizes["time"], Counts(fit)
-    return int((counts.cell[counts.observed] % periods).max()) + 1
+    return _span(fit).stop
 
 
 def _batches(draws: xr.DataArray) -> Iterator[tuple[slice, np.ndarray]]:
@@ -80,8 +86,9 @@ def trend_table(fit: Fit, threshold: float = 1.0, *, level: float = 0.95) -> pd.
 def slopes(fit: Fit, *, level: float = 0.95) -> pd.DataFrame:
     """Tabulate each area's trend, as the ratio of its risk in one period to that in the one before.
 
-    In each draw it comes from the least-squares line through the area's log risks, forecasts
-    left out. So every model over time has one, and covariates that change count towards it.
+    In each draw it comes from the least-squares line through the area's log risks, from the
+    first period with a count to the last. So every model over time has one,
+    and covariates that change count towards it.
 
     Parameters
     ----------
@@ -101,7 +108,7 @@ def slopes(fit: Fit, *, level: float = 0.95) -> pd.DataFrame:
     >>> bool(dm.slopes(panel_fit)["mean"].gt(1).all())
     True
     """
-    risk = _risks(fit).isel(time=slice(fitted_periods(fit)))
+    risk = _risks(fit).isel(time=_span(fit))
     centred = np.arange(risk.shape[-1]) - (risk.shape[-1] - 1) / 2
     draws = np.vstack([np.log(part) @ centred for _, part in _batches(risk)]) / (centred @ centred)
     table = summarise(np.exp(draws), level) | {"exceedance": (draws > 0).mean(axis=0)}
@@ -111,10 +118,10 @@ def slopes(fit: Fit, *, level: float = 0.95) -> pd.DataFrame:
 def variance_shares(fit: Fit, *, level: float = 0.95) -> pd.DataFrame:
     """Apportion the variation in log risk to space, time, their interaction and covariates.
 
-    In each draw, the linear predictor without its covariates and offset is split into area
-    means, period means and the rest. The variances of those three and of X beta, over all
-    fitted cells with equal weight, are divided by their sum. The covariance between covariates
-    and the other parts is left out.
+    In each draw, the linear predictor without its covariates, offset and age curve is split
+    into area means, period means and the rest. The variances of those three and of X beta,
+    over all fitted cells with equal weight, are divided by their sum. The covariance between
+    covariates and the other parts is left out.
 
     Parameters
     ----------
@@ -134,7 +141,7 @@ def variance_shares(fit: Fit, *, level: float = 0.95) -> pd.DataFrame:
     >>> float(dm.variance_shares(panel_fit)["mean"].sum().round(6))
     1.0
     """
-    shape, fitted, counts = _risks(fit).shape[2:], fitted_periods(fit), Counts(fit)
+    shape, span, counts = _risks(fit).shape[2:], _span(fit), Counts(fit)
     posterior, data = require_group(fit, "posterior"), counts.data
     links = {"linear_predictor": np.asarray, "probability": special.logit, "relative_risk": np.log}
     name = next(name for name in links if name in posterior)
@@ -145,7 +152,7 @@ def variance_shares(fit: Fit, *, level: float = 0.95) -> pd.DataFrame:
     beta = variable(fit, "beta").to_numpy() if design.size else np.zeros((*eta.shape[:2], 0))
     beta = beta.reshape(eta.shape[0] * eta.shape[1], -1)
     # Each cell has equal weight, however many strata it has.
-    weights = (counts.cell % shape[1] < fitted) / np.bincount(counts.cell)[counts.cell]
+    weights = np.isin(counts.cell % shape[1], np.r_[span]) / np.bincount(counts.cell)[counts.cell]
     starts = np.searchsorted(counts.cell, np.arange(np.prod(shape)))
     design = design - weights @ design / weights.sum()
 
@@ -154,7 +161,10 @@ def variance_shares(fit: Fit, *, level: float = 0.95) -> pd.DataFrame:
         explained = beta[part] @ design.T
         rest = links[name](draws).reshape(explained.shape) - explained
         rest -= np.asarray(data.get("offset", 0))
-        cells = np.add.reduceat(rest * weights, starts, axis=1).reshape(-1, *shape)[..., :fitted]
+        if "age_index" in data:
+            ages = variable(fit, "age_effect").to_numpy().reshape(len(beta), -1)
+            rest -= ages[part][:, data["age_index"].to_numpy().astype(int)]
+        cells = np.add.reduceat(rest * weights, starts, axis=1).reshape(-1, *shape)[..., span]
         space, time = cells.mean(axis=2, keepdims=True), cells.mean(axis=1, keepdims=True)
         parts = [effect.var(axis=(1, 2)) for effect in (space, time, cells - space - time)]
         variances.append(np.column_stack([*parts, explained**2 @ weights / weights.sum()]))

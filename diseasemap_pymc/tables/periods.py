@@ -215,6 +215,6 @@ def _categories(column: pd.Series) -> Grid:
 
     widths = set()
     if isinstance(levels, pd.IntervalIndex) and levels.left.dtype.kind in "iuf":
-        # The last interval is often open.
-        widths = set(np.round(levels[:-1].length, _DECIMALS))
+        # By their starts, since 50 to 54 is five years, and the last is often open.
+        widths = set(np.round(np.diff(levels.left), _DECIMALS))
     return Grid(codes - codes.min(), label, float(widths.pop()) if len(widths) == 1 else None)

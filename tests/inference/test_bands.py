@@ -62,19 +62,21 @@ def test_the_corrections_restore_the_whole_gaussian():
 @pytest.mark.parametrize(
     "options",
     [
-        {},
+        pytest.param({}, marks=pytest.mark.slow),
+        {"priors": {"sigma_time_unstructured": Fixed(0.1), "phi": Fixed(0.5), "sigma": Fixed(0.2)}},
         {"family": "negative_binomial", "interaction": "III", "field": "lognormal"}
         | {"priors": {"dispersion": Uniform(3, 30), "sigma_time_unstructured": Fixed(0.1)}},
     ],
 )
 def test_separate_bands_give_the_same_posterior(options, monkeypatch):
     model = awkward(**options)
-    whole = fit(model, method="block")
+    # Long, since short batches understate the error of a quantile.
+    whole = fit(model, method="block", draws=2500)
     monkeypatch.setattr(preparation, "_TRIFLING", 0)
     monkeypatch.setattr(preparation, "AFFORDABLE", 0)
     assert preparation.prepare(origin(model))[0].separated
     names = ["sigma_interaction", "beta", "relative_risk", "interaction"]
-    assert_same_posterior(whole, fit(model, method="block"), names)
+    assert_same_posterior(whole, fit(model, method="block", draws=2500), names)
 
 
 @pytest.mark.parametrize(("size", "separated"), [(5, True), (1e5, False)])

@@ -48,6 +48,8 @@ def test_the_coordinates_of_nuts_have_the_right_jacobians(name, number):
     start, point = model.initial_point(), prior_draws(model, 1).prior
     for variable in model.free_RVs:
         transform, value = model.rvs_to_transforms[variable], model.rvs_to_values[variable]
+        if transform is None:
+            continue
         free = value.type()
         inputs = variable.owner.inputs
         there = transform.backward(free, *inputs)

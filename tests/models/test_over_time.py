@@ -1,5 +1,7 @@
 """The factories over time: their inputs, constraints and forecasts."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,6 +11,11 @@ from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 
 import diseasemap_pymc as dm
+from diseasemap_pymc.inference.conditional import Conditional
+from diseasemap_pymc.inference.latent import LatentModel
+from diseasemap_pymc.inference.stand_in import StandIn, crude_marginals
+from diseasemap_pymc.models.pymc_model import origin
+from diseasemap_pymc.models.terms import temporal
 from diseasemap_pymc.priors import Fixed
 from tests.support import PATH, PIECES, assert_same_posterior, fit, panel
 
@@ -156,3 +163,76 @@ def test_internal_standardisation_leaves_the_trend_in_the_risk():
 def test_bad_input_is_named(options, message):
     with pytest.raises(ValueError, match=message):
         quick(**options)
+
+
+def by_age(ages=(50, 51, 52)):
+    """Return equal age-specific rates, in areas of which the first is much the oldest."""
+    parts = []
+    for k, age in enumerate(ages):
+        people = np.full((3, 4), 20_000) * np.c_[[1 + 4 * k, 1, 1]]
+        data, where = panel(PATH, people * 2**k // 200, people)
+        parts.append(data.assign(age=[age] * 12))
+    where |= {"expected": None, "population": "expected", "field": "lognormal"}
+    return pd.concat(parts, ignore_index=True), where
+
+
+@SHORT
+@pytest.mark.parametrize("family", ["poisson", "binomial"])
+def test_a_missing_stratum_makes_no_hot_spot(family, caplog):
+    data, where = by_age()
+    options = where | {"strata": "age", "family": family, "forecast": 1}
+    risks = dm.risk_table(quick(data.drop(index=7), "cases ~ age", **options))["mean"].loc["b"]
+    assert "no row for 'a | 2005', 'b | 2004'" in caplog.text
+    assert_allclose(risks, risks.iloc[0], rtol=0.07)
+
+
+@SHORT
+@pytest.mark.parametrize("family", ["poisson", "binomial"])
+def test_age_period_cohort_is_standardised_for_age(family):
+    data, where = by_age()
+    result = quick(data, factory=dm.models.age_period_cohort, **where, age="age", family=family)
+    assert_allclose(dm.risk_table(result)["mean"], 1, atol=0.07)
+
+
+@SHORT
+def test_the_age_curve_is_no_share_of_space():
+    data, where = by_age()
+    data = data.assign(cases=data.cases * (data.year - 2000)).query("area != 'b' or age < 52")
+    result = quick(data, factory=dm.models.age_period_cohort, **where, age="age")
+    assert dm.variance_shares(result).loc["time", "mean"] > 0.98
+
+
+def test_cohorts_need_even_age_groups():
+    def cohorts(ages):
+        data, where = by_age(ages)
+        data = data.assign(year=5 * data.year, age=pd.Categorical(data.age, ordered=True))
+        return dm.models.age_period_cohort("cases ~ 1", data, **where, age="age").coords["cohort"]
+
+    assert len(cohorts(pd.IntervalIndex.from_arrays([50, 55, 60], [54, 59, 64], "both"))) == 6
+    for uneven in ([0, 15, 45, 65], pd.IntervalIndex.from_breaks([0, 15, 45, 65, 99])):
+        with pytest.raises(ValueError, match="unevenly spaced"):
+            cohorts(uneven)
+    with pytest.raises(ValueError, match="too many cohorts"):
+        cohorts([0, 5000, 10000])
+
+
+@SHORT
+def test_area_and_time_may_be_the_index():
+    indexed = quick(DATA.set_index(["area", "year"]), area=None)
+    assert_frame_equal(dm.risk_table(indexed), dm.risk_table(quick()))
+
+
+@pytest.mark.parametrize(
+    "factory", [partial(dm.models.space_time, interaction="IV"), dm.models.waller]
+)
+def test_a_basis_in_place_of_constraints_is_the_same_model(factory, monkeypatch):
+    evidence = []
+    for most in (100, 5, 0):
+        monkeypatch.setattr(temporal, "_MOST_CONSTRAINTS", most)
+        latent = LatentModel(origin(factory("cases ~ 1", DATA, **WHERE)))
+        stand_in = StandIn(latent, crude_marginals(latent), {})
+        gaussian = Conditional(latent, latent.prior_at(latent.start), stand_in)
+        evidence.append([len(latent.constraints), gaussian.log_marginal])
+    counts, heights = np.transpose(evidence)
+    assert counts[0] > counts[1] > counts[2]
+    assert_allclose(heights, heights[0], atol=1e-4)

@@ -185,7 +185,7 @@ def test_west_yorkshire(west_yorkshire):
     )
 
 
-@pytest.mark.parametrize("unstructured", [False, True])
+@pytest.mark.parametrize("unstructured", [False, pytest.param(True, marks=pytest.mark.slow)])
 def test_mcar_converges_on_west_yorkshire_by_default(west_yorkshire, unstructured):
     data, options = west_yorkshire
     model = dm.models.mcar(

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from scipy import stats
 
 import diseasemap_pymc as dm
 from diseasemap_pymc.priors import Fixed
@@ -13,6 +14,7 @@ from tests.support import (
     dense_interaction,
     dense_precision,
     dense_walk,
+    draws_of,
     fit,
     lattice,
     panel,
@@ -30,6 +32,13 @@ def rng():
 
 def counts(rng, log_risk, expected=40.0):
     return panel(GRAPH, rng.poisson(expected * np.exp(log_risk)), expected)
+
+
+def assert_near(result, name, truth, widest):
+    """Check many elements at once, with a 1 in 1,000 chance of any false alarm."""
+    mean, sd = (summary(draws_of(result, name), axis=(0, 1)) for summary in (np.mean, np.std))
+    assert sd.max() < widest
+    assert np.abs((mean - truth) / sd).max() < stats.norm.isf(0.0005 / truth.size)
 
 
 def with_interaction(rng, kind, ahead=0):
@@ -91,7 +100,7 @@ def test_time_series(rng, order):
     )
     result = fit(dm.models.time_series("y ~ 1", data, time="week", expected="e", order=order))
     assert_recovered(result, sigma_time=(0.4, 0.15), sigma_time_unstructured=(0.15, 0.03))
-    assert np.corrcoef(result.posterior["time_effect"].mean(["chain", "draw"]), effect)[0, 1] > 0.95
+    assert_near(result, "time_effect", effect, 0.2)
 
 
 @pytest.mark.parametrize("slopes", ["independent", "spatial"])
@@ -99,7 +108,8 @@ def test_bernardinelli(rng, slopes):
     slope = 0.04 + 0.05 * dense_draw(rng, ICAR if slopes == "spatial" else np.eye(N))
     data, where = counts(rng, rng.normal(0, 0.2, (N, 1)) + np.outer(slope, CENTRED))
     result = fit(dm.models.bernardinelli("cases ~ 1", data, **where, slopes=slopes))
-    assert_recovered(result, sigma_slope=(0.05, 0.01), trend=(0.04, 0.012), slope=(slope, 0.022))
+    assert_recovered(result, sigma_slope=(0.05, 0.01), trend=(0.04, 0.012))
+    assert_near(result, "slope", slope, 0.022)
     stored = np.exp(result.posterior["slope"]).mean(["chain", "draw"])
     assert_allclose(dm.slopes(result)["mean"], stored)
 

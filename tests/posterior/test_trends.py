@@ -33,12 +33,12 @@ def test_slopes_are_least_squares_lines_without_the_forecast(panel_fit):
 def test_variance_shares_find_the_simulated_ones(stratified):
     rng = np.random.default_rng(1)
     space, time, both = (
-        rng.normal(0, sd, s) for sd, s in [(0.4, (16, 1)), (0.3, 8), (0.2, (16, 8))]
+        rng.normal(0, sd, s) for sd, s in [(0.4, (36, 1)), (0.3, 8), (0.2, (36, 8))]
     )
-    x = rng.normal(size=(16, 8))
+    x = rng.normal(size=(36, 8))
     both -= both.mean(axis=0) + both.mean(axis=1, keepdims=True) - both.mean()
     cases = rng.poisson(3000 * np.exp(space + time + both + 0.25 * x))
-    data, where = panel(lattice(4), cases, 3000, x=x)
+    data, where = panel(lattice(6), cases, 3000, x=x)
     if stratified:
         first = data.assign(sex="f", cases=rng.binomial(cases.ravel(), 0.5), expected=1500)
         data = pd.concat([first, first.assign(sex="m", cases=data.cases - first.cases)])
@@ -57,3 +57,9 @@ def test_variance_shares_find_the_simulated_ones(stratified):
 def test_a_fit_of_one_map_is_refused(scotland_fit, summary):
     with pytest.raises(ValueError, match="needs a fit over"):
         summary(scotland_fit)
+
+
+def test_periods_before_the_first_count_do_not_flatten_a_slope():
+    data, where = panel(PATH, [[np.nan, np.nan, 1000, 1200, 1440, 1728]] * 3, 1000)
+    result = fit(dm.models.space_time("cases ~ 1", data, **where, field=None))
+    assert_allclose(dm.slopes(result)["median"], 1.2, rtol=0.01)

@@ -24,6 +24,7 @@ from .regression import SLOPE_SD, check_kind
 from .site import Site
 
 PANEL = ("area", "time")
+_MOST_CONSTRAINTS = 36
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +64,6 @@ def kronecker_block(space: IntrinsicField, line: Line, walk: Walk, scale: Scale)
 
     On the line's bands, the walk's constraints hold by construction.
     """
-    areas = sparse.eye_array(space.size)
     if line.bands is None:
         basis, log_determinant = sparse.eye_array(walk.total), walk.log_determinant
         in_time = walk.differences.T @ walk.differences
@@ -74,13 +74,18 @@ def kronecker_block(space: IntrinsicField, line: Line, walk: Walk, scale: Scale)
         sizes = np.sqrt(np.diag(in_time))
         in_time[np.abs(in_time) < 1e-9 * np.outer(sizes, sizes)] = 0
     width = basis.shape[1]
-    constraints = [sparse.kron(space.constraints, sparse.eye_array(width))]
+    # Constraints cost as their number squared, so all but a few give way to a denser basis.
+    kept = np.cumsum(space.constrained) * width <= _MOST_CONSTRAINTS
+    areas, volume = space.free_basis(space.constrained & ~kept)
+    in_space = areas.T @ space.precision @ areas
+    sums = space.constraints[kept[space.constrained]] @ areas
+    constraints = [sparse.kron(sums, sparse.eye_array(width))]
     if line.bands is None:
-        constraints.append(sparse.kron(areas, sparse.csr_array(walk.constraints)))
-    upper = sparse.triu(
-        sparse.kron(space.precision, sparse.csr_array(in_time), "csr"), format="coo"
-    )
-    constant = kronecker_log_normaliser(space, walk.rank, log_determinant)
+        constraints.append(
+            sparse.kron(sparse.eye_array(areas.shape[1]), sparse.csr_array(walk.constraints))
+        )
+    upper = sparse.triu(sparse.kron(in_space, sparse.csr_array(in_time), "csr"), format="coo")
+    constant = kronecker_log_normaliser(space, walk.rank, log_determinant) + walk.rank * volume / 2
     period = upper.row % width
 
     def precision(values: Values) -> tuple[np.ndarray, float]:
@@ -127,14 +132,8 @@ class Walking(Term):
 
     def report(self, latent: Sequence[np.ndarray]) -> Variables:
         """Turn draws of the block into the variable that `build` names."""
-        width = self.block.size // self.law.space.size
-        basis = self.block.loading[: self.law.walk.total, :width].toarray()
-        return {
-            self.name: (
-                self.dims,
-                (latent[0].reshape(-1, width) @ basis.T).reshape(-1, *self.law.shape),
-            )
-        }
+        values = (self.block.loading @ latent[0].T).T
+        return {self.name: (self.dims, values.reshape(-1, *self.law.shape))}
 
 
 class GroupLevels(Walking):
