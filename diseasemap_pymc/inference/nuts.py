@@ -17,6 +17,7 @@ from .settings import Settings
 _TARGET_ACCEPT = 0.9
 _CAREFUL_TARGET = 0.99
 _THINNING = 5
+_HARMLESS = r"PyTensor could not link to a BLAS|Loop fusion failed|.*is faster on contiguous"
 # Gradient evaluations times parameters: a first run of roughly ten seconds.
 _CHEAP = 2e8
 # Trajectories this long are the mark of a narrow ridge, as huge counts make.
@@ -34,7 +35,7 @@ def sample_nuts(model: pm.Model, settings: Settings) -> Outcome:
     # nutpie compiles the density with Numba whatever the mode. This mode is for the starting
     # points, which run once and are not worth compiling.
     with warnings.catch_warnings(), pytensor.config.change_flags(mode="FAST_COMPILE", cxx=""):
-        warnings.filterwarnings("ignore", "PyTensor could not link to a BLAS|Loop fusion failed")
+        warnings.filterwarnings("ignore", _HARMLESS)
         compiled = nutpie.compile_pymc_model(model)
 
     def run(thinning: int, target_accept: float, **options: Any) -> Outcome:

@@ -85,7 +85,6 @@ def test_forecasts_cover_at_their_stated_rate(rng, kind):
         covered.append([(np.abs(rank - 0.5) < level / 2).mean() for level in (0.5, 0.8, 0.95)])
     # The cells of one replicate share a trend, so the error comes from between replicates.
     error = np.std(covered, axis=0, ddof=1) / np.sqrt(len(covered))
-    print(kind, np.mean(covered, axis=0).round(3), error.round(3))
     assert (np.abs(np.mean(covered, axis=0) - [0.5, 0.8, 0.95]) < 4 * error).all()
 
 
