@@ -1,7 +1,7 @@
 """Classic data sets, most as a GeoDataFrame indexed by ``area``.
 
-`scotland`, `north_carolina_sids` and the German data need no network. The others are downloaded
-once and cached, unless the folder that ``DISEASEMAP_DATA`` names already holds their files.
+`scotland`, `north_carolina_sids`, `chorley` and the German data need no network. The others are
+downloaded once and cached, unless the folder that ``DISEASEMAP_DATA`` names holds their files.
 """
 
 from ._bugs import south_carolina, west_yorkshire, west_yorkshire_graph
@@ -12,9 +12,18 @@ from ._downloaded import (
     ohio_lung,
     spain_municipalities,
 )
-from ._offline import germany_graph, germany_oral, north_carolina_sids, scotland
+from ._offline import (
+    chorley,
+    chorley_boundary,
+    germany_graph,
+    germany_oral,
+    north_carolina_sids,
+    scotland,
+)
 
 __all__ = [
+    "chorley",
+    "chorley_boundary",
     "germany_graph",
     "germany_oral",
     "london_suicides",

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import geopandas as gpd
 import pandas as pd
+import shapely
 
 from ..graph import AreaGraph
 
@@ -139,6 +140,55 @@ def germany_graph() -> AreaGraph:
     <AreaGraph: 544 areas, 1,416 edges, 1 component>
     """
     return AreaGraph.from_edges(pd.read_csv(_bundled("germany_edges.csv")), areas=range(1, 545))
+
+
+def chorley() -> gpd.GeoDataFrame:
+    """Cancers of the larynx and the lung around an incinerator in Lancashire, 1974-83.
+
+    The disused incinerator is at (354.5, 413.6). The lung cancers serve as controls.
+
+    Returns
+    -------
+    GeoDataFrame
+        The home of each of 1,036 people, as a point in kilometres with no CRS.
+
+        - ``case``: 1 for the 58 cancers of the larynx, 0 for the 978 of the lung.
+
+    Notes
+    -----
+    Coordinates are rounded to 0.1 km, so 330 points repeat an earlier location.
+
+    References
+    ----------
+    .. [1] Diggle (1990). A point process modelling approach to raised incidence of a rare
+       phenomenon in the vicinity of a prespecified point. Journal of the Royal Statistical
+       Society A 153, 349-362. Distributed with the R package spatstat.data.
+
+    Examples
+    --------
+    >>> dm.datasets.chorley()["case"].value_counts().to_dict()
+    {0: 978, 1: 58}
+    """
+    table = pd.read_csv(_bundled("chorley.csv"))
+    return gpd.GeoDataFrame(table[["case"]], geometry=gpd.points_from_xy(table["x"], table["y"]))
+
+
+def chorley_boundary() -> gpd.GeoSeries:
+    """Return the study region of `chorley`: the Chorley and South Ribble Health Authority.
+
+    Returns
+    -------
+    GeoSeries
+        One polygon, in kilometres with no CRS.
+
+    Examples
+    --------
+    >>> round(dm.datasets.chorley_boundary().area.item())
+    315
+    """
+    return gpd.GeoSeries(
+        [shapely.Polygon(pd.read_csv(_bundled("chorley_boundary.csv")).to_numpy())]
+    )
 
 
 def _bundled(name: str) -> Path:

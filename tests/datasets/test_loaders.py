@@ -74,6 +74,17 @@ def test_north_carolina():
     assert areas.loc[areas.contains(raleigh), "name"].tolist() == ["Wake"]
 
 
+def test_chorley():
+    people, boundary = dm.datasets.chorley(), dm.datasets.chorley_boundary()
+    assert list(people.columns) == ["case", "geometry"]
+    assert people["case"].tolist() == [1] * 58 + [0] * 978
+    assert (people.crs, boundary.crs) == (None, None)
+    assert people.get_coordinates().duplicated().sum() == 330
+    assert people.within(boundary.item()).all()
+    # The four cases that prompted the study.
+    assert people.loc[people.distance(shapely.Point(354.5, 413.6)) < 2, "case"].sum() == 4
+
+
 def test_a_wheel_reads_its_own_copy(tmp_path, monkeypatch):
     (tmp_path / "bundled").mkdir()
     monkeypatch.setattr(_offline, "__file__", str(tmp_path / "_offline.py"))
