@@ -1,9 +1,10 @@
-"""Maps of risk, SMR, exceedance, trends and neighbours; and curves over time.
+"""Maps of risk, SMR, exceedance, trends and neighbours; and curves over time and distance.
 
-Every function takes ``ax=`` and returns Matplotlib axes. Maps join values to polygons by id.
+Every function takes ``ax=`` and returns Matplotlib axes. Maps join values to places by id.
 """
 
 from ._cohorts import age_period_cohort
+from ._distance import risk_by_distance
 from ._maps import exceedance_map, risk_map, smr_map
 from ._neighbours import neighbours
 from ._panels import overview, ratio_maps
@@ -16,6 +17,7 @@ __all__ = [
     "neighbours",
     "overview",
     "ratio_maps",
+    "risk_by_distance",
     "risk_map",
     "slope_map",
     "smr_map",

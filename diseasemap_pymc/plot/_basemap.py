@@ -11,8 +11,9 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PathCollection
 from matplotlib.path import Path
 
-from .._messages import notice
+from .._messages import listing, notice
 from ..tables.ids import match_ids
+from ..tables.points import as_sources
 from ..tables.polygons import area_polygons
 from ._scales import Scale
 
@@ -24,11 +25,10 @@ class Basemap:
     """The polygons of a map, by area id, for a figure that draws them ``copies`` times."""
 
     def __init__(self, areas: gpd.GeoDataFrame, area: str | None, copies: int = 1) -> None:
-        self.polygons = area_polygons(areas, area)
-        self.stretch = _stretch(self.polygons)
-        west, south, east, north = self.polygons.total_bounds
-        self.shape = float((east - west) / ((north - south) * self.stretch))  # width over height
-        shapes, shrink = self.polygons.to_numpy(), max(1, np.sqrt(copies / 6))
+        polygons = area_polygons(areas, area)
+        self._place(polygons, polygons.total_bounds)
+        west, south, east, north = self.bounds
+        shapes, shrink = polygons.to_numpy(), max(1, np.sqrt(copies / 6))
         if shrink > 1:
             # Detail too fine to print would still swell a PDF of many small maps.
             shapes = shapely.simplify(shapes, shrink * min(east - west, north - south) / 2500)
@@ -36,13 +36,36 @@ class Basemap:
         # Borders must not drown the colours of small areas.
         self.linewidth = float(np.clip(3 / np.sqrt(len(self.paths)), 0.03, 0.35) / shrink)
 
+    def _place(self, geometry: gpd.GeoSeries, bounds: np.ndarray) -> None:
+        self.geometry, self.bounds, self.stretch = geometry, bounds, _stretch(geometry)
+        west, south, east, north = bounds
+        self.shape = float((east - west) / ((north - south) * self.stretch))  # width over height
+
+    def locate(self, source: Any) -> np.ndarray:
+        """Return the (x, y) of sources in the coordinates of this map."""
+        crs = self.geometry.crs
+        points = as_sources(source, crs)
+        if (points.crs is None) != (crs is None):
+            raise ValueError(
+                "Only one of source= and the map has a CRS. Use .set_crs() on the other."
+            )
+        xy = shapely.get_coordinates(points if crs is None else points.to_crs(crs))
+        low, high = self.bounds.reshape(2, 2)
+        far = ~(np.abs(xy - (low + high) / 2) <= 3.5 * max(high - low)).all(axis=1)
+        if far.any():
+            raise ValueError(
+                f"In source=, {listing(points.index[far])} lies far outside the map. A plain "
+                "(x, y) is in the coordinates of the map being drawn; otherwise pass a GeoSeries."
+            )
+        return xy
+
     def positions(self, ids: Iterable[Any], source: str) -> np.ndarray:
         """Find the polygon of each id; an id without one is an error."""
-        return match_ids(pd.Index(ids), self.polygons.index, source=source, target="map")
+        return match_ids(pd.Index(ids), self.geometry.index, source=source, target="map")
 
     def align(self, values: pd.Series | pd.DataFrame, source: str) -> np.ndarray:
         """Put values in the order of the polygons, with NaN where there is none."""
-        aligned = np.full((len(self.paths), *values.shape[1:]), np.nan)
+        aligned = np.full((len(self.geometry), *values.shape[1:]), np.nan)
         aligned[self.positions(values.index, source)] = values.to_numpy()
         return aligned
 
@@ -58,7 +81,10 @@ class Basemap:
                 paths = [self.paths[i] for i in np.flatnonzero(chosen)]
                 layer = PathCollection(paths, linewidth=self.linewidth, joinstyle="round", **style)
                 ax.add_collection(layer, autolim=False)
-        ax.update_datalim(self.polygons.total_bounds.reshape(2, 2))
+        self._frame(ax)
+
+    def _frame(self, ax: Axes) -> None:
+        ax.update_datalim(self.bounds.reshape(2, 2))
         ax.margins(0.015)
         ax.set_aspect(self.stretch)
         ax.set_axis_off()

@@ -21,6 +21,16 @@ _WIDTH, _HEIGHT = 7.2, 8.0
 # A dollar sign in a title or an id is a dollar sign.
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
 MINUS = "\N{MINUS SIGN}"
+# Edged in white, to show on the darkest class.
+_SOURCE: dict[str, Any] = {
+    "ls": "",
+    "marker": "^",
+    "color": "black",
+    "mec": "white",
+    "mew": 0.7,
+    "zorder": 5,
+    "clip_on": False,
+}
 
 
 def panels(ax: Any, count: int, shape: float) -> list[Axes]:
@@ -87,15 +97,21 @@ def maps(
     *,
     below: bool | None = None,
     blank: str = "No data",
+    sources: np.ndarray | None = None,
 ) -> None:
     """Draw aligned values under their titles (None for none), with one legend for them all."""
+    keys: list[Any] = []
     for ax, aligned in zip(axes, layers.values(), strict=True):
         basemap.choropleth(ax, aligned, scale)
+        if sources is not None:
+            size = float(np.clip(2.5 * inches(ax).min(), 4, 8))
+            keys = ax.plot(*sources.T, markersize=size, label="Source", **_SOURCE)
     if list(layers) != [None]:
         _titles(axes, [str(text) for text in layers])
     below = legend_below(axes, basemap.shape) if below is None else below
-    missing = any(np.isnan(aligned).any() for aligned in layers.values())
-    _legend(axes, scale, label, below=below, blank=blank if missing else None)
+    if any(np.isnan(aligned).any() for aligned in layers.values()):
+        keys.append(Patch(label=blank, linewidth=0.4, **MISSING))
+    _legend(axes, scale, label, below=below, keys=keys)
 
 
 def heading(ax: Axes, text: str) -> None:
@@ -125,9 +141,9 @@ def _titles(axes: Sequence[Axes], texts: list[str]) -> None:
 
 
 def _legend(
-    axes: Sequence[Axes], scale: Scale, label: str, *, below: bool, blank: str | None
+    axes: Sequence[Axes], scale: Scale, label: str, *, below: bool, keys: list[Any]
 ) -> None:
-    """Draw one bar of classes for all of ``axes``, with a hatched entry for ``blank`` areas."""
+    """Draw one bar of classes for all of ``axes``, with any other ``keys`` under it."""
     classes = len(scale.colours)
     boxes = [ax.get_position(original=True) for ax in axes]
     span = len({round(box.x0 if below else box.y0, 2) for box in boxes})
@@ -154,9 +170,9 @@ def _legend(
     bar.set_label(label, fontsize="small", **LITERAL)
     for lines in (bar.ax.spines["outline"], bar.dividers):
         lines.set(linewidth=0.4, edgecolor="0.3")
-    if blank:
+    if keys:
         entry = bar.ax.legend(
-            handles=[Patch(label=blank, linewidth=0.4, **MISSING)],
+            handles=keys,
             loc="upper center" if below else "upper left",
             frameon=False,
             fontsize="small",

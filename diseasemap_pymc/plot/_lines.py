@@ -78,6 +78,32 @@ def frame(ax: Axes, x: np.ndarray, shown: np.ndarray) -> None:
     ax.tick_params(labelsize="small")
 
 
+def legend(ax: Axes, keys: list[Any]) -> None:
+    """Put the keys under the axes, where they can hide no line."""
+    labels = [key.get_label() for key in keys]
+    widths = [0.065 * len(label) + 0.5 for label in labels]
+    room = inches(ax)[0]
+    columns = len(keys)
+    while columns > 1 and sum(map(max, np.array_split(widths, columns))) > room:
+        columns -= 1
+    legend = ax.legend(
+        keys,
+        # Matplotlib would drop a label that starts with an underscore.
+        [" "] * len(keys),
+        loc="upper center",
+        bbox_to_anchor=(0.5, 0),
+        borderaxespad=4,
+        borderpad=0,
+        ncols=columns,
+        frameon=False,
+        fontsize="small",
+        handlelength=1.6,
+        columnspacing=1.5,
+    )
+    for text, label in zip(legend.get_texts(), labels, strict=True):
+        text.set(text=label, **LITERAL)
+
+
 class _RoundRatios(ticker.Locator):
     """Ticks at round numbers, 1 among them, that follow a change of limits."""
 

@@ -1,6 +1,7 @@
 """Maps of one quantity: a single one, or one for each period."""
 
 from collections.abc import Callable, Hashable, Sequence
+from functools import partial
 from typing import Any
 
 import geopandas as gpd
@@ -10,8 +11,9 @@ from matplotlib.axes import Axes
 
 from .._compat import Fit
 from .._messages import check_choice
+from ..posterior.draws import require_group
 from . import _labels, _layout, _values
-from ._basemap import Basemap
+from ._dots import map_of
 from ._periods import Time, several
 from ._scales import Breaks, Scale, probability_scale, ratio_scale
 
@@ -22,6 +24,7 @@ def risk_map(
     *,
     statistic: str = "mean",
     residual: bool = False,
+    source: Any = None,
     outcome: Hashable | None = None,
     time: Time = None,
     area: str | None = None,
@@ -35,13 +38,18 @@ def risk_map(
     fit : InferenceData or DataTree
         The result of `fit`.
     areas : GeoDataFrame
-        The polygons, in any order. Every fitted area needs one; others are hatched.
+        The polygons, in any order. Every fitted area needs one; others are hatched. Or points,
+        drawn as dots with the most extreme on top: for `dm.models.case_control`, the table that
+        the model was given.
     statistic : {"mean", "median", "lower", "upper", "marginal_risk"}
         The posterior summary; "lower" and "upper" are the limits of the 95% interval. A
         zero-inflated model's risk leaves out the structural zeros: "marginal_risk" is the
         posterior mean of the risk that includes them.
     residual : bool
         Map exp(area effect): the risk that the intercept and covariates leave unexplained.
+    source : (x, y), list of them, GeoSeries or GeoDataFrame, optional
+        Sources to mark. A plain (x, y) is in the coordinates of ``areas``; points with a CRS are
+        reprojected.
     outcome : str, optional
         The disease to map, which a fit of several diseases needs.
     time : period or list of periods, optional
@@ -76,7 +84,10 @@ def risk_map(
         )
     risks = _values.by_period(table[statistic], time, fit)
     label = _labels.of(outcome, _labels.risk(fit, statistic, residual=residual))
-    return _draw(risks, time, areas, area, ratio_scale, breaks, label, ax)
+    # A cluster, or the ground near a source, is a few areas among many: the scale must reach them.
+    focal = _values.of_people(fit) or "source" in require_group(fit, "constant_data").dims
+    scale = partial(ratio_scale, inner=1) if focal else ratio_scale
+    return _draw(fit, risks, time, areas, area, scale, breaks, label, ax, source=source)
 
 
 def smr_map(
@@ -112,10 +123,12 @@ def smr_map(
     >>> ax = dm.plot.smr_map(scotland_fit, dm.datasets.scotland(), breaks=[0.5, 1, 2])
     """
     table = fit if isinstance(fit, pd.DataFrame) and "smr" in fit else _values.risk_table(fit)
-    smrs = _values.smr(_values.select(table, outcome))
+    smrs = _values.smr(_values.select(table, outcome), fit)
     ratios = _values.by_period(smrs, time, fit, observed=True)
     label = _labels.of(outcome, "SMR (observed / expected)")
-    return _draw(ratios, time, areas, area, ratio_scale, breaks, label, ax, _labels.no_smr(fit))
+    return _draw(
+        fit, ratios, time, areas, area, ratio_scale, breaks, label, ax, _labels.no_smr(fit)
+    )
 
 
 def exceedance_map(
@@ -124,6 +137,7 @@ def exceedance_map(
     threshold: float = 1.0,
     *,
     residual: bool = False,
+    source: Any = None,
     outcome: Hashable | None = None,
     time: Time = None,
     area: str | None = None,
@@ -138,7 +152,7 @@ def exceedance_map(
         As in `risk_map`.
     threshold : float
         The relative risk to exceed.
-    residual, outcome, time, area, ax
+    residual, source, outcome, time, area, ax
         As in `risk_map`.
     breaks : sequence of float or str, optional
         Increasing probabilities, or the name of a mapclassify scheme. By default 0.2, 0.8 and
@@ -156,10 +170,13 @@ def exceedance_map(
     chances = _values.exceedance(fit, threshold, residual=residual, outcome=outcome)
     probabilities = _values.by_period(chances, time, fit)
     label = _labels.of(outcome, _labels.exceedance(fit, threshold, residual=residual))
-    return _draw(probabilities, time, areas, area, probability_scale, breaks, label, ax)
+    return _draw(
+        fit, probabilities, time, areas, area, probability_scale, breaks, label, ax, source=source
+    )
 
 
 def _draw(
+    fit: Any,
     values: pd.DataFrame,
     time: Time,
     areas: gpd.GeoDataFrame,
@@ -169,12 +186,13 @@ def _draw(
     label: str,
     ax: Any,
     blank: str = "No data",
+    source: Any = None,
 ) -> Axes | np.ndarray:
-    basemap = Basemap(areas, area, values.shape[1])
+    basemap = map_of(areas, area, values.index, values.shape[1], fit)
+    sources = None if source is None else basemap.locate(source)
     aligned = basemap.align(values, "fit")
     scale = make_scale(aligned.ravel(), breaks)
     axes = _layout.panels(ax, values.shape[1], basemap.shape)
-    _layout.maps(
-        basemap, axes, dict(zip(values, aligned.T, strict=True)), scale, label, blank=blank
-    )
+    layers = dict(zip(values, aligned.T, strict=True))
+    _layout.maps(basemap, axes, layers, scale, label, blank=blank, sources=sources)
     return np.array(axes, dtype=object) if several(time) and list(values) != [None] else axes[0]

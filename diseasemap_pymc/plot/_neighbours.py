@@ -49,7 +49,7 @@ def neighbours(
     graph = as_graph(graph, area)
     basemap = Basemap(areas, area)
     positions = basemap.positions(graph.areas, "graph")
-    points = _centres(basemap.polygons.to_numpy()[positions])
+    points = _centres(basemap.geometry.to_numpy()[positions])
     ends = [graph.areas.get_indexer(graph.edges[end]) for end in ("area", "neighbour")]
     lonely = graph.areas.isin(graph.islands)
     missing = ~np.isin(np.arange(len(basemap.paths)), positions)

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 
 from .._compat import Fit
 from . import _labels, _layout, _values
-from ._basemap import Basemap
+from ._dots import map_of
 from ._periods import Time, has_time, several
 from ._scales import Breaks, probability_scale, ratio_scale
 
@@ -63,7 +63,8 @@ def ratio_maps(
     ['1974-78', '1979-84']
     """
     panels = _titled(ratios, time)
-    basemap = Basemap(areas, area, sum(values.shape[1] for _, values in panels))
+    first = ratios if hasattr(ratios, "posterior") else next(iter(ratios.values()))
+    basemap = map_of(areas, area, panels[0][1].index, sum(v.shape[1] for _, v in panels), first)
     layers = {}
     for source, values in panels:
         for title, aligned in zip(values, basemap.align(values, source).T, strict=True):
@@ -117,10 +118,10 @@ def overview(
     table = _values.select(_values.risk_table(fit, threshold), outcome)
     parts = [
         _values.by_period(column, time, fit, most=_MOST_PERIODS, observed=True)
-        for column in (_values.smr(table), table["mean"], table["exceedance"])
+        for column in (_values.smr(table, fit), table["mean"], table["exceedance"])
     ]
     periods = list(parts[0])
-    basemap = Basemap(areas, area, 3 * len(periods))
+    basemap = map_of(areas, area, parts[0].index, 3 * len(periods), fit)
     # Joined once, so that a notice about the ids is given once.
     aligned = basemap.align(pd.concat(parts, axis=1), "fit")
     smrs, risks, chances = aligned.T.reshape(3, len(periods), -1)

@@ -42,9 +42,9 @@ class Scale:
         return self.colours[np.searchsorted(self.cuts, values, side="right")]
 
 
-def ratio_scale(values: np.ndarray, breaks: Breaks = None) -> Scale:
+def ratio_scale(values: np.ndarray, breaks: Breaks = None, inner: float = 0.9) -> Scale:
     """Make classes that are blue below 1, red above it, and neutral if they span it."""
-    cuts = _ladder(values) if breaks is None else _cuts(breaks, values, top=np.inf)
+    cuts = _ladder(values, inner) if breaks is None else _cuts(breaks, values, top=np.inf)
     return _diverging(cuts, 1)
 
 
@@ -76,10 +76,10 @@ def probability_scale(values: np.ndarray, breaks: Breaks = None) -> Scale:
     return Scale(cuts, colormaps["Purples"](np.linspace(0.1, 0.88, len(cuts) + 1)), ("0", "1"))
 
 
-def _ladder(values: np.ndarray) -> np.ndarray:
-    """Choose the ladder that leaves about a tenth of the areas in its two outer classes."""
+def _ladder(values: np.ndarray, inner: float) -> np.ndarray:
+    """Choose the ladder that keeps about the share ``inner`` of areas out of its outer classes."""
     positive = values[np.isfinite(values) & (values > 0)]
-    spread = np.quantile(np.abs(np.log(positive)), 0.9) if positive.size else np.log(2)
+    spread = np.quantile(np.abs(np.log(positive)), inner) if positive.size else np.log(2)
     if (values == 0).any():
         # A zero has no logarithm, but must not share a class with ratios near 1.
         spread = max(spread, np.log(2))

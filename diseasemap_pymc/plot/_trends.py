@@ -93,7 +93,7 @@ def trends(
     _lines.mark_forecast(ax, x, periods.fitted)
     ax.set_ylabel("SMR (observed / expected)" if raw else "Relative risk")
     ax.set_xlabel("Period")
-    _legend(ax, keys + _symbols([table for _, table, _ in main], None if raw else level))
+    _lines.legend(ax, keys + _symbols([table for _, table, _ in main], None if raw else level))
     return ax
 
 
@@ -177,29 +177,3 @@ def _symbols(tables: list[pd.DataFrame], level: float | None) -> list[Any]:
     if any((table["smr"] == 0).any() for table in tables):
         keys.append(Line2D([], [], color=_lines.INK, label="No cases", **_ZERO))
     return keys
-
-
-def _legend(ax: Axes, keys: list[Any]) -> None:
-    """Put the keys under the axes, where they can hide no line."""
-    labels = [key.get_label() for key in keys]
-    widths = [0.065 * len(label) + 0.5 for label in labels]
-    room = _layout.inches(ax)[0]
-    columns = len(keys)
-    while columns > 1 and sum(map(max, np.array_split(widths, columns))) > room:
-        columns -= 1
-    legend = ax.legend(
-        keys,
-        # Matplotlib would drop a label that starts with an underscore.
-        [" "] * len(keys),
-        loc="upper center",
-        bbox_to_anchor=(0.5, 0),
-        borderaxespad=4,
-        borderpad=0,
-        ncols=columns,
-        frameon=False,
-        fontsize="small",
-        handlelength=1.6,
-        columnspacing=1.5,
-    )
-    for text, label in zip(legend.get_texts(), labels, strict=True):
-        text.set(text=label, **_layout.LITERAL)

@@ -7,12 +7,14 @@ import numpy as np
 import pandas as pd
 
 from .. import posterior
-from .._compat import Fit
+from .._compat import Fit, group
 from .._messages import check_choice, listing
 from ..posterior.draws import require_group
 from ._periods import MOST_PANELS, Periods, Time, has_time
 
 _Table = TypeVar("_Table", pd.Series, pd.DataFrame)
+# To an area, on average, for a map of SMRs.
+_FEWEST_PEOPLE = 5
 
 
 def by_area(values: pd.Series, source: str) -> pd.Series:
@@ -98,6 +100,12 @@ def zero_inflated(fit: Fit) -> bool:
     return "structural_zero" in require_group(fit, "posterior")
 
 
+def of_people(fit: Any) -> bool:
+    """Tell whether this is a fit whose rows are single cases and controls."""
+    data = group(fit, "constant_data") if hasattr(fit, "posterior") else None
+    return data is not None and "trials" in data and bool((data["trials"] == 1).all())
+
+
 def risk_table(fit: Fit, threshold: float = 1.0, **options: Any) -> pd.DataFrame:
     """Summarise a fit, catching the likely mix-ups of arguments."""
     check_fit(fit)
@@ -112,8 +120,13 @@ def exceedance(
     return select(posterior.exceedance(fit, threshold, residual=residual), outcome)
 
 
-def smr(table: pd.DataFrame) -> pd.Series:
-    """Take the SMRs from a risk table."""
+def smr(table: pd.DataFrame, fit: Any) -> pd.Series:
+    """Take the SMRs from a fit's risk table."""
+    if of_people(fit) and len(table) > fit["constant_data"]["trials"].size / _FEWEST_PEOPLE:
+        raise ValueError(
+            "An address has too few cases and controls for an SMR to mean anything. Use risk_map "
+            "and exceedance_map, or show the people themselves with points.plot(column=...)."
+        )
     if table["smr"].isna().all():
         raise ValueError(
             "The fit has no area with a known count, so it has no SMRs. Map your own with "
