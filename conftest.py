@@ -1,10 +1,12 @@
 import os
 from pathlib import Path
 
+import geopandas as gpd
 import matplotlib
 import numpy as np
 import pandas as pd
 import pytest
+import shapely
 from hypothesis import settings
 
 import diseasemap_pymc as dm
@@ -56,11 +58,22 @@ def panel_fit():
     return dm.fit(model, seed=1, progress=False)
 
 
+@pytest.fixture(scope="session")
+def source_fit():
+    """Squares of side 1 around a source at (204, 304), which triples the risk beside it."""
+    x, y = np.mgrid[200:208, 300:308].reshape(2, -1)
+    risk = 1 + 2 * np.exp(-0.8 * np.hypot(x - 203.5, y - 303.5))
+    columns = {"cases": np.random.default_rng(1).poisson(20 * risk), "expected": 20.0}
+    areas = gpd.GeoDataFrame(columns, geometry=shapely.box(x, y, x + 1, y + 1))
+    model = dm.models.focused("cases ~ 1", areas, expected="expected", source=(204, 304))
+    return dm.fit(model, seed=1, progress=False)
+
+
 @pytest.fixture(autouse=True)
 def _doctest_names(request, doctest_namespace):
     """Give examples `dm`, and the shared fits to those that name them."""
     doctest_namespace["dm"] = dm
     examples = getattr(getattr(request.node, "dtest", None), "examples", [])
-    for name in ("scotland_fit", "panel_fit"):
+    for name in ("scotland_fit", "panel_fit", "source_fit"):
         if any(name in example.source for example in examples):
             doctest_namespace[name] = request.getfixturevalue(name)

@@ -24,7 +24,9 @@ _HOMES = {
     "exceedance": "posterior",
     "fit": "inference",
     "loo": "posterior",
+    "risk_by_distance": "posterior",
     "risk_table": "posterior",
+    "risk_within": "posterior",
     "slopes": "posterior",
     "smr": "classical",
     "trend_table": "posterior",
@@ -54,7 +56,9 @@ if TYPE_CHECKING:
     from .posterior import dic as dic
     from .posterior import exceedance as exceedance
     from .posterior import loo as loo
+    from .posterior import risk_by_distance as risk_by_distance
     from .posterior import risk_table as risk_table
+    from .posterior import risk_within as risk_within
     from .posterior import slopes as slopes
     from .posterior import trend_table as trend_table
     from .posterior import variance_shares as variance_shares

@@ -108,7 +108,11 @@ def assert_same_posterior(first, second, names):
     for name in names:
         pair = [draws_of(result, name) for result in (first, second)]
         # These can have tails too heavy for the error of an sd to be estimated.
-        pair = [np.log(draws) for draws in pair] if name in ("relative_risk", "range") else pair
+        pair = (
+            [np.log(draws) for draws in pair]
+            if name in ("relative_risk", "range", "range_exposure")
+            else pair
+        )
         pair = [draws[..., :: 1 + draws.shape[2] // 12] for draws in pair]
         for summary in summaries:
             error = np.hypot(*(standard_error(draws, summary) for draws in pair))

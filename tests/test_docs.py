@@ -7,7 +7,10 @@ import matplotlib.pyplot as plt
 import pytest
 
 ROOT = Path(__file__).parents[1]
-PAGES = ["README.md", *(f"docs/{n}.md" for n in ("models", "counts", "several-diseases", "priors"))]
+PAGES = [
+    "README.md",
+    *(f"docs/{n}.md" for n in ("models", "counts", "several-diseases", "priors", "sources")),
+]
 PAGES.append(pytest.param("docs/time.md", marks=pytest.mark.slow))
 
 

@@ -1,6 +1,7 @@
 """Small models that between them use every factory and option."""
 
 import warnings
+from inspect import signature
 
 import geopandas as gpd
 import numpy as np
@@ -46,6 +47,11 @@ YEARS = {"data": PANEL, "area": "area", "time": "year"}
 SERIES = {"data": PANEL[PANEL.area == "d"], "time": "year", "formula": "cases ~ 1"}
 AGES = YEARS | {"age": "age", "expected": None, "population": "expected"}
 AGES["data"] = pd.concat([PANEL.assign(age=50 + k, cases=PANEL.cases + k**2) for k in range(3)])
+PEOPLE = {"data": PLACES.iloc[[0, 0, 1, 2, 3, 3, 4, 5]].assign(cases=[1, 0, np.nan, 0, 1, 0, 0, 1])}
+MONITORS = gpd.GeoDataFrame(
+    {"no2": [4.0, 9, 5, 7]}, geometry=gpd.points_from_xy([0, 500, 900, 1300], [50, 300, 0, 200])
+)
+EXPOSED = {"data": PLACES.set_geometry(PLACES.buffer(60, cap_style="square")), "monitors": MONITORS}
 
 
 # Every factory needs an entry. Each option set is one model.
@@ -108,6 +114,17 @@ MODELS = {
         ),
     ],
     "space_time_ar": [YEARS | {"forecast": 1}, YEARS | {"priors": {"rho_time": Fixed(1)}}],
+    "focused": [
+        {"data": PLACES, "source": (300, 100), "field": "bym2"},
+        {"data": PLACES, "source": [(0, 9), (900, 0)], "priors": {"excess": Fixed(1)}},
+        {"data": PLACES, "source": (300, 100), "direction": True, "formula": "cases ~ 1"},
+    ],
+    "case_control": [PEOPLE | {"field": "bym", "source": (300, 100)}, PEOPLE],
+    "misaligned_exposure": [
+        EXPOSED | {"field": "icar"},
+        EXPOSED | {"joint": False, "priors": {"exposure_beta": Flat()}},
+        EXPOSED | {"kernel": "matern", "priors": {"sigma_measurement": Fixed(0.1)}},
+    ],
     "age_period_cohort": [AGES | {"forecast": 1}],
 }
 
@@ -117,8 +134,8 @@ VARIANTS = [(name, number) for name in MODELS for number in range(len(MODELS[nam
 
 def build(name, number=0):
     common = {"formula": "cases ~ x + z", "data": DATA, "expected": "expected", "graph": PIECES}
-    if name == "time_series":
-        del common["graph"]
+    factory = getattr(dm.models, name)
+    common = {key: value for key, value in common.items() if key in signature(factory).parameters}
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "The overall rate comes from the exact counts")
-        return getattr(dm.models, name)(**common | MODELS[name][number])
+        return factory(**common | MODELS[name][number])

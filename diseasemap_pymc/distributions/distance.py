@@ -1,5 +1,6 @@
 """Gaussian fields whose correlation falls with distance."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -30,57 +31,80 @@ class Kernel:
         self.power = self.smoothness if name == "powered_exponential" else 1.0
         self.powered, self.size = distances**self.power, len(distances)
 
-    def correlation(self, reach: Any, xp: Any = np) -> Any:
-        """Return the correlation matrix for this range."""
+    def at(self, reach: Any, xp: Any = np) -> Any:
+        """Return the correlation at each of the distances, for this range."""
         scaled = self.powered / reach**self.power
-        if self.name == "matern":
-            scaled = np.sqrt(8 * self.smoothness) * scaled
-            terms = (c * scaled**k for k, c in enumerate(_MATERN[self.smoothness]) if k)
-            matrix = (1 + sum(terms)) * xp.exp(-scaled)
-        else:
-            matrix = xp.exp(-2 * scaled)
-        return np.float64(1 - _NUGGET) * matrix + _NUGGET * np.eye(self.size)
+        if self.name != "matern":
+            return xp.exp(-2 * scaled)
+        scaled = np.sqrt(8 * self.smoothness) * scaled
+        terms = (c * scaled**k for k, c in enumerate(_MATERN[self.smoothness]) if k)
+        return (1 + sum(terms)) * xp.exp(-scaled)
+
+    def correlation(self, reach: Any, xp: Any = np) -> Any:
+        """Return the correlation matrix, where the distances are a matrix."""
+        return np.float64(1 - _NUGGET) * self.at(reach, xp) + _NUGGET * np.eye(self.size)
 
 
 class _Whitened(Transform):
-    """The non-centred form."""
+    """The non-centred form. ``moments`` gives the mean and root from the two parameters."""
 
     name = "white"
     ndim_supp = 1
 
-    def __init__(self, kernel: Kernel) -> None:
-        self.kernel = kernel
-
-    def root(self, inputs: Any) -> Any:
-        return inputs[-1] * pt.linalg.cholesky(self.kernel.correlation(inputs[-2], pt))
+    def __init__(self, moments: Callable[[Any, Any], tuple[Any, Any]]) -> None:
+        self.moments = moments
 
     def forward(self, value: Any, *inputs: Any) -> Any:
-        return pt.linalg.solve_triangular(self.root(inputs), value, lower=True)
+        mean, root = self.moments(*inputs[-2:])
+        return pt.linalg.solve_triangular(root, value - mean, lower=True)
 
     def backward(self, value: Any, *inputs: Any) -> Any:
-        return self.root(inputs) @ value
+        mean, root = self.moments(*inputs[-2:])
+        return mean + root @ value
 
     def log_jac_det(self, value: Any, *inputs: Any) -> Any:
-        return pt.log(pt.diagonal(self.root(inputs))).sum()
+        return pt.log(pt.diagonal(self.moments(*inputs[-2:])[1])).sum()
 
 
-class DistanceLaw(Law):
+class GaussianLaw(Law):
+    """A Gaussian vector, given its mean and the lower Cholesky root of its covariance."""
+
+    name = "Gaussian"
+    signature = "(n),(n,n)->(n)"
+
+    def __init__(self, size: int) -> None:
+        self.shape, self.transform = (size,), _Whitened(self.moments)
+
+    def moments(self, first: Any, second: Any, xp: Any = pt) -> tuple[Any, Any]:
+        """Return the mean and the root, from the parameters."""
+        return first, second
+
+    def logp(self, value: Any, *parameters: Any) -> Any:
+        """Return the log density."""
+        white = self.transform.forward(value, *parameters)
+        volume = self.transform.log_jac_det(white, *parameters)
+        return pm.logp(pm.Normal.dist(), white).sum() - volume
+
+    def start(self, *parameters: Any) -> Any:
+        """Return the mean."""
+        return self.moments(*parameters)[0]
+
+    def draw(self, rng: np.random.Generator, *parameters: Any) -> np.ndarray:
+        """Return one draw."""
+        mean, root = self.moments(parameters[0], parameters[1], np)
+        return mean + root @ rng.standard_normal(self.shape)
+
+
+class DistanceLaw(GaussianLaw):
     """A Gaussian field with parameters range and sigma."""
 
     name = "GaussianField"
     signature = "(),()->(n)"
 
     def __init__(self, kernel: Kernel) -> None:
-        self.kernel, self.shape, self.transform = kernel, (kernel.size,), _Whitened(kernel)
+        super().__init__(kernel.size)
+        self.kernel = kernel
 
-    def logp(self, value: Any, *parameters: Any) -> Any:
-        """Return the log density."""
-        white = self.transform.forward(value, *parameters)
-        return pm.logp(pm.Normal.dist(), white).sum() - self.transform.log_jac_det(
-            white, *parameters
-        )
-
-    def draw(self, rng: np.random.Generator, *parameters: Any) -> np.ndarray:
-        """Return one draw."""
-        root = np.linalg.cholesky(self.kernel.correlation(parameters[0]))
-        return parameters[1] * root @ rng.standard_normal(self.shape)
+    def moments(self, first: Any, second: Any, xp: Any = pt) -> tuple[Any, Any]:
+        """Return the mean and the root, from the range and sigma."""
+        return 0.0, second * xp.linalg.cholesky(self.kernel.correlation(first, xp))

@@ -7,7 +7,8 @@ import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions import transforms
 
-from ..priors import PC, Beta, Fixed, Flat, HalfNormal, PCRange, Prior, Uniform
+from ..priors import PC, Beta, Fixed, Flat, HalfNormal, LogNormal, Normal, PCRange, Prior, Uniform
+from ..priors.standard import LessOne
 from .law import FromLaw, Law
 
 
@@ -19,7 +20,9 @@ class PriorLaw(Law):
     def __init__(self, prior: Prior) -> None:
         self.prior, self.name = prior, repr(prior).partition("(")[0]
         low, high = prior._support
-        self.transform = transforms.log if high == np.inf else transforms.Interval(low, high)
+        self.transform = transforms.Interval(low, high if high < np.inf else None)
+        if (low, high) == (0, np.inf):
+            self.transform = transforms.log
 
     def logp(self, value: Any, *parameters: Any) -> Any:
         """Return the log density."""
@@ -34,7 +37,9 @@ class PriorLaw(Law):
     def start(self, *parameters: Any) -> float:
         """Return the median, within reason: that of a vague gamma prior is astronomical."""
         median = self.prior.quantile(0.5)
-        return median if isinstance(self.prior, PCRange) else float(np.clip(median, 0.01, 2))
+        return (
+            median if isinstance(self.prior, PCRange | LessOne) else float(np.clip(median, 0.01, 2))
+        )
 
 
 def prior_variable(name: str, prior: Prior, dims: tuple[str, ...] = ()) -> Any:
@@ -50,6 +55,10 @@ def prior_variable(name: str, prior: Prior, dims: tuple[str, ...] = ()) -> Any:
             return pm.Exponential(name, lam=np.float64(prior.rate), **where)
         case HalfNormal():
             return pm.HalfNormal(name, sigma=np.float64(prior.sd), **where)
+        case Normal():
+            return pm.Normal(name, np.float64(prior.mean), np.float64(prior.sd), **where)
+        case LogNormal():
+            return pm.LogNormal(name, np.log(prior.median), np.float64(prior.sd), **where)
         case Uniform():
             return pm.Uniform(name, np.float64(prior.low), np.float64(prior.high), **where)
         case Beta():
@@ -57,3 +66,8 @@ def prior_variable(name: str, prior: Prior, dims: tuple[str, ...] = ()) -> Any:
         case Flat():
             return pm.HalfFlat(name, **where)
     return FromLaw(name, PriorLaw(prior), 0.0, **where)
+
+
+def real_variable(name: str, prior: Prior) -> Any:
+    """Do the same for a scalar that may be negative."""
+    return pm.Flat(name) if isinstance(prior, Flat) else prior_variable(name, prior)

@@ -22,6 +22,7 @@ from .proposal import Proposal
 from .stand_in import StandIn
 
 _MOST_STEPS = 48
+_MIRROR_SHARE = 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -174,6 +175,11 @@ class Chain:
                     theta[group] += length * proposal.bases[0] @ rng.standard_normal(group.size)
                     state = move_theta(state, theta, 0.0, tuning.stand_in, rng)[0]
                     density[k] = proposal.log_density(state.theta[group])
+            if self.model.mirrored and rng.random() < _MIRROR_SHARE:
+                theta = state.theta.copy()
+                theta[self.model.mirrored] *= -1
+                state = move_theta(state, theta, 0.0, tuning.stand_in, rng)[0]
+                density = [proposal.log_density(state.theta[group]) for group, proposal in parts]
             state, z_chance = move_z(state, tuning, rng)
             self.state = state
             yield Sweep(state, sum(chances) / len(parts) if parts else 1.0, z_chance, trials)

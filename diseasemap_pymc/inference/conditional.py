@@ -73,7 +73,7 @@ class Conditional:
         spread = model.spread(self.factor.colour(np.vstack([anchor, self.normals])))
         covariance = model.predictor_covariance(self.factor.inverse_entries())
         covariance -= np.einsum("kci,lci->ikl", spread[:, 1:], spread[:, 1:])
-        return Marginals(spread[:, 0] + model.offset, covariance, pivot)
+        return Marginals(spread[:, 0] + stand_in.offset, covariance, pivot)
 
     def left_out(self, z: np.ndarray) -> np.ndarray:
         """Return the curvature between separated bands, in white coordinates, times z."""

@@ -14,7 +14,7 @@ from .conditional import Conditional
 from .coupling import Coupling
 from .integration import MOST_DIMENSIONS, Design, choose_design
 from .latent import LatentModel
-from .mode import Mode, settle
+from .mode import Mode, conditional_at, settle
 from .recorder import Recorder
 from .result import Outcome
 from .settings import Settings
@@ -108,7 +108,7 @@ class _Skewed:
         prior = model.prior_at(node.theta)
         self.model, self.marginals = model, node.marginals
         self.conditional = Conditional(model, prior, stand_in_over(model, node.over, prior.values))
-        self.mean, self.negligible = self.conditional.mean, False
+        self.negligible = False
         self.coupling = Coupling(self.conditional) if model.separated else None
         over = Marginals(node.over.mean, node.over.covariance)
         hermite = over.nodes[:, None] * over.nodes - np.eye(len(over.nodes))[..., None]
@@ -117,13 +117,23 @@ class _Skewed:
         self.third = np.einsum("kabi,iac,ibd->kcdi", white, over.inverse_root, over.inverse_root)
         self.centring = np.einsum("kabi,iab->ki", self.third, node.marginals.covariance)
 
-    def draw(self, rng: np.random.Generator, count: int) -> tuple[np.ndarray, np.ndarray]:
+    def draw(self, rng: np.random.Generator, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return x, and the sum of the squared corrections to eta, in units of its variance."""
-        model, conditional = self.model, self.conditional
+        if not self.model.shifting:
+            return self._draw(self.conditional, rng, len(theta))
+        # x must make up for the offset at each draw's own theta, and not the node's.
+        own = (conditional_at(self.model, point, self.conditional.stand_in) for point in theta)
+        x, squares = zip(*(self._draw(conditional, rng, 1) for conditional in own), strict=True)
+        return np.vstack(x), np.sum(squares, axis=0)
+
+    def _draw(
+        self, conditional: Conditional, rng: np.random.Generator, count: int
+    ) -> tuple[np.ndarray, np.ndarray]:
+        model, mean = self.model, conditional.mean
         z = rng.standard_normal((count, model.size))
         deviation = conditional.deviation(self.coupling.reshape(z) if self.coupling else z)
         if self.negligible:
-            return self.mean + deviation, np.zeros(model.offset.shape)
+            return mean + deviation, np.zeros(model.offset.shape)
         eta = model.spread(deviation)
         force = np.einsum("kabi,adi,bdi->kid", self.third, eta, eta) - self.centring[..., None]
         pushed = (model.loading.T @ force.reshape(-1, count)).T / 6
@@ -132,7 +142,7 @@ class _Skewed:
         # On a large map the correction is most of the cost, so it stops once seen to be slight.
         slight = count >= 10 and squares.max() < count * _SLIGHT_CORRECTION**2
         self.negligible = slight and model.size > _COSTLY
-        return self.mean + deviation + correction, squares
+        return mean + deviation + correction, squares
 
     def misfit(self) -> np.ndarray:
         """Return the sd of each count's remainder beyond its cubic term."""
@@ -193,7 +203,7 @@ def _draw(
         skewed, draws = _Skewed(model, node), np.flatnonzero(assigned == task[0])
         squares = 0.0
         for batch in np.split(draws, range(recorder.batch, draws.size, recorder.batch)):
-            x, more = skewed.draw(task[1], batch.size)
+            x, more = skewed.draw(task[1], theta[batch])
             recorder.record(batch, [model.hyperprior(t)[0] for t in theta[batch]], x)
             squares = squares + more
             workers.tick(batch.size)
@@ -204,6 +214,12 @@ def _draw(
     *squares, misfit, unsettled = np.sum(checks, axis=0) / total
     correction = np.sqrt(np.max(squares, axis=0))
     doubts = [design.doubt] if design.doubt else []
+    if model.mirrored:
+        mirror = mode.theta.copy()
+        mirror[model.mirrored] *= -1
+        here, there = nodes([0 * mirror, np.linalg.solve(mode.basis, mirror - mode.theta)])
+        if there > here - 6:
+            doubts.append("the exposure's coefficient may have a second mode, of opposite sign")
     if unsettled.max() > 0.01:
         doubts.append("the Gaussian approximation did not settle")
     # A zero that may be structural gives a shoulder, which does more harm than a long tail.

@@ -1,7 +1,7 @@
 """A description as one latent Gaussian vector, for the sparse engines.
 
-The terms' blocks are stacked into x, with eta = A x + offset, prior precision Q(theta) and
-constraints C x = 0. theta holds the hyperparameters on unconstrained scales.
+The terms' blocks are stacked into x, with eta = A x + offset(theta), prior precision Q(theta)
+and constraints C x = 0. theta holds the hyperparameters on unconstrained scales.
 """
 
 from collections.abc import Iterable
@@ -13,6 +13,7 @@ from scipy import sparse
 
 from ..linalg import Cholesky
 from ..models.description import Description
+from ..models.hyperparameters import Values
 from ..models.terms.base import Variables
 from .bands import Bands
 from .curvature import curvature_terms
@@ -51,18 +52,23 @@ class LatentModel:
     ----------
     separated
         The bands, if they are.
+    mirrored
+        The positions in theta of coefficients that may have a second mode, of opposite sign.
     """
 
     def __init__(self, description: Description, separate: bool = False) -> None:
         self.description, self.likelihood = description, description.likelihood
         self.hyperparameters = description.hyperparameters
         self._theta_parts = _slices(parameter.size for parameter in self.hyperparameters)
+        pairs = zip(self.hyperparameters, self._theta_parts, strict=True)
+        self.mirrored = [part.start for parameter, part in pairs if parameter.mirrored]
         self.start = np.concatenate([[], *(p.start() for p in self.hyperparameters)])
 
         by_predictor = [
             [block for term in terms for block in term.blocks or ()]
             for terms in description.predictors
         ]
+        self.shifting = [term for term in description.predictors[0] if term.shifts]
         self.blocks = [block for blocks in by_predictor for block in blocks]
         self._parts = _slices(block.size for block in self.blocks)
         self.size = self._parts[-1].stop
@@ -136,6 +142,14 @@ class LatentModel:
         entries[self._prior_positions] = np.concatenate(parts)
         return PriorAt(theta, values, entries, log_hyperprior, sum(constants))
 
+    def offset_at(self, values: Values) -> np.ndarray:
+        """Return the part of eta that does not depend on x."""
+        if not self.shifting:
+            return self.offset
+        offset = self.offset.copy()
+        offset[0] += sum(term.shift(values)[self.description.observed] for term in self.shifting)
+        return offset
+
     def curvature_entries(self, curvature: np.ndarray) -> np.ndarray:
         """Return the entries of A'WA, for W as (observation, predictor, predictor)."""
         return self._curvature_map @ (self.inner_weights @ curvature.ravel())
@@ -163,7 +177,7 @@ class LatentModel:
     def log_joint(self, prior: PriorAt, x: np.ndarray) -> float:
         """Return log p(counts, x | theta), for x that meets the constraints."""
         products = self._multiplicity * x[self.cholesky.rows] * x[self.cholesky.columns]
-        eta = self.spread(x[None])[:, 0] + self.offset
+        eta = self.spread(x[None])[:, 0] + self.offset_at(prior.values)
         log_likelihood = self.likelihood.log_density(eta, prior.values).sum()
         return prior.log_normaliser + self.shift @ x - prior.entries @ products / 2 + log_likelihood
 
@@ -176,9 +190,11 @@ class LatentModel:
         }
         parts = iter(self._parts)
         for term in self.description.terms:
-            out |= term.report([x[:, next(parts)] for _ in term.blocks or ()])
+            out |= term.report([x[:, next(parts)] for _ in term.blocks or ()], values)
         predictors, rows = self._all_offsets.shape
         eta = (self._all_loadings @ x.T).reshape(predictors, rows, -1).transpose(0, 2, 1)
+        for term in self.shifting:
+            eta[0] += [term.shift(draw) for draw in values]
         draws = {name: values for name, (_, values) in out.items()}
         out |= self.description.derive(draws)
         return out | self.description.report(eta + self._all_offsets[:, None], draws)

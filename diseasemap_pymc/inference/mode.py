@@ -35,6 +35,8 @@ def conditional_at(model: LatentModel, theta: np.ndarray, stand_in: StandIn) -> 
     prior = model.prior_at(theta)
     if model.likelihood.parameters:
         stand_in = stand_in_over(model, stand_in.marginals, prior.values)
+    elif model.shifting:
+        stand_in = stand_in.moved(prior.values)
     return Conditional(model, prior, stand_in)
 
 

@@ -1,6 +1,7 @@
 """A quadratic stand-in for the log-likelihood, fitted over a Gaussian approximation."""
 
 from collections.abc import Callable
+from copy import copy
 from functools import cache, cached_property
 from itertools import product
 
@@ -105,7 +106,15 @@ class StandIn:
             raise np.linalg.LinAlgError("The likelihood overflowed.")
         self.curvature = np.ascontiguousarray(_spectral(bend, lambda w: w.clip(0)))
         self.entries = model.curvature_entries(self.curvature)
+        self.offset = model.offset_at(values)
         self._lay_out()
+
+    def moved(self, values: Values) -> "StandIn":
+        """Return the same function of eta, for the offset at other hyperparameters."""
+        other = copy(self)
+        other.offset = self.model.offset_at(values)
+        other._lay_out()
+        return other
 
     def _slope_at(self, eta: np.ndarray) -> np.ndarray:
         return self.slope + np.einsum("ikl,li->ki", self.curvature, self.centre - eta)
@@ -113,9 +122,9 @@ class StandIn:
     def _lay_out(self) -> None:
         """Find the gradient and value at x = 0, and the arrays that the compiled loops take."""
         model = self.model
-        self.linear = model.shift + self._slope_at(model.offset).ravel() @ model.loading
-        self.at_zero = self(model.offset).sum()
-        self.arrays = model.offset, self.centre, self.slope, self.curvature
+        self.linear = model.shift + self._slope_at(self.offset).ravel() @ model.loading
+        self.at_zero = self(self.offset).sum()
+        self.arrays = self.offset, self.centre, self.slope, self.curvature
 
     def __call__(self, eta: np.ndarray) -> np.ndarray:
         """Evaluate at (predictor, ..., observation)."""

@@ -1,10 +1,12 @@
 """Model factories. Each returns a ``pymc.Model``."""
 
 from .cohorts import age_period_cohort
+from .misaligned import misaligned_exposure
 from .multivariate import mcar
 from .over_time import bernardinelli, space_time, space_time_ar, time_series, waller
 from .proper_fields import geostatistical, leroux, proper_car
 from .single_map import bym, bym2, glm, icar, lognormal, poisson_gamma
+from .sources import case_control, focused
 from .zeros import zero_inflated
 
 __all__ = [
@@ -12,12 +14,15 @@ __all__ = [
     "bernardinelli",
     "bym",
     "bym2",
+    "case_control",
+    "focused",
     "geostatistical",
     "glm",
     "icar",
     "leroux",
     "lognormal",
     "mcar",
+    "misaligned_exposure",
     "poisson_gamma",
     "proper_car",
     "space_time",

@@ -29,6 +29,8 @@ class Description:
         The counts that are known, with their family, and that family's hyperparameters.
     predictors
         The terms of each of the likelihood's linear predictors.
+    odds
+        Whether a proportion's relative risk is a ratio of odds, as for cases and controls.
     """
 
     name: str
@@ -39,6 +41,7 @@ class Description:
     likelihood: Likelihood
     dispersion: Sequence[Hyperparameter]
     predictors: Sequence[Sequence[Term]]
+    odds: bool = False
 
     @cached_property
     def observed(self) -> np.ndarray:
@@ -121,7 +124,10 @@ class Description:
         if self.likelihood.proportion:
             exposure, probability = data["trials"], 1 / (1 + xp.exp(-eta[0]))
             by_row = {"probability": probability}
-            by_row["relative_risk"] = probability / data["pooled_proportion"]
+            pooled = data["pooled_proportion"]
+            by_row["relative_risk"] = (
+                xp.exp(eta[0]) * (1 - pooled) / pooled if self.odds else probability / pooled
+            )
         else:
             exposure, by_row = data["expected"], {"relative_risk": xp.exp(eta[0])}
         out: Variables = {}

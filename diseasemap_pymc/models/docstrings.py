@@ -38,6 +38,11 @@ _ARGUMENTS = {
     categorical. A gap keeps its length, and the risks of missing cells are predicted.""",
     "field": """str or None
     The area effect on the risk, by the name of its factory; None or "glm" for none.""",
+    "source": """(x, y), list of them, or GeoDataFrame of points
+    The sources, in the map's own coordinates unless they carry a CRS. They share ``excess``
+    and ``decay``, and their factors multiply.""",
+    "direction": """bool
+    Add the covariates ``bearing_sin`` (east) and ``bearing_cos`` (north) for each source.""",
     "order": """{1, 2}
     The order of the random walks in time. The second is smoother, and forecasts along a line.""",
     "forecast": """int

@@ -8,9 +8,20 @@ import numpy as np
 from scipy import special
 
 from .._messages import listing, nearest
-from ..distributions.scalars import prior_variable
-from ..priors import LKJ, PC, Fixed, Flat, GammaPrecision, PCMixing, PCRange, Prior, Uniform
-from ..priors.standard import InverseSquare
+from ..distributions.scalars import prior_variable, real_variable
+from ..priors import (
+    LKJ,
+    PC,
+    Fixed,
+    Flat,
+    GammaPrecision,
+    LogNormal,
+    PCMixing,
+    PCRange,
+    Prior,
+    Uniform,
+)
+from ..priors.standard import InverseSquare, LessOne
 
 Values = Mapping[str, Any]
 """Hyperparameters by name: numbers for the sparse engines, tensors for PyMC."""
@@ -29,9 +40,12 @@ class Hyperparameter(ABC):
         The dimensions of each posterior variable.
     stated
         The prior of each, as text.
+    mirrored
+        Whether its posterior may have a second mode where the number has the opposite sign.
     """
 
     size: int
+    mirrored = False
     dims: dict[str, tuple[str, ...]]
     stated: dict[str, str]
 
@@ -61,7 +75,9 @@ class Scalar(Hyperparameter):
         self.size = 0 if isinstance(prior, Fixed) else 1
         self.dims, self.stated = {name: ()}, {name: repr(prior)}
         self._power = -2 if isinstance(prior, InverseSquare) else 1
-        self._logarithmic = isinstance(getattr(prior, "scale", prior), GammaPrecision | PCRange)
+        self._logarithmic = isinstance(
+            getattr(prior, "scale", prior), GammaPrecision | PCRange | LogNormal | LessOne
+        )
 
     def constrain(self, free: np.ndarray) -> tuple[dict[str, Any], float]:
         """Return the value at a point, and the prior's log density for that point."""
@@ -73,8 +89,8 @@ class Scalar(Hyperparameter):
             value = low + (high - low) * special.ndtr(free[0])
             log_jacobian = np.log(high - low) + log_bell
         elif self._logarithmic:
-            value = self.typical * np.exp(free[0])
-            log_jacobian = np.log(value)
+            value = low + self.typical * np.exp(free[0])
+            log_jacobian = np.log(self.typical) + free[0]
         else:
             exponential = -special.log_ndtr(-free[0])
             value = self.typical * exponential**self._power
@@ -96,6 +112,30 @@ class Scalar(Hyperparameter):
         low, high = self.prior._support
         share = (self.typical - low) / (high - low) if self.size else 0
         return np.full(self.size, special.ndtri(share if 0 < share < 1 else 0.5))
+
+
+class Coefficient(Hyperparameter):
+    """A real parameter with a Normal, Flat or Fixed prior, in multiples of ``unit``."""
+
+    def __init__(self, name: str, prior: Prior, unit: float, first: float) -> None:
+        self.name, self.prior, self.unit, self.first = name, prior, unit, first
+        self.size = 0 if isinstance(prior, Fixed) else 1
+        self.dims, self.stated = {name: ()}, {name: repr(prior)}
+
+    def constrain(self, free: np.ndarray) -> tuple[dict[str, Any], float]:
+        """Return the value at a point, and the prior's log density for that point."""
+        if isinstance(self.prior, Fixed):
+            return {self.name: np.float64(self.prior.value)}, 0.0
+        value = self.unit * free[0]
+        return {self.name: value}, self.prior._log_density(value) + np.log(self.unit)
+
+    def build(self) -> dict[str, Any]:
+        """Add the variable to the PyMC model in context."""
+        return {self.name: real_variable(self.name, self.prior)}
+
+    def start(self) -> np.ndarray:
+        """Start from the given multiple."""
+        return np.full(self.size, self.first)
 
 
 class Repeated(Hyperparameter):

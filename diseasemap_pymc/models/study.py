@@ -28,7 +28,7 @@ from .rows import Axis, join_rows
 from .terms.base import Indexed, Term
 from .terms.fields import FIELDS
 from .terms.regression import Regression
-from .terms.site import Site
+from .terms.site import Site, located
 
 
 class Study:
@@ -94,6 +94,7 @@ class Study:
         found = read_outcomes(
             self.rows, self.formula, family, expected, population, censored, strata, age
         )
+        self.added_covariates: pd.DataFrame | None = None
         self.outcomes, self.observed = found, found.observed
         self.offset: np.ndarray | None = (
             None if offset is None else self._complete(offset, "offset=")
@@ -142,6 +143,10 @@ class Study:
         shapes = area_points(self._map, area) if points else area_polygons(self._map, area)
         return shapes.iloc[match_ids(self.rows.axes["area"], shapes.index)]
 
+    def require_geometry(self, who: str) -> Any:
+        """Return the shape of each area, for a term that cannot do without."""
+        return located(self.geometry(), who)
+
     def design(self, formula: Formula) -> pd.DataFrame:
         """Return a formula's covariates for every row."""
         if formula.has_covariates:
@@ -157,6 +162,10 @@ class Study:
         if "outcome" in self.rows.axes:
             by = self.rows.axes["outcome"], self.rows.position["outcome"]
         design = self.design(self.formula)
+        if self.added_covariates is not None:
+            if both := [name for name in self.added_covariates if name in design]:
+                raise ValueError(f"The model adds {listing(both)} by itself. Rename your column.")
+            design = pd.concat([design, self.added_covariates.set_axis(design.index)], axis=1)
         return Regression(design, self.formula.intercept, self.observed, self.priors, by=by)
 
     def site(self, **changes: Any) -> Site:
@@ -193,7 +202,9 @@ class Study:
         totals = np.bincount(index[self.observed], weights * residual, size)
         return totals / np.maximum(information, 1e-300), information
 
-    def model(self, name: str, *terms: Term, zeros: Sequence[Term] = ()) -> pm.Model:
+    def model(
+        self, name: str, *terms: Term, zeros: Sequence[Term] = (), odds: bool = False
+    ) -> pm.Model:
         """Return the PyMC model that sums these terms, and ``zeros`` for structural zeros."""
         dispersion = [self.priors.shape(key) for key in self.likelihood.parameters]
         self.priors.check_all_used()
@@ -208,5 +219,6 @@ class Study:
                 likelihood=self.likelihood,
                 dispersion=dispersion,
                 predictors=[terms, zeros] if zeros else [terms],
+                odds=odds,
             )
         )

@@ -3,6 +3,7 @@
 from .convergence import diagnose
 from .criteria import compare, dic, loo, waic
 from .risks import coefficients, exceedance, risk_table
+from .sources import risk_by_distance, risk_within
 from .trends import slopes, trend_table, variance_shares
 
 __all__ = [
@@ -12,7 +13,9 @@ __all__ = [
     "dic",
     "exceedance",
     "loo",
+    "risk_by_distance",
     "risk_table",
+    "risk_within",
     "slopes",
     "trend_table",
     "variance_shares",

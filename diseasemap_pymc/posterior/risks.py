@@ -118,9 +118,10 @@ def coefficients(fit: Fit, *, level: float = 0.95, log: bool = False) -> pd.Data
     pandas.DataFrame
         By term: ``mean``, ``median``, ``sd``, ``lower`` and ``upper`` of the rate ratio for
         one unit of the covariate, and ``exceedance``, the probability that it is above 1.
-        The intercept's row is the relative risk where every covariate is 0. Under a logit
-        link, as for the rows that start with ``zero_``, they are odds and odds ratios. Several
-        diseases are indexed by ``outcome`` and term.
+        The intercept's row is the relative risk where every covariate is 0, and any misaligned
+        ``exposure`` is at its monitors' mean. Under a logit link, as for the rows that start
+        with ``zero_``, they are odds and odds ratios. Several diseases are indexed by ``outcome``
+        and term.
 
     Examples
     --------
@@ -129,7 +130,7 @@ def coefficients(fit: Fit, *, level: float = 0.95, log: bool = False) -> pd.Data
     """
     posterior = require_group(fit, "posterior")
     parts, terms = [], []
-    for name in ("intercept", "beta", "zero_intercept", "zero_beta"):
+    for name in ("intercept", "beta", "exposure_beta", "zero_intercept", "zero_beta"):
         if name in posterior:
             draws = variable(fit, name)
             # As (chain, draw, outcome, term).
@@ -137,8 +138,12 @@ def coefficients(fit: Fit, *, level: float = 0.95, log: bool = False) -> pd.Data
                 draws.to_numpy().reshape(*draws.shape[:2], draws.sizes.get("outcome", 1), -1)
             )
             prefix = name.removesuffix("beta")
-            slopes = draws[f"{prefix}covariate"].to_numpy().tolist() if prefix != name else []
-            terms += [f"{prefix}{term}" for term in slopes] or [name]
+            slopes = (
+                draws[f"{prefix}covariate"].to_numpy().tolist()
+                if f"{prefix}covariate" in draws.dims
+                else []
+            )
+            terms += [f"{prefix}{term}" for term in slopes] or [prefix.rstrip("_")]
     if not parts:
         raise ValueError("This fit has neither an intercept nor coefficients.")
     values = np.concatenate(parts, axis=-1).reshape(*parts[0].shape[:2], -1)

@@ -4,7 +4,18 @@ from .base import Prior
 from .covariance import LKJ, Wishart
 from .elicit import lognormal_from_quantiles, sigma_quantiles
 from .mixing import PCMixing
-from .standard import PC, Beta, Fixed, Flat, GammaPrecision, HalfNormal, Normal, PCRange, Uniform
+from .standard import (
+    PC,
+    Beta,
+    Fixed,
+    Flat,
+    GammaPrecision,
+    HalfNormal,
+    LogNormal,
+    Normal,
+    PCRange,
+    Uniform,
+)
 
 __all__ = [
     "LKJ",
@@ -14,6 +25,7 @@ __all__ = [
     "Flat",
     "GammaPrecision",
     "HalfNormal",
+    "LogNormal",
     "Normal",
     "PCMixing",
     "PCRange",

@@ -237,6 +237,39 @@ class Normal(Prior):
     def _quantile(self, q: np.ndarray) -> np.ndarray:
         return self.mean + self.sd * special.ndtri(q)
 
+    def _log_density(self, x: Any, xp: Any = np) -> Any:
+        return -math.log(math.sqrt(2 * math.pi) * self.sd) - ((x - self.mean) / self.sd) ** 2 / 2
+
+
+@dataclass(frozen=True)
+class LogNormal(Prior):
+    """A positive parameter whose logarithm is normal.
+
+    Parameters
+    ----------
+    median : float
+        That of the parameter itself.
+    sd : float
+        The standard deviation of its logarithm.
+
+    Examples
+    --------
+    >>> LogNormal(2, 1).quantile([0.025, 0.5, 0.975]).round(2).tolist()
+    [0.28, 2.0, 14.2]
+    """
+
+    median: float
+    sd: float
+
+    def __post_init__(self) -> None:
+        check_arguments(self, positive=("median", "sd"))
+
+    def _quantile(self, q: np.ndarray) -> np.ndarray:
+        return self.median * np.exp(self.sd * special.ndtri(q))
+
+    def _log_density(self, x: Any, xp: Any = np) -> Any:
+        return Normal(math.log(self.median), self.sd)._log_density(xp.log(x)) - xp.log(x)
+
 
 @dataclass(frozen=True)
 class Flat(Prior):
@@ -298,3 +331,23 @@ class InverseSquare(Prior):
 
     def _log_density(self, x: Any, xp: Any = np) -> Any:
         return self.scale._log_density(x**-0.5, xp) - 1.5 * xp.log(x) - math.log(2)
+
+
+@dataclass(frozen=True, repr=False)
+class LessOne(Prior):
+    """The law of ratio - 1, given that of a positive ratio."""
+
+    ratio: Prior
+
+    def __repr__(self) -> str:
+        return f"{self.ratio} on 1 + excess"
+
+    @property
+    def _support(self) -> tuple[float, float]:
+        return -1.0, np.inf
+
+    def _quantile(self, q: np.ndarray) -> np.ndarray:
+        return self.ratio._quantile(q) - 1
+
+    def _log_density(self, x: Any, xp: Any = np) -> Any:
+        return self.ratio._log_density(x + 1, xp)

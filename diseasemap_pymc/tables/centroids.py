@@ -1,4 +1,4 @@
-"""Centroids in planar coordinates."""
+"""Maps and their centroids in planar coordinates."""
 
 from typing import Any
 
@@ -22,39 +22,55 @@ def area_points(frame: Any, area: str | None) -> Any:
     return first
 
 
+class Plane:
+    """Flat coordinates for a map: in kilometres if it has a CRS, else as given.
+
+    Attributes
+    ----------
+    given
+        The map's own CRS.
+    """
+
+    def __init__(self, geometry: Any) -> None:
+        self.given = self._crs = crs = geometry.crs
+        self._factor = 1.0
+        if crs is None:
+            west, south, east, north = geometry.total_bounds
+            if max(abs(west), abs(east)) <= 180 and max(abs(south), abs(north)) <= 90:
+                notice(
+                    "The map has no CRS, so distances are in its own units. If those are degrees "
+                    "of longitude and latitude, say so with .set_crs(4326)."
+                )
+            return
+        self._factor = crs.axis_info[0].unit_conversion_factor / 1000
+        if crs.is_geographic or crs.is_projected:
+            local = _local_projection(geometry)
+            # Web Mercator, for one, nearly doubles distances in Scotland.
+            centres = self._factor * _centres(geometry), _centres(geometry.to_crs(local)) / 1000
+            own, true = (np.hypot(*(points - points[0]).T) for points in centres)
+            if crs.is_geographic or not np.allclose(own, true, rtol=0.02, atol=0.002 * true.max()):
+                self._crs, self._factor = local, 1e-3
+
+    def place(self, geometry: Any) -> np.ndarray:
+        """Return the shapes of this map, or of another, on the plane."""
+        shapes = geometry if self._crs is None else geometry.to_crs(self._crs)
+        return shapely.transform(shapes.to_numpy(), lambda xy: self._factor * xy)
+
+
 def planar_centroids(geometry: Any) -> np.ndarray:
-    """Return the (x, y) of each geometry: in kilometres if there is a CRS, else as given."""
-    crs = geometry.crs
-    if crs is None:
-        west, south, east, north = geometry.total_bounds
-        if max(abs(west), abs(east)) <= 180 and max(abs(south), abs(north)) <= 90:
-            notice(
-                "The map has no CRS, so distances are in its own units. If those are degrees "
-                "of longitude and latitude, say so with .set_crs(4326)."
-            )
-        return _centres(geometry)
-    if crs.is_geographic:
-        return _local_centres(geometry)
-    centres = _centres(geometry) * crs.axis_info[0].unit_conversion_factor / 1000
-    if not crs.is_projected:
-        return centres
-    # Web Mercator, for one, nearly doubles distances in Scotland.
-    local = _local_centres(geometry)
-    given, true = (np.hypot(*(points - points[0]).T) for points in (centres, local))
-    return centres if np.allclose(given, true, rtol=0.02, atol=0.002 * true.max()) else local
+    """Return the (x, y) of each geometry on its map's `Plane`."""
+    return _centres(Plane(geometry).place(geometry))
 
 
-def _local_centres(geometry: Any) -> np.ndarray:
-    """Return centres in kilometres on a projection that is true at the middle of the map."""
-    degrees = geometry.to_crs(4326)
-    longitude, latitude = _centres(degrees).T
+def _local_projection(geometry: Any) -> str:
+    """Return a projection, in metres, that is true at the middle of the map."""
+    longitude, latitude = _centres(geometry.to_crs(4326)).T
     # A mean of directions, for maps that cross the date line.
     middle = np.angle(np.exp(1j * np.radians(longitude)).mean(), deg=True)
-    local = f"+proj=aeqd +lat_0={latitude.mean():.4f} +lon_0={middle:.4f} +datum=WGS84"
-    return _centres(degrees.to_crs(local)) / 1000
+    return f"+proj=aeqd +lat_0={latitude.mean():.4f} +lon_0={middle:.4f} +datum=WGS84"
 
 
 def _centres(geometry: Any) -> np.ndarray:
-    points = shapely.centroid(geometry.to_numpy())
+    points = shapely.centroid(np.asarray(geometry))
     points[shapely.is_empty(points)] = None
     return np.column_stack([shapely.get_x(points), shapely.get_y(points)])

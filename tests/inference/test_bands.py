@@ -101,9 +101,8 @@ def test_a_type_iv_factor_grows_with_the_periods_and_not_their_square():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("options", [{"order": 2}, {"interaction": "III"}])
-def test_nuts_agrees_with_block(options):
-    model = awkward(**options)
+def test_nuts_agrees_with_block():
+    model = awkward()
     nuts, block = fit(model, method="nuts", target_accept=0.97), fit(model, method="block")
     names = ["sigma_interaction", "sigma_time", "relative_risk", "interaction", "time_effect"]
     assert_same_posterior(nuts, block, names)

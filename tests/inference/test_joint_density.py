@@ -52,6 +52,9 @@ def test_engine_and_pymc_agree(name, number):
         ours = (
             latent.log_joint(prior, x) + prior.log_hyperprior - log_jacobian(latent, theta, model)
         )
+        if "sigma_exposure" in point:
+            # The engines hold the exposure times its coefficient.
+            ours += point["exposure"].size * np.log(abs(point["exposure_beta"]))
         gaps.append(ours - pymc_density(point))
 
         assert set(point) == {v.name for v in model.free_RVs + model.deterministics}

@@ -7,6 +7,7 @@ from scipy import stats
 import diseasemap_pymc as dm
 from diseasemap_pymc.distributions.scalars import prior_variable
 from diseasemap_pymc.priors import PC, Beta, Flat, GammaPrecision, HalfNormal, Normal, Uniform
+from diseasemap_pymc.priors.standard import LessOne
 from tests.support import evaluate
 
 
@@ -35,6 +36,9 @@ def test_quantiles_of_sigma(prior, published):
         (PC(2, 0.05), stats.expon(scale=2 / np.log(20))),
         (HalfNormal(3), stats.halfnorm(scale=3)),
         (Uniform(0.1, 4), stats.uniform(0.1, 3.9)),
+        (dm.priors.LogNormal(3, 0.5), stats.lognorm(0.5, scale=3)),
+        (LessOne(dm.priors.LogNormal(1, 1)), stats.lognorm(1, -1)),
+        (Normal(1, 2), stats.norm(1, 2)),
         (Beta(0.5, 2), stats.beta(0.5, 2)),
         (GammaPrecision(3, 2), stats.gengamma(3, -2, scale=2**0.5)),
     ],

@@ -109,6 +109,8 @@ class Term(ABC):
         Priors other than those of its hyperparameters, as text.
     offset
         A known constant that it adds beyond its blocks.
+    shifts
+        Whether it also adds a `shift`, which depends on the hyperparameters.
     derived
         Further variables: their dimensions, and a function of the model's other variables that
         works on tensors and on arrays of draws.
@@ -119,7 +121,7 @@ class Term(ABC):
     """
 
     def __init__(self) -> None:
-        self.offset, self.couples_periods = 0.0, False
+        self.offset, self.shifts, self.couples_periods = 0.0, False, False
         self.derived: dict[str, tuple[tuple[str, ...], Callable[[Values], Any]]] = {}
         self.bands: np.ndarray | None = None
         self.hyperparameters: list[Hyperparameter] = []
@@ -132,8 +134,12 @@ class Term(ABC):
     def build(self, values: Values) -> Any:
         """Add the term to the PyMC model in context; ``values`` also holds its data."""
 
-    def report(self, latent: Sequence[np.ndarray]) -> Variables:
+    def report(self, latent: Sequence[np.ndarray], values: Sequence[Values]) -> Variables:
         """Turn draws of the blocks into the variables that `build` names."""
+        raise NotImplementedError
+
+    def shift(self, values: Values) -> np.ndarray:
+        """Return what the term adds beyond its blocks, at these hyperparameters."""
         raise NotImplementedError
 
 
@@ -154,9 +160,13 @@ class Indexed(Term):
         by_row = take(self.term.build(values), self.index)
         return by_row if self.factor is None else by_row * self.factor
 
-    def report(self, latent: Sequence[np.ndarray]) -> Variables:
+    def report(self, latent: Sequence[np.ndarray], values: Sequence[Values]) -> Variables:
         """Turn draws of the blocks into the variables that `build` names."""
-        return self.term.report(latent)
+        return self.term.report(latent, values)
+
+    def shift(self, values: Values) -> np.ndarray:
+        """Return what the term adds to each row beyond its blocks."""
+        return self.term.shift(values)[self.index]
 
 
 def take(vector: Any, index: np.ndarray) -> Any:

@@ -81,7 +81,7 @@ class Convolution(Term):
             default_transform=PartlyCentred(site.information, site.crude),
         )
 
-    def report(self, latent: Sequence[np.ndarray]) -> Variables:
+    def report(self, latent: Sequence[np.ndarray], values: Sequence[Values]) -> Variables:
         """Turn draws of the blocks into the variables that `build` names."""
         site, parts = self.site, list(latent)
         out: Variables = {}

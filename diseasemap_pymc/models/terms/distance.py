@@ -11,10 +11,10 @@ from scipy.linalg import lapack
 from ...distributions.distance import DistanceLaw, Kernel
 from ...priors import PCRange, Prior
 from ...tables.centroids import planar_centroids
-from ..hyperparameters import Scalar, Values
+from ..hyperparameters import PriorBook, Scalar, Values
 from .base import Block, Term
 from .single import SingleField
-from .site import Site
+from .site import Site, located
 
 MOST_AREAS = 1000
 
@@ -35,6 +35,11 @@ class _ExponentialRange(Scalar):
         return values | {self.rho: pm.Deterministic(self.rho, pt.exp(-2 / values[self.name]))}
 
 
+def range_prior(priors: PriorBook, name: str, width: float) -> Prior:
+    """Return the prior of a range, on a map of this width."""
+    return priors.bounded(name, PCRange(float(f"{width / 20:.3g}"), 0.05), 0, np.inf)
+
+
 def geostatistical(
     site: Site, kernel: str = "exponential", smoothness: float | None = None
 ) -> Term:
@@ -46,12 +51,7 @@ def geostatistical(
             f"areas. The limit is {MOST_AREAS:,}, and this map has {size:,}. Use dm.models.bym2 "
             "or dm.models.leroux, which are sparse."
         )
-    shapes = site.geometry()
-    if shapes is None:
-        raise ValueError(
-            "A geostatistical field needs each area's location. Pass a GeoDataFrame of "
-            "polygons or points as the data, or of polygons as graph=."
-        )
+    shapes = located(site.geometry(), "A geostatistical field")
     distances = spatial.distance.squareform(spatial.distance.pdist(planar_centroids(shapes)))
     width = float(distances.max())
     if not width > 0:
@@ -59,7 +59,7 @@ def geostatistical(
     correlation = Kernel(kernel, smoothness, distances)
 
     name, sigma = site.name("range"), site.scale("sigma")
-    prior = site.priors.bounded(name, PCRange(float(f"{width / 20:.3g}"), 0.05), 0, np.inf)
+    prior = range_prior(site.priors, name, width)
     reach = Scalar(name, prior, width / 5)
     if kernel == "exponential":
         reach = _ExponentialRange(name, prior, width / 5, site.name("rho"))

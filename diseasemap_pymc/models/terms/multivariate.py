@@ -131,7 +131,7 @@ class MultivariateCAR(Term):
             total += effect if part.dim == "area" else spread_levels(effect.T, self.field).T
         return pm.Deterministic("area_effect", total, dims=("area", PAIRS[0])).ravel()
 
-    def report(self, latent: Sequence[np.ndarray]) -> Variables:
+    def report(self, latent: Sequence[np.ndarray], values: Sequence[Values]) -> Variables:
         """Turn draws of the blocks into the variables that `build` names."""
         out: Variables = {
             part.name: ((part.dim, PAIRS[0]), x.reshape(len(x), -1, self.shape[1]))

@@ -165,7 +165,7 @@ class Regression(Term):
             return total + prior_variable(f"{prefix}intercept", self.known, self.dims)[rows]
         return total
 
-    def report(self, latent: Sequence[np.ndarray]) -> Variables:
+    def report(self, latent: Sequence[np.ndarray], values: Sequence[Values]) -> Variables:
         """Turn draws of the blocks into the variables that `build` names."""
         out: Variables = {}
         x = latent[0] if latent else np.empty((1, 0))

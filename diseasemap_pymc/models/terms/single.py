@@ -25,7 +25,7 @@ class SingleField(Term):
         parameters = (parameter.value(values) for parameter in self.parameters)
         return FromLaw(self.site.name("area_effect"), self.law, *parameters, dims=self.site.dims)
 
-    def report(self, latent: Sequence[np.ndarray]) -> Variables:
+    def report(self, latent: Sequence[np.ndarray], values: Sequence[Values]) -> Variables:
         """Turn draws of the block into the variable that `build` names."""
         return {self.site.name("area_effect"): (("area",), latent[0])}
 

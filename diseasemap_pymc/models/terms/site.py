@@ -62,3 +62,13 @@ class Site:
     def scale(self, name: str) -> Scalar:
         """Return a standard deviation, with the user's prior or the default."""
         return self.priors.scale(self.name(name), self.unit)
+
+
+def located(shapes: Any, who: str) -> Any:
+    """Return the areas' shapes, or raise if there is no map."""
+    if shapes is None:
+        raise ValueError(
+            f"{who} needs each area's location. Pass a GeoDataFrame of polygons or points as the "
+            "data, or of polygons as graph=."
+        )
+    return shapes

@@ -12,6 +12,7 @@ from scipy import sparse
 from ...distributions.coordinates import PartlyCentred
 from ...distributions.law import FromLaw
 from ...distributions.panel import AutoregressiveLaw, KroneckerLaw, kronecker_log_normaliser
+from ...distributions.scalars import real_variable
 from ...graph.intrinsic import IntrinsicField, independent_field
 from ...graph.proper import ProperField
 from ...graph.walk import Walk
@@ -130,10 +131,10 @@ class Walking(Term):
         """Add the term to the PyMC model in context."""
         return self.variable(values).ravel()
 
-    def report(self, latent: Sequence[np.ndarray]) -> Variables:
+    def report(self, latent: Sequence[np.ndarray], values: Sequence[Values]) -> Variables:
         """Turn draws of the block into the variable that `build` names."""
-        values = (self.block.loading @ latent[0].T).T
-        return {self.name: (self.dims, values.reshape(-1, *self.law.shape))}
+        draws = (self.block.loading @ latent[0].T).T
+        return {self.name: (self.dims, draws.reshape(-1, *self.law.shape))}
 
 
 class GroupLevels(Walking):
@@ -179,12 +180,9 @@ class Slope(Term):
 
     def build(self, values: Values) -> Any:
         """Add the term to the PyMC model in context."""
-        prior = self.prior
-        if isinstance(prior, Flat):
-            return pm.Flat(self.name) * self.distance
-        return pm.Normal(self.name, np.float64(prior.mean), np.float64(prior.sd)) * self.distance
+        return real_variable(self.name, self.prior) * self.distance
 
-    def report(self, latent: Sequence[np.ndarray]) -> Variables:
+    def report(self, latent: Sequence[np.ndarray], values: Sequence[Values]) -> Variables:
         """Turn draws of the block into the variable that `build` names."""
         return {self.name: ((), latent[0][:, 0])}
 
@@ -223,12 +221,12 @@ class Noisy(Term):
         where = {"dims": self.dims, "shape": self.shape, "default_transform": self.transform}
         return pm.Normal(self.name, mean, values[self.sigma], **where).ravel()
 
-    def report(self, latent: Sequence[np.ndarray]) -> Variables:
+    def report(self, latent: Sequence[np.ndarray], values: Sequence[Values]) -> Variables:
         """Turn draws of the blocks into the variables that `build` names."""
         out: Variables = {}
         blocks = iter(latent)
         for part in self.parts:
-            out |= part.report([next(blocks) for _ in part.blocks or ()])
+            out |= part.report([next(blocks) for _ in part.blocks or ()], values)
         total = (self.loading @ np.hstack(latent).T).T
         return out | {self.name: (self.dims, total.reshape(-1, *self.shape))}
 
@@ -263,6 +261,6 @@ class Autoregression(Term):
         parameters = (parameter.value(values) for parameter in self.parameters)
         return FromLaw("area_effect", self.law, *parameters, dims=PANEL).ravel()
 
-    def report(self, latent: Sequence[np.ndarray]) -> Variables:
+    def report(self, latent: Sequence[np.ndarray], values: Sequence[Values]) -> Variables:
         """Turn draws of the block into the variable that `build` names."""
         return {"area_effect": (PANEL, latent[0].reshape(-1, *self.law.shape))}

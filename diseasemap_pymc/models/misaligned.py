@@ -1,0 +1,128 @@
+"""The factory for an exposure that is measured at other places than the counts."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+import shapely
+
+from .._messages import check_choice
+from ..distributions.kriging import BlockKriging
+from ..tables import columns
+from ..tables.centroids import Plane
+from ..tables.points import locate_near, require_points
+from .docstrings import documented
+from .study import Study
+from .terms.base import Indexed
+from .terms.exposure import JointExposure, PlugInExposure
+from .terms.fields import needs_graph
+
+_MOST_PLACES = 800
+
+
+@documented
+def misaligned_exposure(
+    formula: str,
+    data: pd.DataFrame,
+    *,
+    monitors: pd.DataFrame,
+    exposure: str | None = None,
+    expected: str | None = None,
+    population: str | None = None,
+    area: str | None = None,
+    graph: Any = None,
+    strata: str | list[str] | None = None,
+    family: str = "poisson",
+    priors: Mapping[str, Any] | None = None,
+    censored: tuple[str, str] | None = None,
+    offset: str | None = None,
+    joint: bool = True,
+    kernel: str = "exponential",
+    smoothness: float | None = None,
+    field: str | None = None,
+    component_levels: bool = True,
+) -> pm.Model:
+    """Misaligned data: counts on polygons, and an exposure measured at points.
+
+    log risk = intercept + X beta + exposure_beta (exposure - the monitors' mean) + area_effect.
+    An area's ``exposure`` is the mean over its polygon of a Gaussian process, which each
+    monitor measures with noise. For up to 800 areas and monitors together.
+
+    Parameters
+    ----------
+    {parameters}
+    monitors : GeoDataFrame
+        Points, in any CRS if the map has one too.
+    exposure : str, optional
+        Their column of measurements; needed if they have several columns. It stays out of
+        the formula.
+    joint : bool
+        Fit the process with the counts, so that its error reaches ``exposure_beta``. False
+        plugs in block kriging, whose intervals are too narrow when monitors are few.
+    kernel : {"exponential", "matern"}
+        The process's correlation, as in `geostatistical`.
+    smoothness : float, optional
+        Matern's nu: 0.5, 1.5 or 2.5. By default 1.5.
+
+    Returns
+    -------
+    pymc.Model
+        With ``exposure`` by area, ``exposure_beta``, the variables of ``field``'s factory and,
+        if ``joint``, ``range_exposure``, ``sigma_exposure`` and ``sigma_measurement``.
+
+    Examples
+    --------
+    >>> import geopandas as gpd
+    >>> import shapely
+    >>> squares = [shapely.box(x, 0, x + 1, 1) for x in range(4)]
+    >>> areas = gpd.GeoDataFrame({"cases": [19, 12, 9, 10], "expected": 10}, geometry=squares)
+    >>> sites = gpd.points_from_xy([0.2, 1.9, 3.5], [0.5, 0.1, 0.8])
+    >>> monitors = gpd.GeoDataFrame({"no2": [41, 30, 22]}, geometry=sites)
+    >>> model = dm.models.misaligned_exposure(
+    ...     "cases ~ 1", areas, expected="expected", monitors=monitors
+    ... )
+    >>> [variable.name for variable in model.observed_RVs]
+    ['measurements', 'cases']
+    """
+    arguments = dict(locals())
+    check_choice("kernel", kernel, ("exponential", "matern"))
+    points = require_points(monitors, "monitors=")
+    name, values = _measurements(monitors, exposure)
+    study = Study.from_arguments(arguments, spatial=needs_graph(field))
+    if study.formula.uses(name):
+        raise ValueError(f"The model adds {name!r} by itself. Take it out of the formula.")
+    shapes = study.require_geometry("A misaligned exposure")
+    if len(shapes) + len(points) > _MOST_PLACES:
+        raise ValueError(
+            f"The process is dense, so its cost grows as the cube of the {len(shapes):,} areas and "
+            f"{len(points):,} monitors. The limit is {_MOST_PLACES} in all: use larger areas, or "
+            "part of the map."
+        )
+    plane = Plane(shapes)
+    placed = plane.place(shapes)
+    sites = locate_near(points, placed, plane, "monitors=")
+    if len(np.unique(sites, axis=0)) < 3 or not np.ptp(values):
+        raise ValueError(f"Column {name!r} needs values that vary, at three places or more.")
+    # In an order of their own, so that the table's changes nothing.
+    order = np.lexsort([values, *sites.T])
+    kriging = BlockKriging(sites[order], values[order], placed, kernel, smoothness)
+    width = float(np.hypot(*np.diff(shapely.total_bounds(placed).reshape(2, 2), axis=0)[0]))
+    term = (JointExposure if joint else PlugInExposure)(study.site(), kriging, width)
+    term.coords["monitor"] = points.index[order] if points.index.is_unique else order
+    effect = Indexed(term, study.rows.position["area"])
+    others = study.named_effect(field, component_levels)
+    return study.model("misaligned_exposure", study.regression, effect, *others)
+
+
+def _measurements(monitors: Any, name: Any) -> tuple[Any, np.ndarray]:
+    table = pd.DataFrame(monitors).drop(columns=monitors.geometry.name, errors="ignore")
+    if name is None and table.shape[1] != 1:
+        raise ValueError(
+            f"Name the column of measurements in exposure=. The monitors have {list(table)}."
+        )
+    name = table.columns[0] if name is None else name
+    values = columns.numbers(table, name, "exposure=", signed=True)
+    columns.refuse(table, np.isnan(values), name, "is missing", "Drop those monitors.")
+    return name, values

@@ -1,0 +1,169 @@
+"""The factories for putative sources and for case-control points."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+
+from .._messages import notice
+from ..graph import AreaGraph
+from ..graph.points import delaunay_pairs
+from ..tables import columns
+from ..tables.centroids import area_points, planar_centroids
+from ..tables.points import address_ids, require_points
+from .docstrings import documented
+from .formula import Formula
+from .study import Study
+from .terms.base import Term
+from .terms.fields import needs_graph
+from .terms.source import Sources
+
+
+def _source_terms(study: Study, source: Any, direction: bool) -> list[Term]:
+    """Return the term for any sources, having added their bearings to the covariates."""
+    if source is None:
+        if direction:
+            raise ValueError("direction=True needs a source= to take bearings from.")
+        return []
+    shapes = study.require_geometry("A source")
+    term = Sources(source, shapes, study.rows.position["area"], study.priors)
+    if direction:
+        study.added_covariates = term.bearings()
+    return [term]
+
+
+@documented
+def focused(
+    formula: str,
+    data: pd.DataFrame,
+    *,
+    source: Any,
+    expected: str | None = None,
+    population: str | None = None,
+    area: str | None = None,
+    graph: Any = None,
+    strata: str | list[str] | None = None,
+    family: str = "poisson",
+    priors: Mapping[str, Any] | None = None,
+    censored: tuple[str, str] | None = None,
+    offset: str | None = None,
+    direction: bool = False,
+    field: str | None = None,
+    component_levels: bool = True,
+) -> pm.Model:
+    """Focused clustering: risk around one or more known sources.
+
+    Each source multiplies the risk of `glm` by 1 + excess exp(-decay distance). Distances are
+    to the areas' centroids, in kilometres if the map has a CRS and otherwise in its own units.
+
+    Parameters
+    ----------
+    {parameters}
+
+    Returns
+    -------
+    pymc.Model
+        With ``excess``, ``decay`` and ``source_effect`` (the log of that factor, by area) as well
+        as the variables of ``field``'s factory. `dm.risk_by_distance` and `dm.risk_within`
+        summarise its fit.
+
+    Examples
+    --------
+    >>> import geopandas as gpd
+    >>> import shapely
+    >>> squares = [shapely.box(x, 0, x + 1, 1) for x in range(4)]
+    >>> areas = gpd.GeoDataFrame({"cases": [19, 12, 9, 10], "expected": 10}, geometry=squares)
+    >>> model = dm.models.focused("cases ~ 1", areas, expected="expected", source=(0, 0.5))
+    >>> [variable.name for variable in model.free_RVs]
+    ['excess', 'decay', 'intercept']
+    """
+    study = Study.from_arguments(locals(), spatial=needs_graph(field))
+    if source is None:
+        raise ValueError("This model needs source=, an (x, y) or a list of them.")
+    terms = _source_terms(study, source, direction)
+    return study.model(
+        "focused", study.regression, *terms, *study.named_effect(field, component_levels)
+    )
+
+
+@documented
+def case_control(
+    formula: str,
+    data: pd.DataFrame,
+    *,
+    area: str | None = None,
+    priors: Mapping[str, Any] | None = None,
+    offset: str | None = None,
+    source: Any = None,
+    direction: bool = False,
+    field: str | None = None,
+) -> pm.Model:
+    """Cases and controls at points, without matched sets.
+
+    The odds that a person is a case are proportional to the relative risk where they live:
+    logit(probability) = intercept + X beta + source_effect + area_effect. Each address is an
+    area, so those who share one share an effect.
+
+    Parameters
+    ----------
+    formula : str
+        Such as ``"case ~ 1"``, where the column is 1 for a case and 0 for a control. Where it
+        is NaN, the risk is predicted.
+    data : GeoDataFrame
+        One point for each person.
+    area : str, optional
+        A column of address ids. By default an address is named by its coordinates, as "x, y".
+    {parameters}
+    field : str or None
+        The effect by address, by the name of its factory: "lognormal" is unstructured, "icar"
+        is on Delaunay neighbours, and "bym" and "bym2" are both.
+
+    Returns
+    -------
+    pymc.Model
+        With ``probability`` and ``relative_risk`` (the odds over the overall odds) by address,
+        the variables of ``field``'s factory and, given a source, those of `focused`.
+
+    Examples
+    --------
+    >>> import geopandas as gpd
+    >>> homes = gpd.points_from_xy([0, 0, 300, 500], [0, 0, 400, 100])
+    >>> people = gpd.GeoDataFrame({"case": [1, 0, 0, 1]}, geometry=homes)
+    >>> dm.models.case_control("case ~ 1", people, field="icar").coords["area"]
+    ('0, 0', '300, 400', '500, 100')
+    """
+    points, response = require_points(data, "data"), Formula(formula).response
+    label = columns.counts(data, response, "The formula")
+    columns.refuse(
+        data, label > 1, response, "is neither 0 nor 1", "Use 1 for a case, 0 for a control."
+    )
+    if not {0, 1} <= set(label):
+        raise ValueError(f"Column {response!r} needs both cases (1) and controls (0).")
+    table = data if area is not None else data.set_axis(address_ids(points).rename("area"))
+    addresses = area_points(table, area).sort_index()
+    if len(addresses) < len(data):
+        notice(
+            f"The {len(data):,} people live at {len(addresses):,} addresses, which are the areas."
+        )
+    pairs = (
+        delaunay_pairs(planar_centroids(addresses)) if needs_graph(field) else np.zeros((0, 2), int)
+    )
+    study = Study(
+        formula,
+        table,
+        area=area,
+        graph=AreaGraph.from_edges(addresses.index.to_numpy()[pairs], areas=addresses.index),
+        priors=priors,
+        offset=offset,
+        family="bernoulli",
+        expected=None,
+        population=None,
+        strata=None,
+        censored=None,
+    )
+    terms = _source_terms(study, source, direction)
+    return study.model(
+        "case_control", study.regression, *terms, *study.named_effect(field), odds=True
+    )

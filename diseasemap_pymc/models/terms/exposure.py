@@ -1,0 +1,152 @@
+"""An exposure that is measured at monitors, and acts through its mean over each area."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from scipy import optimize, sparse
+from scipy.linalg import lapack
+
+from ..._messages import notice
+from ...distributions.distance import GaussianLaw
+from ...distributions.kriging import BlockKriging, log_evidence
+from ...distributions.law import FromLaw
+from ...priors import PC, Fixed, Flat, Normal
+from ..hyperparameters import Coefficient, Scalar, Values
+from .base import Block, Term, Variables
+from .distance import range_prior
+from .regression import SLOPE_SD, check_kind
+from .site import Site
+
+COEFFICIENT = "exposure_beta"
+
+
+def _rounded(value: float) -> float:
+    return float(f"{value:.3g}")
+
+
+class _Exposure(Term):
+    """exposure_beta (exposure - the mean of the measurements)."""
+
+    def __init__(self, site: Site, kriging: BlockKriging, width: float) -> None:
+        super().__init__()
+        self.kriging, self.shifts, priors, spread = kriging, True, site.priors, kriging.spread
+        scales = {"sigma_exposure": 3 * spread, "sigma_measurement": spread / 2}
+        self.process = [
+            Scalar("range_exposure", range_prior(priors, "range_exposure", width), width / 2)
+        ]
+        for key, large in scales.items():
+            prior = priors.bounded(key, PC(_rounded(large), 0.05), 0, np.inf)
+            self.process.append(Scalar(key, prior, large / 2.5))
+
+        self.mode = self._find_mode()
+        self.kriged = kriging.predict(*self.mode)[0]
+        prior = priors.take(COEFFICIENT, Normal(0, _rounded(SLOPE_SD / spread)))
+        check_kind(COEFFICIENT, prior, (Normal, Flat, Fixed))
+        # Of the right sign, and away from 0, where the exposure's error would vanish.
+        sign = np.copysign(1, (self.kriged - self.kriged.mean()) @ site.crude)
+        self.hyperparameters = [Coefficient(COEFFICIENT, prior, 0.3 / spread, 0.3 * sign)]
+
+    def _find_mode(self) -> list[float]:
+        """Return the process's most probable parameters, given the measurements alone."""
+        ends = np.cumsum([parameter.size for parameter in self.process])
+
+        def at(theta: np.ndarray) -> tuple[list[float], float]:
+            pairs = [
+                p.constrain(u) for p, u in zip(self.process, np.split(theta, ends), strict=False)
+            ]
+            return [v for named, _ in pairs for v in named.values()], sum(d for _, d in pairs)
+
+        def depth(theta: np.ndarray) -> float:
+            values, log_prior = at(theta)
+            with suppress(np.linalg.LinAlgError, ValueError):
+                return -log_prior - log_evidence(*self.kriging.predict(*values)[1:3])
+            return np.inf
+
+        start = np.concatenate([parameter.start() for parameter in self.process])
+        if start.size:
+            simplex = {"initial_simplex": start + np.eye(start.size + 1, start.size)}
+            start = optimize.minimize(depth, start, method="Nelder-Mead", options=simplex).x
+        return at(start)[0]
+
+
+class PlugInExposure(_Exposure):
+    """The exposure is block kriged once, and then taken as known."""
+
+    def __init__(self, site: Site, kriging: BlockKriging, width: float) -> None:
+        super().__init__(site, kriging, width)
+        pairs = zip(self.process, self.mode, strict=True)
+        self.stated = {
+            p.name: f"fixed at {value:.4g}, its mode under {p.prior}" for p, value in pairs
+        }
+        notice("With joint=False, the intervals leave out the error of the kriged exposure.")
+
+    def shift(self, values: Values) -> Any:
+        """Return what the term adds to each area."""
+        return values[COEFFICIENT] * (self.kriged - self.kriging.centre)
+
+    def build(self, values: Values) -> Any:
+        """Add the term to the PyMC model in context."""
+        pm.Deterministic("exposure", pt.constant(self.kriged), dims="area")
+        return self.shift(values)
+
+    def report(self, latent: Sequence[np.ndarray], values: Sequence[Values]) -> Variables:
+        """Return the variable that `build` names."""
+        return {"exposure": (("area",), np.tile(self.kriged, (len(values), 1)))}
+
+
+class JointExposure(_Exposure):
+    """The exposure is unknown, and both the measurements and the counts inform it.
+
+    Given the coefficient, the model is Gaussian: the block is the coefficient times the
+    exposure's departure from its kriged mean.
+    """
+
+    def __init__(self, site: Site, kriging: BlockKriging, width: float) -> None:
+        super().__init__(site, kriging, width)
+        # The counts' spread shows the coefficient's size, but only the monitors show its sign.
+        self.hyperparameters[0].mirrored = self.hyperparameters[0].size > 0
+        self.hyperparameters += self.process
+        size = len(site.areas)
+        rows, columns = np.triu_indices(size)
+
+        def precision(values: Values) -> tuple[np.ndarray, float]:
+            reach, sd, noise = self._parameters(values)
+            _, root, white, loadings = kriging.predict(reach, sd, noise)
+            error = kriging.error_root(reach, sd, loadings).T * abs(self._coefficient(values))
+            constant = log_evidence(root, white) + log_evidence(error, np.zeros(size))
+            return lapack.dpotri(error)[0][rows, columns], constant
+
+        self.blocks = [Block(sparse.eye_array(size, format="csr"), rows, columns, precision)]
+
+    def _parameters(self, values: Values) -> list[Any]:
+        return [parameter.value(values) for parameter in self.process]
+
+    def _coefficient(self, values: Values) -> float:
+        return values[COEFFICIENT] or 1e-9 / self.kriging.spread
+
+    def _mean(self, values: Values) -> np.ndarray:
+        return self.kriging.predict(*self._parameters(values))[0]
+
+    def shift(self, values: Values) -> np.ndarray:
+        """Return what the term adds to each area beyond its block."""
+        return values[COEFFICIENT] * (self._mean(values) - self.kriging.centre)
+
+    def build(self, values: Values) -> Any:
+        """Add the term to the PyMC model in context."""
+        kriging, (reach, sd, noise) = self.kriging, self._parameters(values)
+        mean, root, _, loadings = kriging.predict(reach, sd, noise, pt)
+        law, centre = GaussianLaw(kriging.sites), np.full(kriging.sites, kriging.centre)
+        FromLaw("measurements", law, centre, root, observed=kriging.values, dims="monitor")
+        error = kriging.error_root(reach, sd, loadings, pt)
+        exposure = FromLaw("exposure", GaussianLaw(self.kriged.size), mean, error, dims="area")
+        return values[COEFFICIENT] * (exposure - kriging.centre)
+
+    def report(self, latent: Sequence[np.ndarray], values: Sequence[Values]) -> Variables:
+        """Turn draws of the block into the variable that `build` names."""
+        pairs = zip(latent[0], values, strict=True)
+        exposure = [self._mean(draw) + x / self._coefficient(draw) for x, draw in pairs]
+        return {"exposure": (("area",), np.array(exposure))}

@@ -1,0 +1,77 @@
+"""Risk that changes with the distance from known sources."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+import pytensor.tensor as pt
+import shapely
+
+from ...priors import LogNormal
+from ...priors.standard import LessOne
+from ...tables.centroids import Plane
+from ...tables.points import as_sources, locate_near
+from ..hyperparameters import PriorBook, Scalar, Values
+from .base import Term, Variables
+
+# It lets the risk fall as well as rise, so "no effect" is inside the prior and not at its edge.
+DEFAULT_EXCESS = LessOne(LogNormal(1, 1))
+
+
+def log_multiplier(excess: Any, decay: Any, distance: Any, xp: Any = np) -> Any:
+    """Return the log of the factor by which one source multiplies the risk."""
+    return xp.log1p(excess * xp.exp(-decay * distance))
+
+
+class Sources(Term):
+    """source_effect = the sum over sources of `log_multiplier`, at each area's centroid.
+
+    ``area`` gives each row's position among the ``shapes``.
+    """
+
+    def __init__(self, source: Any, shapes: Any, area: np.ndarray, priors: PriorBook) -> None:
+        super().__init__()
+        points, plane = as_sources(source, shapes.crs), Plane(shapes)
+        placed = plane.place(shapes)
+        centres = shapely.get_coordinates(shapely.centroid(placed))
+        self.offsets = centres[:, None] - locate_near(points, placed, plane, "source=")
+        self.distance, self.area = np.linalg.norm(self.offsets, axis=2), area
+        furthest = self.distance.min(axis=1).max()
+        if not np.ptp(self.distance, axis=0).max() > 1e-9 * furthest:
+            raise ValueError("Every area is equally far from the source, so there is no gradient.")
+        typical = float(f"{10 / (furthest or self.distance.max()):.3g}")
+        decay = priors.bounded("decay", LogNormal(typical, 1), 0, np.inf)
+        excess = priors.bounded("excess", DEFAULT_EXCESS, -1, np.inf)
+        self.hyperparameters = [Scalar("excess", excess, 1.0), Scalar("decay", decay, typical)]
+        self.coords, self.shifts = {"source": points.index}, True
+        self.data = {"distance": (("row", "source"), self.distance[area])}
+
+    def bearings(self) -> pd.DataFrame:
+        """Return for each row the sine and cosine of its bearing, clockwise from north."""
+        units = self.offsets / np.where(self.distance > 0, self.distance, np.inf)[..., None]
+        sources = self.coords["source"]
+        suffixes = [f"[{name}]" for name in sources] if len(sources) > 1 else [""]
+        names = [f"bearing_{kind}{suffix}" for suffix in suffixes for kind in ("sin", "cos")]
+        return pd.DataFrame(units.reshape(len(units), -1)[self.area], columns=names)
+
+    def _effect(self, values: Values, xp: Any = np) -> Any:
+        return log_multiplier(values["excess"], values["decay"], self.distance, xp).sum(axis=1)
+
+    def shift(self, values: Values) -> np.ndarray:
+        """Return what the term adds to each row."""
+        return self._effect(values)[self.area]
+
+    def build(self, values: Values) -> Any:
+        """Add the term to the PyMC model in context."""
+        by_row = log_multiplier(values["excess"], values["decay"], values["distance"], pt).sum(
+            axis=1
+        )
+        first = np.unique(self.area, return_index=True)[1]
+        pm.Deterministic("source_effect", by_row[first], dims="area")
+        return by_row
+
+    def report(self, latent: Sequence[np.ndarray], values: Sequence[Values]) -> Variables:
+        """Turn draws of the hyperparameters into the variable that `build` names."""
+        return {"source_effect": (("area",), np.array([self._effect(draw) for draw in values]))}
