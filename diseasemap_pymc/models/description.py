@@ -148,7 +148,10 @@ class Description:
             expected = size * data.get("pooled_proportion", 1)
             for name, values in by_row.items():
                 weights = size if name == "probability" else expected
-                by_row[name] = total(values * (weights / total(weights)[self.rows.cell]))
+                if self.odds and name == "relative_risk":
+                    # Weighted by the controls, a mean of odds is the odds of the whole cell.
+                    weights = weights / (1 + xp.exp(eta[0]))
+                by_row[name] = total(values * (weights / total(weights)[..., self.rows.cell]))
         for name, values in by_row.items():
             shape = (*tuple(values.shape)[:-1], *self.rows.shape)
             out[name] = (tuple(self.rows.axes), values.reshape(shape))

@@ -91,8 +91,10 @@ def misaligned_exposure(
     points = require_points(monitors, "monitors=")
     name, values = _measurements(monitors, exposure)
     study = Study.from_arguments(arguments, spatial=needs_graph(field))
-    if study.formula.uses(name):
-        raise ValueError(f"The model adds {name!r} by itself. Take it out of the formula.")
+    for own in filter(study.formula.uses, (name, "exposure")):
+        raise ValueError(
+            f"The model adds {own!r} by itself. Take it out of the formula, or rename it."
+        )
     shapes = study.require_geometry("A misaligned exposure")
     if len(shapes) + len(points) > _MOST_PLACES:
         raise ValueError(

@@ -57,6 +57,7 @@ def focused(
 
     Each source multiplies the risk of `glm` by 1 + excess exp(-decay distance). Distances are
     to the areas' centroids, in kilometres if the map has a CRS and otherwise in its own units.
+    For binomial counts, it multiplies the odds.
 
     Parameters
     ----------
@@ -141,7 +142,13 @@ def case_control(
     )
     if not {0, 1} <= set(label):
         raise ValueError(f"Column {response!r} needs both cases (1) and controls (0).")
-    table = data if area is not None else data.set_axis(address_ids(points).rename("area"))
+    table = data
+    if area is None:
+        ids = address_ids(points).rename("area")
+        # Points that differ by rounding alone share a name, and so must share a place.
+        first = np.unique(codes := ids.factorize()[0], return_index=True)[1]
+        table = data.set_axis(ids)
+        table[points.name] = points.array[first[codes]]
     addresses = area_points(table, area).sort_index()
     if len(addresses) < len(data):
         notice(
@@ -163,6 +170,11 @@ def case_control(
         strata=None,
         censored=None,
     )
+    if study.formula.has_covariates:
+        notice(
+            "relative_risk reflects the covariates of those who live at each address. For risks "
+            "adjusted for them, use residual=True (with a field) or dm.risk_by_distance."
+        )
     terms = _source_terms(study, source, direction)
     return study.model(
         "case_control", study.regression, *terms, *study.named_effect(field), odds=True

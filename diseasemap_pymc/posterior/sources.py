@@ -36,7 +36,8 @@ def risk_by_distance(
 ) -> pd.DataFrame:
     """Tabulate the factor 1 + excess exp(-decay distance) by which a source multiplies the risk.
 
-    It is relative to a place far away that is alike in all else.
+    It is relative to a place far away that is alike in all else. For binomial counts, and for
+    cases and controls, it is a ratio of odds.
 
     Parameters
     ----------
@@ -111,5 +112,14 @@ def risk_within(
         )
     cases, expected = (np.where(inside, v[:, None], 0) for v in (cases, expected))
     draws = flat(counts.risk) @ (expected / expected.sum(axis=0)).astype(counts.risk.dtype)
+    if "pooled_proportion" in counts.data:
+        pooled, shares = (
+            counts.data["pooled_proportion"].item(0),
+            flat(variable(fit, "probability")),
+        )
+        if not np.allclose(shares[0, 0] / pooled, flat(counts.risk)[0, 0], rtol=1e-5):
+            # The risks are ratios of odds, so take the odds of all these people together.
+            share = shares @ (expected / expected.sum(axis=0))
+            draws = share / (1 - share) * (1 - pooled) / pooled
     table = {"areas": inside.sum(axis=0), **count_columns(cases.sum(axis=0), expected.sum(axis=0))}
     return pd.DataFrame(table | _summary(draws, threshold, level), index)

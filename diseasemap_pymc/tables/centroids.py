@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 import shapely
+from pyproj import Geod, Transformer
 
 from .._messages import listing, notice
 from .ids import area_ids
@@ -50,6 +51,22 @@ class Plane:
             own, true = (np.hypot(*(points - points[0]).T) for points in centres)
             if crs.is_geographic or not np.allclose(own, true, rtol=0.02, atol=0.002 * true.max()):
                 self._crs, self._factor = local, 1e-3
+
+    def compass(self, places: np.ndarray) -> np.ndarray:
+        """Return the matrix that turns a row of x and y on the plane to east and north.
+
+        A grid that is within five degrees of true at the middle of the ``places`` is left alone.
+        """
+        if self._crs is None or self._crs is not self.given or not self._crs.is_projected:
+            return np.eye(2)
+        steps = (places.mean(axis=0) + np.eye(3, 2, -1)) / self._factor
+        degrees = Transformer.from_crs(self._crs, 4326, always_xy=True).transform(*steps.T)
+        longitude, latitude = np.asarray(degrees)
+        bearings = Geod(ellps="WGS84").inv(
+            longitude[[0, 0]], latitude[[0, 0]], longitude[1:], latitude[1:]
+        )[0]
+        turn = np.column_stack([np.sin(np.radians(bearings)), np.cos(np.radians(bearings))])
+        return np.eye(2) if np.allclose(turn, np.eye(2), atol=np.radians(5)) else turn
 
     def place(self, geometry: Any) -> np.ndarray:
         """Return the shapes of this map, or of another, on the plane."""

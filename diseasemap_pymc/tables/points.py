@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from .._messages import listing
+from .._messages import listing, warn
 from .centroids import Plane
 
 
@@ -70,5 +70,11 @@ def locate_near(points: gpd.GeoSeries, shapes: np.ndarray, plane: Plane, what: s
             f"In {what}, {listing(points.index[far])} lies far outside the map. Check the CRS "
             "and the units, and that x (longitude) comes before y (latitude). A plain (x, y) "
             "is in the map's own coordinates."
+        )
+    if outside.min() > 0.1 * np.hypot(*(high - low)):
+        warn(
+            f"All of {what} lies outside the map, by {outside.min():.3g}"
+            f"{' km' * bool(plane.given)} or more. If it should not, check the units and that x "
+            "comes before y: a plain (x, y) is in the map's own coordinates."
         )
     return xy

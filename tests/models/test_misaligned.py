@@ -64,6 +64,7 @@ def test_block_kriging_matches_a_fine_grid(kernel, correlation):
     assert_allclose(error @ error.T, covariance, atol=0.01)
 
 
+@pytest.mark.filterwarnings("ignore:All of monitors= lies outside")
 def test_a_coefficient_with_two_modes_by_quadrature():
     """Two areas differ greatly, and the monitors barely say which is the more exposed."""
     shapes = shapely.box([200, 203], 0, [201, 204], 1)

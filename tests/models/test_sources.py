@@ -255,3 +255,33 @@ def test_delaunay_neighbours_hold_a_shortest_spanning_tree(points, origin):
     kept[*pairs.T] = apart[*pairs.T]
     assert len(pairs) <= 3 * len(xy)
     assert minimum_spanning_tree(kept).sum() == pytest.approx(minimum_spanning_tree(apart).sum())
+
+
+def test_a_strong_personal_covariate_makes_no_excess(rng):
+    age = rng.normal(size=1500)
+    data = people(rng, 1500, lambda x, y: 1.5 * age).assign(age=age)
+    table = dm.risk_within(fit(dm.models.case_control("case ~ age", data, source=(205, 205))), 99)
+    assert table["lower"].item() < 1 < table["upper"].item()
+
+
+def test_a_source_in_the_wrong_units_is_noticed(scotland):
+    with pytest.warns(dm.DiseaseMapWarning, match="outside the map, by"):
+        focused(scotland.to_crs(27700), source=(260, 665))
+
+
+@pytest.mark.parametrize("crs", [4326, 2053, 5070])
+def test_bearings_are_from_true_north(crs):
+    middle = np.array([-78, 36] if crs == 5070 else [29, -26])
+    steps = 0.1 * np.array([[0, 1], [1, 0], [0, -1], [-1, 0], [1, 1]])
+    data = gpd.GeoDataFrame(
+        {"cases": range(5), "expected": 2}, geometry=shapely.points(middle + steps), crs=4326
+    )
+    source = gpd.GeoSeries([shapely.Point(middle)], crs=4326)
+    bearings = focused(data.to_crs(crs), source=source, direction=True)["covariates"].get_value()
+    assert_allclose(bearings[:4], 10 * steps[:4], atol=0.02)
+
+
+def test_addresses_that_differ_by_rounding_are_one():
+    homes = gpd.points_from_xy([0.1 + 0.2, 0.3, 200, 300], [0, 0, 1, 3])
+    data = gpd.GeoDataFrame({"case": [1, 0, 1, 0]}, geometry=homes)
+    assert len(dm.models.case_control("case ~ 1", data, field="icar").coords["area"]) == 3

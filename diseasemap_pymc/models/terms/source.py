@@ -38,6 +38,7 @@ class Sources(Term):
         centres = shapely.get_coordinates(shapely.centroid(placed))
         self.offsets = centres[:, None] - locate_near(points, placed, plane, "source=")
         self.distance, self.area = np.linalg.norm(self.offsets, axis=2), area
+        self.offsets = self.offsets @ plane.compass(centres)
         furthest = self.distance.min(axis=1).max()
         if not np.ptp(self.distance, axis=0).max() > 1e-9 * furthest:
             raise ValueError("Every area is equally far from the source, so there is no gradient.")
