@@ -1,8 +1,11 @@
 """The one form in which every engine returns its draws."""
 
 import json
+import platform
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
+from functools import cache
+from importlib.metadata import version
 from typing import Any
 
 import numpy as np
@@ -77,6 +80,12 @@ def with_coords(dataset: xr.Dataset, coords: Mapping[Any, Any]) -> xr.Dataset:
     return dataset.assign_coords(plain)
 
 
+@cache
+def _versions() -> str:
+    libraries = ("pymc", "pytensor", "nutpie", "arviz", "numpy", "scipy", "numba", "xarray")
+    return json.dumps({"python": platform.python_version()} | {n: version(n) for n in libraries})
+
+
 def assemble(
     model: pm.Model,
     description: Description | None,
@@ -87,12 +96,14 @@ def assemble(
     """Add the data, the log-likelihood and a record of the fit to an engine's draws."""
     posterior, stats, keep = outcome.posterior, outcome.stats, settings.keep
     attrs = {"diseasemap_version": __version__, "seed": settings.seed, **outcome.attrs}
+    attrs["versions"] = _versions()
     if description:
         attrs |= {
             "model": description.name if unchanged else f"{description.name}, changed",
             "formula": description.formula,
             "family": description.likelihood.name,
             "priors": json.dumps(description.priors),
+            **description.record,
         }
     lead = ("chain", "draw")
     groups = {

@@ -29,6 +29,8 @@ class Description:
         The counts that are known, with their family, and that family's hyperparameters.
     predictors
         The terms of each of the likelihood's linear predictors.
+    record
+        What a fit notes of the factory's arguments and of the graph, as JSON text by name.
     odds
         Whether a proportion's relative risk is a ratio of odds, as for cases and controls.
     """
@@ -41,6 +43,7 @@ class Description:
     likelihood: Likelihood
     dispersion: Sequence[Hyperparameter]
     predictors: Sequence[Sequence[Term]]
+    record: Mapping[str, str]
     odds: bool = False
 
     @cached_property

@@ -170,6 +170,9 @@ def case_control(
         strata=None,
         censored=None,
     )
+    study.arguments = dict(
+        area=area, offset=offset, source=source, direction=direction, field=field
+    )
     if study.formula.has_covariates:
         notice(
             "relative_risk reflects the covariates of those who live at each address. For risks "

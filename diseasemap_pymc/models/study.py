@@ -24,6 +24,7 @@ from .likelihoods import FAMILIES, make_likelihood
 from .outcomes import read_outcomes
 from .periods import Periods
 from .pymc_model import to_pymc
+from .record import record_of
 from .rows import Axis, join_rows
 from .terms.base import Indexed, Term
 from .terms.fields import FIELDS
@@ -94,6 +95,7 @@ class Study:
         found = read_outcomes(
             self.rows, self.formula, family, expected, population, censored, strata, age
         )
+        self.arguments: dict[str, Any] = {}
         self.added_covariates: pd.DataFrame | None = None
         self.outcomes, self.observed = found, found.observed
         self.offset: np.ndarray | None = (
@@ -108,7 +110,9 @@ class Study:
         common = inspect.signature(cls).parameters
         if "time" in arguments and arguments["time"] is None:
             raise ValueError("This model needs time=, the name of the column of periods.")
-        return cls(**{k: v for k, v in arguments.items() if k in common}, **settings)
+        study = cls(**{k: v for k, v in arguments.items() if k in common}, **settings)
+        study.arguments = dict(arguments)
+        return study
 
     def require_all_rows(self) -> None:
         """Raise if any area lacks a row, and so its covariates."""
@@ -219,6 +223,7 @@ class Study:
                 likelihood=self.likelihood,
                 dispersion=dispersion,
                 predictors=[terms, zeros] if zeros else [terms],
+                record=record_of(self.arguments, self.graph),
                 odds=odds,
             )
         )
