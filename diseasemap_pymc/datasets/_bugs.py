@@ -1,21 +1,12 @@
 """The downloaded data sets that were published as BUGS lists."""
 
-import re
-from pathlib import Path
-
 import geopandas as gpd
-import numpy as np
 import pandas as pd
 
 from ..graph import AreaGraph
+from ..graph.geobugs import BugsList
 from . import _sources
 from ._fetch import fetch
-
-
-def _read_vectors(path: Path) -> dict[str, np.ndarray]:
-    """Read the vectors of a checksummed BUGS list. A matrix comes flat, row after row."""
-    found = re.findall(r"(\w+)\s*=\s*(?:structure\(\.Data\s*=\s*)?c\(([^)]*)\)", path.read_text())
-    return {name: np.array(numbers.split(","), dtype=float) for name, numbers in found}
 
 
 def south_carolina() -> gpd.GeoDataFrame:
@@ -53,7 +44,7 @@ def south_carolina() -> gpd.GeoDataFrame:
     counties = gpd.read_file(folder / "SC_county_alphasort.shp")
     counties.index = pd.Index([f"45{code:03}" for code in counties["FIPC"]], name="area")
     counties = counties.sort_index()
-    vectors = _read_vectors(folder / "data.txt")
+    vectors = BugsList((folder / "data.txt").read_text())
     columns = {
         "name": counties["CNTYNAME"],
         "cases": vectors["y"].astype("int64"),
@@ -92,7 +83,7 @@ def west_yorkshire() -> pd.DataFrame:
     >>> dm.datasets.west_yorkshire().groupby("disease")["cases"].sum().to_dict()  # doctest: +SKIP
     {'lung': 15862, 'oral': 765}
     """
-    vectors = _read_vectors(fetch(_sources.WEST_YORKSHIRE) / "MVCARdata.txt")
+    vectors = BugsList((fetch(_sources.WEST_YORKSHIRE) / "MVCARdata.txt").read_text())
     rows = pd.MultiIndex.from_product([range(1, 127), ["oral", "lung"]], names=["area", "disease"])
     columns = {"cases": vectors["Y"].astype("int64"), "expected": vectors["E"]}
     return pd.DataFrame(columns, index=rows).reset_index()
@@ -116,7 +107,4 @@ def west_yorkshire_graph() -> AreaGraph:
     >>> dm.datasets.west_yorkshire_graph()  # doctest: +SKIP
     <AreaGraph: 126 areas, 355 edges, 1 component>
     """
-    vectors = _read_vectors(fetch(_sources.WEST_YORKSHIRE) / "MVCARdata.txt")
-    wards = np.arange(1, 127)
-    ends = np.repeat(wards, vectors["num"].astype(int)), vectors["adj"].astype("int64")
-    return AreaGraph.from_edges(np.column_stack(ends).tolist(), areas=wards.tolist())
+    return AreaGraph.read(fetch(_sources.WEST_YORKSHIRE) / "MVCARdata.txt", areas=range(1, 127))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterable
 from functools import cached_property
+from os import PathLike
 from typing import TYPE_CHECKING, Any, Literal, Self
 
 import numpy as np
@@ -13,9 +14,11 @@ from scipy.sparse.csgraph import connected_components
 
 from .._messages import listing
 from ..tables.ids import match_ids
+from .audit import Audit, audit_graph
 from .edge_list import read_edges, undirected
+from .files import read_graph, write_graph
 from .pysal import read_libpysal, write_libpysal
-from .weights import labelled_matrix, symmetric_weights
+from .weights import labelled_matrix, styled_matrix, symmetric_weights
 
 if TYPE_CHECKING:
     import geopandas as gpd
@@ -23,13 +26,15 @@ if TYPE_CHECKING:
     from libpysal.weights import W
     from numpy.typing import ArrayLike
 
+    Map = gpd.GeoDataFrame | gpd.GeoSeries
+    Format = Literal["inla", "geobugs", "gal"]
+
 
 class AreaGraph:
     """Areas and which of them are neighbours: undirected, weighted and sparse.
 
-    Build one with `from_polygons`, `from_edges`, `from_sparse` or `from_libpysal`. It never
-    changes afterwards: its attributes are copies. Two graphs are equal if they have the same
-    areas in the same order, and the same weights.
+    Build one with `read` or a `from_` method. It never changes: its attributes are copies. Two
+    graphs are equal if they have the same areas in the same order, and the same weights.
 
     Examples
     --------
@@ -50,10 +55,7 @@ class AreaGraph:
     _areas: pd.Index
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
-        raise TypeError(
-            "Build an AreaGraph with AreaGraph.from_polygons, from_edges, from_sparse or "
-            "from_libpysal."
-        )
+        raise TypeError("Build one with AreaGraph.from_polygons, another from_ method, or read.")
 
     @classmethod
     def _from_checked(cls, adjacency: sparse.csr_array, areas: pd.Index) -> Self:
@@ -65,7 +67,7 @@ class AreaGraph:
     @classmethod
     def from_polygons(
         cls,
-        polygons: gpd.GeoDataFrame | gpd.GeoSeries,
+        polygons: Map,
         *,
         area: str | None = None,
         contiguity: Literal["queen", "rook"] = "queen",
@@ -195,6 +197,163 @@ class AreaGraph:
         """
         matrix, areas = read_libpysal(graph)
         return cls.from_sparse(matrix, areas=areas, symmetrize=symmetrize)
+
+    @classmethod
+    def from_points(
+        cls,
+        points: Map,
+        *,
+        area: str | None = None,
+        method: Literal["delaunay", "knn", "distance"] = "delaunay",
+        k: int | None = None,
+        distance: float | None = None,
+    ) -> Self:
+        """Join points, or the centroids of polygons, with weight 1.
+
+        Parameters
+        ----------
+        points, area
+            The map and its column of ids, as in `from_polygons`.
+        method : {"delaunay", "knn", "distance"}
+            `k` or `distance` alone picks its method.
+        k : int
+            Join each area to its k nearest, and any tied with the last. The graph is the union:
+            a pair is joined if either is among the other's nearest.
+        distance : float
+            Join areas up to this far apart: in kilometres with a CRS, else in the map's units.
+
+        Examples
+        --------
+        >>> AreaGraph.from_points(dm.datasets.scotland(), k=3).islands.size
+        0
+        """
+        from .proximity import point_graph
+
+        return cls._from_checked(*point_graph(points, area, method, k, distance))
+
+    @classmethod
+    def read(
+        cls,
+        path: str | PathLike[str],
+        *,
+        areas: Iterable[Hashable] | None = None,
+        format: Format | None = None,
+        symmetrize: bool = False,
+    ) -> Self:
+        """Read an INLA, GeoBUGS or GAL file.
+
+        Parameters
+        ----------
+        path, format
+            The file, and "inla", "geobugs" or "gal"; by default its content decides.
+        areas : sequence, optional
+            The ids, in the order of the file's nodes; by default, the nodes' numbers. A GAL
+            file's own ids stay text, and are matched to these by id.
+        symmetrize : bool
+            As in `from_sparse`; needed if some neighbours are listed one way only.
+
+        Examples
+        --------
+        >>> AreaGraph.read("london.graph", areas=boroughs["code"])  # doctest: +SKIP
+        """
+        return cls._from_checked(*read_graph(path, areas, format, symmetrize))
+
+    def write(
+        self,
+        path: str | PathLike[str],
+        *,
+        format: Format | None = None,
+        base: int = 1,
+        overwrite: bool = False,
+    ) -> None:
+        """Write a file, whole or not at all. Only GAL holds ids, and only GeoBUGS weights.
+
+        Parameters
+        ----------
+        path, format
+            By default "inla" for .graph, .adj or .inla, "geobugs" for .txt or .bugs, or "gal".
+        base : {1, 0}
+            The first number in an INLA file. Nodes are numbered in the order of `areas`.
+        overwrite : bool
+            Replace an existing file, which is otherwise a FileExistsError.
+
+        Examples
+        --------
+        >>> import tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     AreaGraph.from_edges([("01001", "NA")]).write(f"{folder}/map.gal")
+        ...     AreaGraph.read(f"{folder}/map.gal").areas.tolist()
+        ['01001', 'NA']
+        """
+        write_graph(self._adjacency, self._areas, path, format, base, overwrite)
+
+    def link(
+        self,
+        pairs: Any = None,
+        *,
+        nearest: Map | None = None,
+        area: str | None = None,
+        components: bool = False,
+    ) -> Self:
+        """Return a graph with more edges, of weight 1, and name them in a notice.
+
+        Parameters
+        ----------
+        pairs : list of pairs, dict or map, optional
+            The ids to join; a dict gives each island a neighbour or a list. A map is `nearest`.
+        nearest, area
+            A map and its column of ids: join each island left to the area with the nearest border.
+        components : bool
+            Also join detached groups across their shortest gaps, until the graph is connected.
+
+        Examples
+        --------
+        >>> AreaGraph.from_edges([("a", "b")], areas=["a", "b", "c"]).link({"c": "b"})
+        <AreaGraph: 3 areas, 2 edges, 1 component>
+        """
+        from .linking import linked
+
+        adjacency = linked(self._adjacency, self._areas, pairs, nearest, area, components)
+        return self._from_checked(adjacency, self.areas)
+
+    def audit(
+        self,
+        polygons: Map | None = None,
+        *,
+        area: str | None = None,
+        tolerance: float | None = None,
+    ) -> Audit:
+        """Name the `islands` and `components` and, given the map, `near_misses` and `overlaps`.
+
+        Parameters
+        ----------
+        polygons, area, tolerance
+            As in `from_polygons`. Gaps up to `tolerance` are near misses; by default, up to 1% of
+            the width of a typical area.
+
+        Examples
+        --------
+        >>> AreaGraph.from_edges([("a", "b")]).audit()
+        The graph is connected: one component of size 2.
+        Pass the polygons to look for near misses and overlaps too.
+        """
+        return audit_graph(self, polygons, area, tolerance)
+
+    def to_matrix(self, style: str = "binary") -> pd.DataFrame:
+        """Return the weights as a sparse table labelled by id. An island's row is zero.
+
+        Parameters
+        ----------
+        style : {"binary", "weights", "row", "global"}
+            1 for neighbours; the weights; those scaled so that each row sums to 1; or scaled by
+            one factor, to sum to the number of areas that have neighbours.
+
+        Examples
+        --------
+        >>> AreaGraph.from_edges([("a", "b"), ("b", "c")]).to_matrix("row").loc["b"].tolist()
+        [0.5, 0.0, 0.5]
+        """
+        return styled_matrix(self._adjacency, self.areas, style)
 
     def to_libpysal(self) -> Graph:
         """Convert to libpysal, keeping ids, order, weights and islands.

@@ -6,6 +6,7 @@ from numbers import Real
 from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 import shapely
 from shapely.affinity import translate
 
@@ -20,17 +21,9 @@ _EARTH_RADIUS = 6_371_008.8  # metres
 def contiguous_pairs(polygons: gpd.GeoSeries, contiguity: str, tolerance: float) -> np.ndarray:
     """Return the positions of neighbouring valid polygons: a row (i, j), i < j, for each pair."""
     check_choice("contiguity", contiguity, ("queen", "rook"))
-    if not isinstance(tolerance, Real) or not 0 <= tolerance < np.inf:
-        raise ValueError(f"tolerance must be a finite distance, 0 or more; got {tolerance!r}.")
-    shapes, owner = polygons.to_numpy(), np.arange(len(polygons))
-    reach = np.full(len(shapes), float(tolerance))
-    radians = None  # in one unit of longitude or latitude
-    if polygons.crs is not None and polygons.crs.is_geographic:
-        radians = polygons.crs.axis_info[0].unit_conversion_factor
-        if tolerance > 0:
-            reach = _angular_reach(shapes, tolerance, radians)
-            notice(f"The map is in longitude and latitude, so tolerance is {tolerance:g} metres.")
-        shapes, owner = _wrap_around(shapes, reach, turn=round(2 * np.pi / radians))
+    shapes, owner, reach, radians = _laid_out(polygons, tolerance)
+    if radians is not None and tolerance > 0:
+        notice(f"The map is in longitude and latitude, so tolerance is {tolerance:g} metres.")
 
     tree = shapely.STRtree(shapes)
     pairs = _each_once(tree.query(shapes, predicate="intersects"), owner)
@@ -49,6 +42,57 @@ def contiguous_pairs(polygons: gpd.GeoSeries, contiguity: str, tolerance: float)
             joined[joined] = _nearly_share_border(first[joined], second[joined], tolerance)
         pairs = np.vstack([pairs, near[joined]])
     return np.unique(np.sort(owner[pairs], axis=1), axis=0)
+
+
+def gaps_and_overlaps(polygons: gpd.GeoSeries, tolerance: float) -> pd.DataFrame:
+    """Tabulate the pairs within ``tolerance``: positions, gap, and share of the smaller covered."""
+    shapes, owner, reach, radians = _laid_out(polygons, tolerance)
+    margin = np.outer(reach[owner], [-1, -1, 1, 1])
+    boxes = shapely.box(*(shapely.bounds(shapes) + margin).T)
+    pairs = _each_once(shapely.STRtree(shapes).query(boxes), owner)
+    first, second = shapes[pairs.T]
+    relations = shapely.relate(first, second)
+    apart = np.array([m[:2] + m[3:5] == "FFFF" for m in relations], bool)
+    overlap = np.array([m[0] != "F" for m in relations], bool)
+    gap, share = np.zeros((2, len(pairs)))
+    ends = first[apart], second[apart]
+    gaps = shapely.distance(*(ends if radians is None else _in_metres(*ends, radians)))
+    # A gap can round to 0 between shapes that do not meet.
+    gap[apart] = np.maximum(gaps, np.spacing(np.abs(polygons.total_bounds).max()))
+    ends = first[overlap], second[overlap]
+    share[overlap] = shapely.area(shapely.intersection(*ends)) / shapely.area(ends).min(axis=0)
+    rows, columns = owner[pairs.T]
+    table = pd.DataFrame({"first": rows, "second": columns, "gap": gap, "share": share})
+    # Across the date line, a pair can be found twice.
+    by_pair = table[gap <= tolerance].groupby(["first", "second"], as_index=False)
+    return by_pair.agg({"gap": "min", "share": "max"})
+
+
+def typical_width(polygons: gpd.GeoSeries) -> float:
+    """Return the root of the median area, in the units of a tolerance."""
+    areas = shapely.area(polygons.to_numpy())
+    if polygons.crs is not None and polygons.crs.is_geographic:
+        radians = polygons.crs.axis_info[0].unit_conversion_factor
+        latitude = shapely.bounds(polygons.to_numpy())[:, [1, 3]].mean(axis=1) * radians
+        areas = areas * np.abs(np.cos(latitude)) * (_EARTH_RADIUS * radians) ** 2
+    return float(np.sqrt(np.median(areas)))
+
+
+def _laid_out(
+    polygons: gpd.GeoSeries, tolerance: float
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, float | None]:
+    """Return shapes to search, whose each is, each area's reach, and any angular unit's radians."""
+    if not isinstance(tolerance, Real) or not 0 <= tolerance < np.inf:
+        raise ValueError(f"tolerance must be a finite distance, 0 or more; got {tolerance!r}.")
+    shapes, owner = polygons.to_numpy(), np.arange(len(polygons))
+    reach = np.full(len(shapes), float(tolerance))
+    radians = None
+    if polygons.crs is not None and polygons.crs.is_geographic:
+        radians = polygons.crs.axis_info[0].unit_conversion_factor
+        if tolerance > 0:
+            reach = _angular_reach(shapes, tolerance, radians)
+        shapes, owner = _wrap_around(shapes, reach, turn=round(2 * np.pi / radians))
+    return shapes, owner, reach, radians
 
 
 def _each_once(hits: np.ndarray, owner: np.ndarray) -> np.ndarray:

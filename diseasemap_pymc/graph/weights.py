@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from .._messages import listing
+from .._messages import check_choice, listing
 from ..tables.ids import match_ids, plain_ids
 
 ROUNDING = 1e-9  # relative difference below which two weights are the same
@@ -48,7 +48,10 @@ def labelled_matrix(matrix: Any, areas: Iterable[Any] | None) -> tuple[sparse.cs
             )
         areas = unique_areas(matrix.index)
         order = match_ids(areas, matrix.columns, source="matrix's index", target="matrix's header")
-        matrix = matrix.iloc[:, order].to_numpy(dtype=float)
+        matrix = matrix.iloc[:, order]
+        kinds = set(matrix.dtypes)
+        thin = all(isinstance(kind, pd.SparseDtype) and kind.fill_value == 0 for kind in kinds)
+        matrix = matrix.sparse.to_coo() if thin else matrix.to_numpy(dtype=float)
     ids = unique_areas(range(shape[0]) if areas is None else areas)
     if len(ids) != shape[0]:
         raise ValueError(
@@ -96,7 +99,22 @@ def symmetric_weights(
     )
     raise ValueError(
         f"The weights {fault}; a CAR model needs symmetric, unstandardised ones. Pass "
-        "symmetrize=True to AreaGraph.from_libpysal or AreaGraph.from_sparse to join, with "
+        "symmetrize=True to AreaGraph.from_libpysal, from_sparse or read to join, with "
         "weight 1, each pair in which either area lists the other. To choose the weights "
         "yourself, use AreaGraph.from_edges."
     )
+
+
+def styled_matrix(adjacency: sparse.csr_array, areas: pd.Index, style: str) -> pd.DataFrame:
+    """Return the weights, standardised as asked, as a labelled sparse table."""
+    check_choice("style", style, ("binary", "weights", "row", "global"))
+    matrix = adjacency.copy()
+    if style == "binary":
+        matrix.data[:] = 1
+    elif style == "row":
+        matrix.data /= np.repeat(matrix.sum(axis=1), np.diff(matrix.indptr))
+    elif style == "global" and matrix.nnz:
+        matrix.data *= np.count_nonzero(np.diff(matrix.indptr)) / matrix.data.sum()
+    table = pd.DataFrame.sparse.from_spmatrix(matrix, areas, areas.rename("neighbour"))
+    # pandas 3 fills the rest of a matrix of floats with NaN.
+    return table if table.dtypes.iloc[0].fill_value == 0 else table.fillna(0.0)
