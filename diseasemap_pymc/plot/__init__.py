@@ -1,10 +1,11 @@
 """Maps of risk, SMR, exceedance, trends and neighbours; and curves over time and distance.
 
-Every function takes ``ax=`` and returns Matplotlib axes. Maps join values to places by id.
+All but `explore` take ``ax=`` and return Matplotlib axes. Maps join values to places by id.
 """
 
 from ._cohorts import age_period_cohort
 from ._distance import risk_by_distance
+from ._explore import explore
 from ._maps import exceedance_map, risk_map, smr_map
 from ._neighbours import neighbours
 from ._panels import overview, ratio_maps
@@ -14,6 +15,7 @@ from ._trends import trends
 __all__ = [
     "age_period_cohort",
     "exceedance_map",
+    "explore",
     "neighbours",
     "overview",
     "ratio_maps",

@@ -159,12 +159,7 @@ def _legend(
         panchor=False,
         drawedges=True,
     )
-    marks = [
-        scale.ends[0],
-        *(f"{cut:.12g}".replace("-", MINUS) for cut in scale.cuts),
-        scale.ends[1],
-    ]
-    bar.set_ticks(list(range(classes + 1)), labels=marks)
+    bar.set_ticks(list(range(classes + 1)), labels=scale.marks)
     bar.minorticks_off()
     bar.ax.tick_params(length=0, labelsize="small")
     bar.set_label(label, fontsize="small", **LITERAL)

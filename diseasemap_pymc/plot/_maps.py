@@ -1,7 +1,6 @@
 """Maps of one quantity: a single one, or one for each period."""
 
 from collections.abc import Callable, Hashable, Sequence
-from functools import partial
 from typing import Any
 
 import geopandas as gpd
@@ -11,7 +10,6 @@ from matplotlib.axes import Axes
 
 from .._compat import Fit
 from .._messages import check_choice
-from ..posterior.draws import require_group
 from . import _labels, _layout, _values
 from ._dots import map_of
 from ._periods import Time, several
@@ -84,9 +82,7 @@ def risk_map(
         )
     risks = _values.by_period(table[statistic], time, fit)
     label = _labels.of(outcome, _labels.risk(fit, statistic, residual=residual))
-    # A cluster, or the ground near a source, is a few areas among many: the scale must reach them.
-    focal = _values.of_people(fit) or "source" in require_group(fit, "constant_data").dims
-    scale = partial(ratio_scale, inner=1) if focal else ratio_scale
+    scale = _values.risk_scale(fit)
     return _draw(fit, risks, time, areas, area, scale, breaks, label, ax, source=source)
 
 

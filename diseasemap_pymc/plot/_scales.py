@@ -37,9 +37,19 @@ class Scale:
     colours: np.ndarray  # RGBA; one more than there are cuts
     ends: tuple[str, str] = ("", "")  # labels for the two ends of the legend
 
+    @property
+    def marks(self) -> list[str]:
+        """The labels of the classes' edges, from one end of the legend to the other."""
+        cuts = (f"{cut:.12g}".replace("-", "\N{MINUS SIGN}") for cut in self.cuts)
+        return [self.ends[0], *cuts, self.ends[1]]
+
+    def classify(self, values: np.ndarray) -> np.ndarray:
+        """Return the number of each value's class."""
+        return np.searchsorted(self.cuts, values, side="right")
+
     def colour(self, values: np.ndarray) -> np.ndarray:
         """Return the colour of each value."""
-        return self.colours[np.searchsorted(self.cuts, values, side="right")]
+        return self.colours[self.classify(values)]
 
 
 def ratio_scale(values: np.ndarray, breaks: Breaks = None, inner: float = 0.9) -> Scale:

@@ -1,6 +1,7 @@
 """The values to map, as a checked Series by area."""
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -11,6 +12,7 @@ from .._compat import Fit, group
 from .._messages import check_choice, listing
 from ..posterior.draws import require_group
 from ._periods import MOST_PANELS, Periods, Time, has_time
+from ._scales import Scale, ratio_scale
 
 _Table = TypeVar("_Table", pd.Series, pd.DataFrame)
 # To an area, on average, for a map of SMRs.
@@ -106,6 +108,18 @@ def of_people(fit: Any) -> bool:
     return data is not None and "trials" in data and bool((data["trials"] == 1).all())
 
 
+def risk_scale(fit: Fit) -> Callable[..., Scale]:
+    """Return what makes the classes for a map of this fit's risks alone."""
+    # A cluster, or the ground near a source, is a few areas among many: the scale must reach them.
+    focal = of_people(fit) or "source" in require_group(fit, "constant_data").dims
+    return partial(ratio_scale, inner=1) if focal else ratio_scale
+
+
+def too_few_people(table: pd.DataFrame, fit: Any) -> bool:
+    """Tell whether the areas are addresses whose SMRs would mean nothing."""
+    return of_people(fit) and len(table) > fit["constant_data"]["trials"].size / _FEWEST_PEOPLE
+
+
 def risk_table(fit: Fit, threshold: float = 1.0, **options: Any) -> pd.DataFrame:
     """Summarise a fit, catching the likely mix-ups of arguments."""
     check_fit(fit)
@@ -122,7 +136,7 @@ def exceedance(
 
 def smr(table: pd.DataFrame, fit: Any) -> pd.Series:
     """Take the SMRs from a fit's risk table."""
-    if of_people(fit) and len(table) > fit["constant_data"]["trials"].size / _FEWEST_PEOPLE:
+    if too_few_people(table, fit):
         raise ValueError(
             "An address has too few cases and controls for an SMR to mean anything. Use risk_map "
             "and exceedance_map, or show the people themselves with points.plot(column=...)."

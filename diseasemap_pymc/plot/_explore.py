@@ -1,0 +1,152 @@
+"""An interactive map for notebooks."""
+
+import re
+from collections.abc import Hashable
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+from matplotlib.colors import to_hex
+
+from .._compat import Fit
+from .._messages import check_choice
+from . import _labels, _values
+from ._basemap import MISSING
+from ._dots import Dotmap, map_of
+from ._periods import Periods, Time, has_time, several
+from ._readout import area_names, count_gaps
+from ._scales import Scale, probability_scale, ratio_scale
+
+_ABSENT = to_hex(MISSING["facecolor"])
+
+
+def explore(
+    fit: Fit,
+    areas: gpd.GeoDataFrame,
+    *,
+    column: str = "mean",
+    threshold: float = 1.0,
+    outcome: Hashable | None = None,
+    time: Time = None,
+    area: str | None = None,
+    **kwargs: Any,
+) -> Any:
+    """Make a map to pan and zoom in a notebook, with each area's values on hover.
+
+    The browser fetches Leaflet and any background tiles from the internet. For a page that works
+    offline, use `dm.report`.
+
+    Parameters
+    ----------
+    fit, areas, outcome, area
+        As in `risk_map`. Polygons are named by the column "name", if there is one.
+    column : {"mean", "median", "lower", "upper", "marginal_risk", "smr", "exceedance"}
+        The column of `dm.risk_table` that gives the colours.
+    threshold : float
+        The relative risk whose exceedance is given.
+    time : period, optional
+        The one period to map, which a fit over time needs.
+    **kwargs
+        For ``GeoDataFrame.explore``, such as ``tiles=None`` or ``m=``. A map with no CRS has no
+        tiles.
+
+    Returns
+    -------
+    folium.Map
+
+    Examples
+    --------
+    >>> type(dm.plot.explore(scotland_fit, dm.datasets.scotland(), tiles=None)).__name__
+    'Map'
+    """
+    from folium import Element  # Slow to import, and needed only here.
+
+    table = _values.risk_table(fit, threshold)
+    check_choice(
+        "column", column, [c for c in (*_labels.STATISTICS, "smr", "exceedance") if c in table]
+    )
+    if has_time(table) and several(time):
+        raise ValueError(
+            "An interactive map shows one period. Choose it, as in "
+            f"time={Periods(table.index, fit).names[0]!r}, or use dm.report for them all."
+        )
+    table = _values.select(table.assign(gap=count_gaps(fit, table)), outcome)
+    series = _values.smr(table, fit) if column == "smr" else table[column]
+    values = _values.by_period(series, time, fit, observed=column == "smr")
+    if has_time(table):
+        periods = Periods(table.index, fit)
+        table = table.xs(periods.labels[periods.choose(time, 1)[0]], level="time")
+    basemap = map_of(areas, area, values.index, 1, fit)
+    table = table.set_axis(basemap.positions(table.index, "fit"))
+    table = table.reindex(range(len(basemap.geometry)))
+    shown, exceeding = table[column].to_numpy(float), _labels.exceedance(fit, threshold)
+    if column == "exceedance":
+        scale, label = probability_scale(shown), exceeding
+    elif column == "smr":
+        scale, label = ratio_scale(shown), "SMR (observed / expected)"
+    else:
+        scale, label = _values.risk_scale(fit)(shown), _labels.risk(fit, column, residual=False)
+    label = _labels.of(outcome if values.columns[0] is None else values.columns[0], label)
+
+    tips = {"Area": area_names(areas, area, None, basemap), **_tips(table, column, exceeding)}
+    frame = pd.DataFrame(tips).map(_inert).rename(columns=_inert)
+    colours = np.where(np.isnan(shown), _ABSENT, [to_hex(one) for one in scale.colour(shown)])
+    layer = gpd.GeoDataFrame(
+        frame.assign(colour=colours), geometry=basemap.geometry.to_numpy(), crs=basemap.geometry.crs
+    )
+    style = {"color": "#333333", "weight": 0.5, "fillOpacity": 0.85} | kwargs.pop("style_kwds", {})
+    options = {"color": "colour", "tooltip": list(frame), "style_kwds": style} | kwargs
+    if isinstance(basemap, Dotmap):
+        options.setdefault("marker_kwds", {"radius": 5})
+    if layer.crs is None:
+        options["tiles"] = None
+    legend = options.pop("legend", True)
+    result = layer.explore(**options)
+    if layer.crs is None:
+        # Leaflet stops at one pixel to the unit, which is too close for a map in metres.
+        result.options["minZoom"] = -30
+    if legend:
+        blank = _labels.no_smr(fit) if column == "smr" else "No data"
+        key = _legend(scale, label, blank if np.isnan(shown).any() else None)
+        result.get_root().html.add_child(Element(key))
+    return result
+
+
+def _inert(text: str) -> str:
+    """Escape text that folium passes through Jinja, JavaScript strings and then innerHTML."""
+    return re.sub(r"""[&<>"'`${}\\]""", lambda match: f"&#{ord(match[0])};", text)
+
+
+def _tips(table: pd.DataFrame, column: str, exceeding: str) -> dict[str, Any]:
+    def text(name: str, form: str = ".2f") -> pd.Series:
+        return table[name].map(lambda value: "no data" if np.isnan(value) else f"{value:{form}}")
+
+    gap = table["gap"].fillna("")
+    tips = {
+        "Cases": text("cases", ".0f").where(gap == "", gap),
+        "Expected": text("expected"),
+        "SMR": text("smr").where(gap == "", gap),
+        "Relative risk": text("mean"),
+        "95% interval": (text("lower") + " to " + text("upper")).where(table["mean"].notna(), ""),
+        exceeding.replace("\n", " "): text("exceedance", ".3f"),
+    }
+    if column in ("median", "marginal_risk"):
+        tips[column.replace("_", " ").capitalize()] = text(column)
+    return tips
+
+
+def _legend(scale: Scale, label: str, blank: str | None) -> str:
+    cuts = scale.marks[1:-1]
+    names = [f"under {cuts[0]}", *map("{} to {}".format, cuts, cuts[1:]), f"{cuts[-1]} or more"]
+    keys = list(zip(map(to_hex, scale.colours), names, strict=True))[::-1]
+    rows = "".join(
+        f'<div><span style="display:inline-block;width:14px;height:11px;background:{colour}">'
+        f"</span> {name}</div>"
+        for colour, name in keys + ([(_ABSENT, blank)] if blank else [])
+    )
+    return (
+        '<div style="position:absolute;z-index:999;right:10px;bottom:24px;max-width:190px;'
+        'padding:6px 10px;background:white;font:12px/1.4 sans-serif">'
+        f'<b style="white-space:pre-line">{_inert(label)}</b>{rows}</div>'
+    )

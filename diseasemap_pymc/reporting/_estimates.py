@@ -1,0 +1,107 @@
+"""The rows of the tables of coefficients and hyperparameters."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._compat import Fit
+from ..posterior import coefficients
+from ..posterior.draws import flat, labels, require_group, summarise, variable
+
+_COEFFICIENTS = {"intercept", "beta", "exposure_beta", "zero_intercept", "zero_beta"}
+_SLOPES = {
+    "trend": "Trend, per period",
+    "drift": "Drift, per period",
+    "age_slope": "Age, per age group",
+}
+_MEANINGS = {
+    "sigma": "Scale of the area effects",
+    "phi": "Share of their variance that is spatial",
+    "rho": "Strength of the spatial dependence",
+    "rho_time": "Correlation between successive periods",
+    "alpha": "Inverse variance of the gamma effects",
+    "range": "Distance at which correlation is about 0.13",
+    "correlation": "Correlation between the diseases' effects",
+    "dispersion": "Negative binomial size; large is near Poisson",
+    "excess": "Excess relative risk at the source",
+    "decay": "Rate at which the excess falls with distance",
+    "sigma_spatial": "Scale of the spatial effects",
+    "sigma_unstructured": "Scale of the independent effects",
+    "sigma_time": "Scale of the random walk in time",
+    "sigma_time_unstructured": "Scale of the independent period effects",
+    "sigma_slope": "Scale of the areas' trends",
+    "sigma_interaction": "Scale of the space-time interaction",
+    "sigma_age": "Scale of the age curve",
+    "sigma_cohort": "Scale of the cohort curve",
+    "sigma_exposure": "Standard deviation of the exposure",
+    "range_exposure": "Range of the exposure's correlation",
+    "sigma_measurement": "Standard deviation of the monitors' errors",
+}
+
+
+def is_logit(fit: Fit) -> bool:
+    """Tell whether the coefficients are of odds."""
+    return "trials" in require_group(fit, "constant_data")
+
+
+def coefficient_rows(fit: Fit) -> list[list[str]]:
+    """Return each term's name, ratio, interval and probability of being above 1."""
+    posterior, rows = require_group(fit, "posterior"), []
+    if _COEFFICIENTS & set(posterior):
+        for label, row in coefficients(fit).iterrows():
+            *outcome, term = label if isinstance(label, tuple) else (label,)
+            name = ": ".join(map(str, [*outcome, _term(term, fit)]))
+            chance = "" if term in ("intercept", "zero_intercept") else f"{row['exceedance']:.3f}"
+            rows.append([name, *_estimate(row), chance])
+    for key, name in _SLOPES.items():
+        if key in posterior and posterior[key].ndim == 2:
+            draws = flat(variable(fit, key))
+            row = pd.DataFrame(summarise(np.exp(draws), 0.95)).iloc[0]
+            rows.append([name, *_estimate(row), f"{(draws > 0).mean():.3f}"])
+    return rows
+
+
+def _term(term: str, fit: Fit) -> str:
+    if term == "intercept":
+        return f"Intercept (baseline {'odds' if is_logit(fit) else 'relative risk'})"
+    if term == "zero_intercept":
+        return "Structural zero (baseline odds)"
+    zeros = require_group(fit, "posterior").indexes.get("zero_covariate", ())
+    if term in [f"zero_{name}" for name in zeros]:
+        return f"Structural zero: {term.removeprefix('zero_')} (odds ratio)"
+    return term
+
+
+def hyperparameter_rows(fit: Fit) -> list[list[str]]:
+    """Return each hyperparameter's name, meaning, mean and interval."""
+    rows = []
+    for name in map(str, require_group(fit, "posterior")):
+        draws = variable(fit, name)
+        dims, plain = set(draws.dims[2:]), name.removeprefix("zero_")
+        short = dims <= {"outcome", "other_outcome"} or (dims == {"time"} and plain in _MEANINGS)
+        if not short or name in _COEFFICIENTS or name in _SLOPES:
+            continue
+        meaning = _MEANINGS.get(plain, "") + ("" if plain == name else " (structural zeros)")
+        table = pd.DataFrame(summarise(flat(draws), 0.95), labels(draws) if dims else [None])
+        if name == "correlation":
+            table = table[np.triu(np.ones(draws.shape[2:], bool), 1).ravel()]
+        for label, row in table.iterrows():
+            parts = ", ".join(map(str, label)) if isinstance(label, tuple) else label
+            rows.append([f"{name} [{parts}]" if dims else name, meaning, *_estimate(row)])
+    return rows
+
+
+def _estimate(row: Mapping[str, Any]) -> list[str]:
+    """Write a mean and its interval, with the decimals that the interval's width calls for."""
+    values = np.array([row["mean"], row["lower"], row["upper"]])
+    if not np.isfinite(values).all():
+        return ["out of range", ""]
+    width = values[2] - values[1]
+    if width <= 1e-12 * abs(values[0]):
+        return [f"{values[0]:.4g}", "fixed"]
+    decimals = max(1 - int(np.floor(np.log10(width))), 2 if width < 10 else 0)
+    form = f",.{decimals}f" if decimals <= 6 and np.abs(values).max() < 1e6 else ".3g"
+    mean, lower, upper = (f"{value:{form}}".replace("-", "\N{MINUS SIGN}") for value in values)
+    return [mean, f"{lower} to {upper}"]

@@ -1,0 +1,190 @@
+"""The methods paragraph. It states only what the fit records."""
+
+import re
+from collections.abc import Iterable
+from typing import Any
+
+from .._compat import Fit, group
+from ..posterior.draws import require_group
+from ..tables.columns import names
+from ._estimates import is_logit
+from ._models import FIELDS, TERMS, terms, uses_graph
+from ._record import Record
+
+_FAMILIES = {
+    "poisson": "Counts were modelled as Poisson",
+    "negative_binomial": "Counts were modelled as negative binomial",
+    "binomial": "Counts were modelled as binomial",
+    "bernoulli": "Each person's status was modelled as Bernoulli",
+}
+_ENGINES = {
+    "block": "by Markov chain Monte Carlo, with a block sampler for latent Gaussian models",
+    "nuts": "by Markov chain Monte Carlo, with the No-U-Turn sampler",
+    "laplace": "from a Laplace approximation, so the results are approximate",
+}
+_LIBRARIES = {
+    "python": "Python",
+    "pymc": "PyMC",
+    "pytensor": "PyTensor",
+    "arviz": "ArviZ",
+    "numpy": "NumPy",
+    "scipy": "SciPy",
+    "numba": "Numba",
+}
+_NUMBER = r"([\d.e+-]+)"
+_PENALISED = {"PC": ">", "PCMixing": "<", "PCRange": "<"}
+
+
+def methods(fit: Fit, record: Record, threshold: float) -> str:
+    """Describe the likelihood, expected counts, model, graph, priors, engine and software."""
+    sentences = [
+        *_likelihood(fit, record),
+        *_expected(fit, record),
+        *_model(fit, record),
+        *_graph(record),
+        *_priors(record),
+        _engine(fit, record),
+        "We report posterior means, equal-tailed 95% credible intervals, and the posterior "
+        f"probability that each relative risk exceeds {threshold:g}.",
+        *_software(record),
+    ]
+    return " ".join(sentences)
+
+
+def _prior_rows(record: Record) -> list[tuple[str, str]]:
+    """Return each parameter's prior, with penalised-complexity priors spelled out."""
+    rows = []
+    for name, prior in record.priors.items():
+        text = re.sub(r"\d\.\d{7,}", lambda match: f"{float(match[0]):.3g}", str(prior))
+        pattern = rf"(PC\w*)\(u={_NUMBER}, alpha={_NUMBER}(?:, inla=(\w+))?\)(.*)"
+        if (match := re.fullmatch(pattern, text)) and match[1] in _PENALISED:
+            kind, limit, chance, inla, rest = match.groups()
+            form = " (as in R-INLA)" if inla == "True" else ""
+            statement = f"Pr({'value' if rest else name} {_PENALISED[kind]} {limit}) = {chance}"
+            text = f"penalised complexity{form}{rest}, with {statement}"
+        rows.append((name, text))
+    return rows
+
+
+def _and(parts: Iterable[Any], comma: str = ", ") -> str:
+    *most, last = map(str, parts)
+    return f"{comma.join(most)}{' ' if comma == ', ' else comma}and {last}" if most else last
+
+
+def _quoted(columns: Any) -> str:
+    return _and(f"“{name}”" for name in names(columns))
+
+
+def _some(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def _likelihood(fit: Fit, record: Record) -> Iterable[str]:
+    if family := _FAMILIES.get(record.attrs.get("family", "")):
+        mean = ", with mean equal to the expected count times the relative risk"
+        yield f"{family}{'' if is_logit(fit) else mean}."
+    data, observed = require_group(fit, "constant_data"), require_group(fit, "observed_data")
+    if "cases_upper" in data:
+        hidden = int((data["cases_upper"].to_numpy() > observed["cases"].to_numpy()).sum())
+        yield f"Suppressed counts ({hidden:,} in all) were treated as interval-censored."
+
+
+def _expected(fit: Fit, record: Record) -> Iterable[str]:
+    options = record.options
+    if record.model == "case_control":
+        yield "Relative risks are the odds of being a case, relative to the pooled odds."
+    elif is_logit(fit):
+        within = " in each age group" if options.get("age") else ""
+        yield f"Expected counts and relative risks refer to the pooled proportion{within}."
+    elif options.get("expected") is not None:
+        yield f"Expected counts were taken from the column {_quoted(options['expected'])}."
+    elif options.get("population") is not None:
+        strata = names(options.get("strata"))
+        within = f" within strata of {_quoted(strata)}" if strata else ""
+        if any(re.search(rf"(?<!\w){re.escape(str(s))}(?!\w)", record.formula) for s in strata):
+            within += " (except those in the formula)"
+        yield (
+            "Expected counts were obtained by internal indirect standardisation, applying "
+            f"{'disease-specific ' if options.get('outcome') else ''}rates pooled over all areas"
+            f"{' and periods' if options.get('time') else ''}{within} to the population in the "
+            f"column {_quoted(options['population'])}."
+        )
+
+
+def _model(fit: Fit, record: Record) -> Iterable[str]:
+    if record.model not in TERMS:
+        yield "The fit does not record its model, which must be described separately."
+        return
+    options, variables = record.options, set(require_group(fit, "posterior"))
+    formula = f" ({record.formula})" if record.formula else ""
+    regression = "a regression" if "beta" in variables else "an intercept"
+    parts = [regression + formula] if {"beta", "intercept"} & variables else []
+    if options.get("offset") is not None:
+        parts.append(f"the offset {_quoted(options['offset'])}")
+    parts += terms(record.model, options, variables)
+    scale = "log odds were" if is_logit(fit) else "log relative risk was"
+    if len(parts) > 2:
+        yield f"The {scale} the sum of: {_and(parts, '; ')}."
+    elif parts:
+        yield f"The {scale} modelled as {' plus '.join(parts)}."
+    if record.model == "zero_inflated":
+        field = FIELDS.get(options.get("zero_field", ""), "").format(kernel="")
+        formula = f" ({options['zero_formula']})" if options.get("zero_formula") else ""
+        yield (
+            "The model was zero-inflated: the probability of a structural zero followed a logistic "
+            f"regression{formula}{f' with {field}' if field else ''}. Relative risks exclude "
+            "structural zeros."
+        )
+    if options.get("forecast"):
+        yield f"Risks were forecast {_some(options['forecast'], 'period')} ahead."
+    if record.changed:
+        yield "The model was then changed in PyMC, in ways that must be described separately."
+
+
+def _graph(record: Record) -> Iterable[str]:
+    graph, options = record.graph, record.options
+    if options and not uses_graph(record.model, options):
+        yield "No neighbourhood graph was used."
+    elif graph:
+        islands = len(graph["islands"])
+        lone = f", counting {_some(islands, 'area')} with no neighbour" if islands else ""
+        yield (
+            f"The neighbourhood graph had {_some(graph['areas'], 'area')}, "
+            f"{_some(graph['edges'], 'pair')} of neighbours and "
+            f"{_some(graph['components'], 'connected component')}{lone}."
+        )
+        if options.get("scaled"):
+            yield "The ICAR was scaled to a typical marginal variance of 1."
+        if islands and options.get("islands") == "zero":
+            yield "The spatial effect of an area with no neighbour was fixed at zero."
+
+
+def _priors(record: Record) -> Iterable[str]:
+    sharing: dict[str, list[str]] = {}
+    for name, prior in _prior_rows(record):
+        sharing.setdefault(prior, []).append(name)
+    if sharing:
+        parts = [f"for {_and(who)}, {prior}" for prior, who in sharing.items()]
+        yield f"The priors were: {_and(parts, '; ')}."
+
+
+def _engine(fit: Fit, record: Record) -> str:
+    sizes, method = require_group(fit, "posterior").sizes, record.attrs.get("method", "")
+    details = [f"{_some(sizes['chain'], 'chain')} of {sizes['draw']:,} after warm-up"]
+    stats = group(fit, "sample_stats")
+    if stats is not None and (thinning := stats.attrs.get("thinning", 1)) > 1:
+        details.append(f"keeping 1 iteration in {thinning}")
+    details = [] if method == "laplace" else details
+    details += [f"seed {record.attrs['seed']}"] if "seed" in record.attrs else []
+    words = [
+        f"We took {_some(sizes['chain'] * sizes['draw'], 'posterior draw')}",
+        f"({', '.join(details)})" if details else "",
+        _ENGINES.get(method, ""),
+    ]
+    return " ".join(filter(None, words)) + "."
+
+
+def _software(record: Record) -> Iterable[str]:
+    ours = f"diseasemap-pymc {record.attrs.get('diseasemap_version', '')}".strip()
+    others = [f"{_LIBRARIES.get(name, name)} {number}" for name, number in record.versions.items()]
+    yield f"The analysis used {ours}{f', with {_and(others)}' if others else ''}."

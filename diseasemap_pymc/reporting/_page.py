@@ -1,0 +1,122 @@
+"""The page, put together."""
+
+import base64
+import hashlib
+import html
+import os
+from collections.abc import Iterable
+from importlib.resources import files
+from typing import Any
+
+import jinja2
+
+from .._compat import Fit
+from .._writing import atomic
+from ..plot._values import check_fit
+from ._atlas import atlas
+from ._checks import checks
+from ._estimates import coefficient_rows, hyperparameter_rows, is_logit
+from ._methods import methods
+from ._record import Record
+
+
+class Report(str):
+    """The text of an HTML page, which a notebook shows as the page."""
+
+    def __repr__(self) -> str:
+        return f"<Report: an HTML page of {len(self.encode()) / 1000:,.0f} kB>"
+
+    def _repr_html_(self) -> str:
+        return (
+            '<iframe sandbox="allow-scripts" title="Disease mapping report" '
+            f'style="width:100%;height:820px;border:0" srcdoc="{html.escape(self)}"></iframe>'
+        )
+
+
+def report(
+    fit: Fit,
+    areas: Any,
+    path: str | os.PathLike[str] | None = None,
+    *,
+    area: str | None = None,
+    names: str | None = None,
+    title: str | None = None,
+    threshold: float = 1.0,
+    notes: Iterable[str] = (),
+    overwrite: bool = False,
+) -> Report:
+    """Make one HTML page of maps, tables, diagnostics and methods, which works offline.
+
+    Parameters
+    ----------
+    fit : InferenceData or DataTree
+        From `dm.fit`.
+    areas : GeoDataFrame
+        The polygons or points, joined by id as in `dm.plot.risk_map`.
+    path : str or path, optional
+        Where to write the page.
+    area : str, optional
+        The column of ``areas`` that holds the ids. By default, its index.
+    names : str, optional
+        The column of names to show. By default "name", if a map of polygons has one.
+    title : str, optional
+        The heading.
+    threshold : float
+        The relative risk whose exceedance is given.
+    notes : list of str
+        Lines of text for a section of their own, such as the warnings of a run.
+    overwrite : bool
+        Replace a file that is already at ``path``.
+
+    Returns
+    -------
+    str
+        The page. A notebook shows it in a frame.
+
+    Examples
+    --------
+    >>> page = dm.report(scotland_fit, dm.datasets.scotland(), title="Lip cancer in Scotland")
+    >>> "<h1>Lip cancer in Scotland</h1>" in page
+    True
+    """
+    check_fit(fit)
+    record = Record(fit)
+    script, style = _asset("report.js"), _asset("report.css")
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.policies["json.dumps_kwargs"] = {
+        "separators": (",", ":"),
+        "ensure_ascii": False,
+        "allow_nan": False,
+    }
+    text = environment.from_string(_asset("report.html")).render(
+        **atlas(fit, areas, area, names, threshold),
+        title="Disease mapping report" if title is None else title,
+        notes=[notes] if isinstance(notes, str) else list(notes),
+        record=record,
+        ratio="Odds ratio" if is_logit(fit) else "Rate ratio",
+        coefficients=coefficient_rows(fit),
+        hyperparameters=hyperparameter_rows(fit),
+        checks=checks(fit),
+        methods=methods(fit, record, threshold),
+        script=script,
+        style=style,
+        script_hash=_digest(script),
+        style_hash=_digest(style),
+    )
+    # A file name in a note can hold bytes that are not text.
+    page = Report(text.encode(errors="replace").decode())
+    if path is not None:
+        with atomic(path, overwrite) as temporary:
+            temporary.write_text(page, encoding="utf-8", newline="\n")
+    return page
+
+
+def _asset(name: str) -> str:
+    return (files(__package__) / name).read_text(encoding="utf-8")
+
+
+def _digest(text: str) -> str:
+    """Return the hash by which the page's security policy allows this text and no other."""
+    return "sha256-" + base64.b64encode(hashlib.sha256(text.encode()).digest()).decode()
