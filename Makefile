@@ -7,7 +7,7 @@ READY = $(VENV)/.installed
 .PHONY: demo test test-slow lint bench
 
 demo: $(READY)
-	$(BIN)/python -m diseasemap_pymc._demo output/scotland.png
+	$(BIN)/diseasemap demo --out output --force
 
 test: $(READY)
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n 2 --dist worksteal $(ARGS)

@@ -22,13 +22,20 @@ _HOMES = {
     "diagnose": "posterior",
     "dic": "posterior",
     "exceedance": "posterior",
+    "expected_counts": "classical",
     "fit": "inference",
+    "load": "storage",
     "loo": "posterior",
+    "read_map": "files",
+    "read_table": "files",
+    "report": "reporting",
     "risk_by_distance": "posterior",
     "risk_table": "posterior",
     "risk_within": "posterior",
+    "save": "storage",
     "slopes": "posterior",
     "smr": "classical",
+    "standardised_rates": "classical",
     "trend_table": "posterior",
     "variance_shares": "posterior",
     "waic": "posterior",
@@ -44,9 +51,13 @@ if TYPE_CHECKING:
     from ._messages import ApproximationWarning as ApproximationWarning
     from ._messages import ConvergenceWarning as ConvergenceWarning
     from ._messages import DiseaseMapWarning as DiseaseMapWarning
+    from .classical import expected_counts as expected_counts
     from .classical import smr as smr
+    from .classical import standardised_rates as standardised_rates
     from .distributions import ICAR as ICAR
     from .distributions import ProperCAR as ProperCAR
+    from .files import read_map as read_map
+    from .files import read_table as read_table
     from .graph import AreaGraph as AreaGraph
     from .inference import fit as fit
     from .models.pieces import BYM2 as BYM2
@@ -63,6 +74,9 @@ if TYPE_CHECKING:
     from .posterior import trend_table as trend_table
     from .posterior import variance_shares as variance_shares
     from .posterior import waic as waic
+    from .reporting import report as report
+    from .storage import load as load
+    from .storage import save as save
 
 
 def __getattr__(name: str) -> Any:

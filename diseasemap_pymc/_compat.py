@@ -36,6 +36,12 @@ def group(fit: Fit, name: str) -> xr.Dataset | None:
     return getattr(fit, name, None)
 
 
+def groups_of(fit: Fit) -> dict[str, xr.Dataset]:
+    """Return all the groups of a fit."""
+    names = fit.children if isinstance(fit, xr.DataTree) else fit.groups()
+    return {name: data for name in names if (data := group(fit, name)) is not None}
+
+
 def guard_observed(model: Any) -> None:
     """Keep PyMC 5's ``sample_posterior_predictive`` from corrupting a model.
 

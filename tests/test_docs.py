@@ -9,15 +9,22 @@ import pytest
 ROOT = Path(__file__).parents[1]
 PAGES = [
     "README.md",
-    *(f"docs/{n}.md" for n in ("models", "counts", "several-diseases", "priors", "sources")),
+    *(
+        f"docs/{n}.md"
+        for n in ("models", "counts", "several-diseases", "priors", "sources", "standardisation")
+    ),
 ]
 PAGES.append(pytest.param("docs/time.md", marks=pytest.mark.slow))
+NEEDS = {
+    "docs/time.md": "ohio_lung/dataohiocomplete.csv",
+    "docs/standardisation.md": "penn_lung/pennLC_sf.rda",
+}
 
 
 @pytest.mark.parametrize("page", PAGES)
 def test_examples_run(page, data_file):
-    if page == "docs/time.md":
-        data_file("ohio_lung/dataohiocomplete.csv")
+    if page in NEEDS:
+        data_file(NEEDS[page])
     examples = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)
     names = {}
     exec("\n".join(examples), names)

@@ -20,6 +20,7 @@ from ._offline import (
     north_carolina_sids,
     scotland,
 )
+from ._stratified import ohio_lung_1988, pennsylvania_lung
 
 __all__ = [
     "chorley",
@@ -31,6 +32,8 @@ __all__ = [
     "new_york_injuries",
     "north_carolina_sids",
     "ohio_lung",
+    "ohio_lung_1988",
+    "pennsylvania_lung",
     "scotland",
     "south_carolina",
     "spain_municipalities",

@@ -13,7 +13,8 @@ from . import _sources
 from ._fetch import fetch
 
 
-def _read_r(path: Path) -> dict[str, Any]:
+def read_r(path: Path) -> dict[str, Any]:
+    """Return the objects in an R data file, by name."""
     import rdata  # Slow to import, and the other data sets do without it.
 
     with warnings.catch_warnings():
@@ -60,7 +61,7 @@ def london_suicides() -> gpd.GeoDataFrame:
     """
     folder = fetch(_sources.LONDON)
     boroughs = gpd.read_file(folder / "LDNSuicides.shp").set_index("NAME").rename_axis("area")
-    vectors = _read_r(folder / "LondonSuicides.RData")
+    vectors = read_r(folder / "LondonSuicides.RData")
     table = pd.DataFrame(
         {
             "cases": vectors["y"].astype("int64"),
@@ -132,7 +133,7 @@ def new_york_injuries() -> gpd.GeoDataFrame:
     15490
     """
     folder = fetch(_sources.NEW_YORK)
-    vectors = _read_r(folder / "nyc_subset.data.R")
+    vectors = read_r(folder / "nyc_subset.data.R")
     table = pd.DataFrame(
         {"cases": vectors["events_2001"], "population": vectors["pop_2001"]},
         index=pd.Index(vectors["nyc_tractIDs"].tolist(), name="area"),
@@ -223,7 +224,7 @@ def spain_municipalities() -> gpd.GeoDataFrame:
     >>> len(dm.datasets.spain_municipalities())  # doctest: +SKIP
     7907
     """
-    (source,) = _read_r(fetch(_sources.SPAIN) / "Carto_SpainMUN.rda").values()
+    (source,) = read_r(fetch(_sources.SPAIN) / "Carto_SpainMUN.rda").values()
     table = pd.DataFrame(
         {
             "name": source["name"].tolist(),

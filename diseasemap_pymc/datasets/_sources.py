@@ -98,6 +98,26 @@ OHIO = Source(
         ),
     },
 )
+OHIO_1988 = Source(
+    "ohio_lung_1988_age",
+    {
+        "ohio_data_ascending_fips.txt": (
+            "https://raw.githubusercontent.com/dmccoomes/Spatial_epi/"
+            "9de7d4a3830a530a2d7fec729d41a9906832b64f/HW%202/Full%20data",
+            "e25c646ec80016a294d5644d8e3ee8c167058e4bc4b1d2ef2abbb99046aea25a",
+        ),
+    },
+)
+PENNSYLVANIA = Source(
+    "penn_lung",
+    {
+        "pennLC_sf.rda": (
+            "https://raw.githubusercontent.com/cran/SpatialEpi/"
+            "728593ca35cfd606a89439b2e522dd38fdb7c4a0/data",
+            "540c3f6df712e980d74c2aa8cc3d6282d9a874d512eb639b0ccb792da88b3bbe",
+        ),
+    },
+)
 SPAIN = Source(
     "spain_municipalities",
     {

@@ -7,6 +7,7 @@ from .._messages import notice
 from ..models.description import Description
 from .block import sample_block
 from .laplace import sample_laplace
+from .memory import check_memory
 from .nuts import sample_nuts
 from .preparation import AFFORDABLE, coupled_cost
 from .proposal import MOST_TOGETHER
@@ -36,6 +37,7 @@ def run_engine(
 ) -> tuple[str, Outcome]:
     """Fit the model, and say with what. ``description`` is None unless it still matches."""
     obstacle = _obstacle(description)
+    check_memory(model, description, settings, nuts=False)
     if method in ("block", "laplace"):
         if obstacle or description is None:
             raise ValueError(f"method={method!r} cannot be used: {obstacle}. Use method='nuts'.")
@@ -56,6 +58,7 @@ def run_engine(
         except np.linalg.LinAlgError as error:
             reason = f"The block sampler failed: {error}"
         notice(f"{reason} Using NUTS instead.")
+    check_memory(model, description, settings, nuts=True)
     return "nuts", sample_nuts(model, settings)
 
 

@@ -95,9 +95,9 @@ def read_outcomes(
             "from which to work them out)."
         )
     elif expected is not None:
-        outcomes = Outcomes(cases, upper, _exposure(rows, cases, expected, "expected="), None)
+        outcomes = Outcomes(cases, upper, read_exposure(rows, cases, expected, "expected="), None)
     else:
-        people = _exposure(rows, cases, population, "population=")
+        people = read_exposure(rows, cases, population, "population=")
         outcomes = Outcomes(cases, upper, people * rates(people, unadjusted), None)
         fault = "is in a stratum with no exact case, and so a rate of 0,"
         bad = (outcomes.exposure == 0) & (cases > 0)
@@ -129,7 +129,8 @@ def _say_what_is_crude(strata: list[Any], formula: Formula, standardised: bool) 
         )
 
 
-def _exposure(rows: Rows, cases: np.ndarray, name: Any, argument: str) -> np.ndarray:
+def read_exposure(rows: Rows, cases: np.ndarray, name: Any, argument: str) -> np.ndarray:
+    """Return a column of expected counts or populations, checked against the cases."""
     values = columns.numbers(rows.table, name, argument)
     # An area's risk is a mean over its strata, so each of them needs a weight.
     needed = ~np.isnan(cases) | (np.bincount(rows.cell)[rows.cell] > 1)
@@ -161,7 +162,7 @@ def _trials(
     trials = columns.counts(rows.table, population, "population=")
     fault = f"has more cases than the trials in {population!r}"
     columns.refuse(rows.table, cases > trials, response, fault, "Correct one of them.")
-    return _exposure(rows, cases, population, "population=").round()
+    return read_exposure(rows, cases, population, "population=").round()
 
 
 def _bounds(table: pd.DataFrame, cases: np.ndarray, censored: Any) -> tuple[np.ndarray, np.ndarray]:

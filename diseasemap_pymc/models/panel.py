@@ -19,6 +19,7 @@ from .terms.temporal import GroupLevels, Line, Noisy, Slope, Walking
 # Whether each of Knorr-Held's interactions is structured in space, and in time.
 INTERACTIONS = {"I": (False, False), "II": (False, True), "III": (True, False), "IV": (True, True)}
 
+_MOST_PERIODS = 4000
 _SLOPE_NAMES = {
     "sigma": "sigma_slope",
     "area_effect": "slope_deviation",
@@ -39,6 +40,11 @@ class Panel:
                 f"This model needs counts in at least {fewest} periods, but column "
                 f"{study.periods.name!r} has them only for {listing(counted)}. Use a simpler "
                 "model, such as dm.models.bym2 for one period."
+            )
+        if len(labels) > _MOST_PERIODS:
+            raise ValueError(
+                f"Column {study.periods.name!r} spans {len(labels):,} periods, and the limit is "
+                f"{_MOST_PERIODS:,}. Sum the counts over longer ones."
             )
         self.line = Line("time", study.periods.fitted, study.periods.ahead)
         self.crude, self.information = study.crude_effects(self.period, len(labels))

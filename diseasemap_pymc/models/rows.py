@@ -1,5 +1,6 @@
 """A user's table, joined by id to the areas of a model."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,6 +12,8 @@ import pandas as pd
 from .._messages import listing, notice
 from ..tables import columns
 from ..tables.ids import area_ids, match_ids
+
+_MOST_CELLS = 20_000_000
 
 Axis = Callable[[pd.DataFrame], tuple[np.ndarray, pd.Index]]
 """From a table to each row's position along an axis, and that axis's labels."""
@@ -85,8 +88,14 @@ def join_rows(
         codes, labels = read(table)
         axes[dimension] = labels.rename(dimension)
         positions.append(codes)
-    cell = np.ravel_multi_index(positions, tuple(len(labels) for labels in axes.values()))
-    return arrange_rows(axes, table, cell, strata, people)
+    shape = tuple(len(labels) for labels in axes.values())
+    if math.prod(shape) > _MOST_CELLS:
+        sizes = " by ".join(f"{n:,} of {name}" for name, n in zip(axes, shape, strict=True))
+        raise ValueError(
+            f"There are too many cells ({sizes}); the limit is {_MOST_CELLS:,}. Check that the "
+            "right columns are named, or use larger areas or longer periods."
+        )
+    return arrange_rows(axes, table, np.ravel_multi_index(positions, shape), strata, people)
 
 
 def arrange_rows(

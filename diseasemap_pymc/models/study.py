@@ -74,9 +74,7 @@ class Study:
         self.graph = None if source is None else as_graph(source, area)
 
         strata = columns.names(strata)
-        indexed = [name for name in (time, *strata) if name is not None and name not in data]
-        if indexed := [name for name in indexed if name in data.index.names]:
-            data = data.reset_index(indexed)
+        data = columns.out_of_index(data, [time, *strata])
         domain = None if graph is None or self.graph is None else self.graph.areas
         axes, people = dict(by or {}), family == "bernoulli"
         if time is not None:

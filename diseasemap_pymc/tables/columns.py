@@ -79,3 +79,9 @@ def row_labels(keys: Iterable[Any]) -> pd.Index:
         return first.astype(str) if isinstance(first, pd.DatetimeIndex) else first
     texts = (key.astype(str).tolist() for key in (first, *others))
     return pd.Index([" | ".join(map(str, row)) for row in zip(*texts, strict=True)])
+
+
+def out_of_index(table: pd.DataFrame, wanted: Iterable[Any]) -> pd.DataFrame:
+    """Turn into columns those of the ``wanted`` names that are levels of the index."""
+    levels = [n for n in table.index.names if n is not None and n not in table and n in wanted]
+    return table.reset_index(levels) if levels else table

@@ -1,9 +1,12 @@
-"""Indirect standardisation."""
+"""Reference rates for standardisation, internal and external."""
+
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .._messages import listing
+from . import columns
 
 
 def pooled_rates(cases: np.ndarray, population: np.ndarray, strata: pd.DataFrame) -> np.ndarray:
@@ -23,3 +26,38 @@ def pooled_rates(cases: np.ndarray, population: np.ndarray, strata: pd.DataFrame
             "to apply. Merge strata, or pass expected= from reference rates."
         )
     return events / np.where(at_risk > 0, at_risk, 1)
+
+
+def look_up(
+    strata: pd.DataFrame, reference: Any, column: str, argument: str, needed: np.ndarray
+) -> np.ndarray:
+    """Return for each row its stratum's value in a reference table; 0 if absent and not needed."""
+    names = list(strata)
+    if isinstance(reference, pd.Series):
+        if reference.index.nlevels == len(names) and not set(reference.index.names) & set(names):
+            reference = reference.rename_axis(names)
+        reference = reference.to_frame(column)
+    if not isinstance(reference, pd.DataFrame):
+        raise TypeError(f"{argument} must be a Series or a DataFrame; got {type(reference)}.")
+    reference = columns.out_of_index(reference, names)
+    if absent := [name for name in [*names, column] if name not in reference]:
+        raise ValueError(
+            f"{argument} lacks the columns {listing(absent)}; it has {listing(reference)}."
+        )
+
+    def keys(table: pd.DataFrame) -> list[tuple[Any, ...]]:
+        return list(map(tuple, table[names].to_numpy(object).tolist()))
+
+    labelled = reference.set_axis(pd.Index(keys(reference), tupleize_cols=False))
+    if labelled.index.has_duplicates:
+        repeated = labelled.index[labelled.index.duplicated()].unique()
+        raise ValueError(f"{argument} has several rows for {listing(repeated)}. Keep one of each.")
+    known = dict(zip(labelled.index, columns.numbers(labelled, column, argument), strict=True))
+    values = np.array([known.get(key, np.nan) for key in keys(strata)])
+    if (unrated := np.isnan(values) & needed).any():
+        which = listing(dict.fromkeys(keys(strata[unrated])))
+        raise ValueError(
+            f"{argument} has no {column} for the strata {which} of {listing(names)}. "
+            f"It has {listing(known)}. Spell them alike, or merge strata."
+        )
+    return np.nan_to_num(values)

@@ -52,3 +52,17 @@ def test_posterior_predictive_uses_the_fitted_draws(scotland, scotland_model, sc
 def test_bad_settings(scotland_model, options, message):
     with pytest.raises(ValueError, match=message):
         fit(scotland_model, **options)
+
+
+@pytest.mark.parametrize("method", ["auto", "nuts", "laplace"])
+def test_draws_that_cannot_fit_in_memory_are_refused(scotland_model, method):
+    with pytest.raises(ValueError, match=r"would take [\d,.]+ GB.*Reduce draws="):
+        dm.fit(scotland_model, method=method, draws=10**10)
+
+
+def test_the_memory_needed_is_that_of_the_draws(scotland_model, scotland_fit, monkeypatch):
+    held = sum(draws.nbytes for draws in scotland_fit.posterior.values())
+    monkeypatch.setattr("diseasemap_pymc.inference.memory.total_memory", lambda: held)
+    with pytest.raises(ValueError, match="keep="):
+        dm.fit(scotland_model)
+    assert "area_effect" not in dm.fit(scotland_model, keep=[], seed=1, progress=False).posterior

@@ -1,0 +1,210 @@
+"""Indirect and direct standardisation."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from .._messages import listing, notice
+from ..models.outcomes import read_exposure
+from ..models.rows import join_rows, levels
+from ..tables import columns
+from ..tables.standardise import look_up, pooled_rates
+from ..tables.summaries import tail
+
+
+class _Strata:
+    """A checked table of counts and populations, and its cells."""
+
+    def __init__(
+        self, data: Any, cases: Any, population: Any, strata: Any, area: Any, **by: Any
+    ) -> None:
+        if not isinstance(data, pd.DataFrame) or data.empty:
+            raise ValueError("data must be a pandas table with at least one row.")
+        self.names, self.by = columns.names(strata), {k: v for k, v in by.items() if v is not None}
+        data = columns.out_of_index(data, [*self.names, *self.by.values()])
+        axes = {dimension: levels(name, f"{dimension}=") for dimension, name in self.by.items()}
+        rows = join_rows(data, area, None, self.names, axes)
+        counts = np.full(rows.cell.size, np.nan)
+        if cases is not None:
+            counts = columns.counts(rows.table, cases, "cases=")
+        people, given = read_exposure(rows, counts, population, "population="), ~rows.added
+        self.table, self.cases, self.people = rows.table[given], counts[given], people[given]
+        columns.refuse(self.table, np.isnan(self.people), population, "is missing", "Fill it in.")
+        # Where nobody lives there are no cases, whether or not the table says so.
+        self.cases[(self.people == 0) & (cases is not None)] = 0
+        cells, self.cell = np.unique(rows.cell[given], return_inverse=True)
+        index = pd.MultiIndex.from_product(list(rows.axes.values()))[cells]
+        self.index = index if self.by else index.get_level_values(0)
+
+    def total(self, values: np.ndarray) -> np.ndarray:
+        return np.bincount(self.cell, values)
+
+    def totals(self) -> pd.DataFrame:
+        cases = self.total(self.cases)
+        cases = cases if np.isnan(cases).any() else cases.astype(int)
+        return pd.DataFrame({"cases": cases, "population": self.total(self.people)}, self.index)
+
+
+def expected_counts(
+    data: pd.DataFrame,
+    cases: str | None = "cases",
+    *,
+    population: str = "population",
+    strata: str | list[str] | None = None,
+    area: str | None = None,
+    time: str | None = None,
+    outcome: str | None = None,
+    rates: pd.Series | pd.DataFrame | None = None,
+    per: float = 1,
+) -> pd.DataFrame:
+    """Standardise indirectly: sum each area's populations times their strata's reference rates.
+
+    Parameters
+    ----------
+    data : DataFrame
+        One row per area and stratum (and period or disease, if any), in any order. A stratum
+        with nobody in it may have a population of 0, or no row.
+    cases : str or None
+        The column of counts; NaN is unknown. With ``rates`` it may be None.
+    population : str
+        The column of populations or person-years.
+    strata : str or list of str, optional
+        The columns to standardise over, such as age and sex.
+    area : str, optional
+        The column of area ids. By default, the index.
+    time, outcome : str, optional
+        Columns of periods and of diseases, for each of which there is a result.
+    rates : Series or DataFrame, optional
+        External reference rates: a Series indexed by the strata, or a table with their columns
+        and ``rate``. It needs the ``outcome`` column too, and may have the ``time`` column. By
+        default, each disease's own rates, pooled over areas and periods.
+    per : float
+        The population to which ``rates`` refer, such as 100,000.
+
+    Returns
+    -------
+    pandas.DataFrame
+        By area (and ``time`` and ``outcome``): ``cases``, ``population`` and ``expected``.
+        ``cases`` is NaN where any stratum's count is.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> counties = pd.DataFrame({"cases": [10, 15, 5], "population": [30_000, 50_000, 20_000]})
+    >>> dm.expected_counts(counties)["expected"].round(6).tolist()
+    [9.0, 15.0, 6.0]
+    """
+    _check_per(per)
+    found = _Strata(data, cases, population, strata, area, time=time, outcome=outcome)
+    keys, inhabited = [*found.names, *columns.names(outcome)], found.people > 0
+    if rates is None:
+        if per != 1 or cases is None:
+            raise ValueError("per= and cases=None go with external rates=.")
+        if (unknown := np.isnan(found.cases)).any():
+            notice(
+                f"The reference rates leave out {listing(found.table.index[unknown])}, whose "
+                "counts are unknown. If those were suppressed for being small, the rates are too high."
+            )
+        rate = pooled_rates(found.cases, found.people, found.table[keys])
+    else:
+        if time is not None and time in [
+            *getattr(rates, "columns", ()),
+            *getattr(getattr(rates, "index", None), "names", ()),
+        ]:
+            keys.append(time)
+        rate = look_up(found.table[keys], rates, "rate", "rates=", inhabited) / per
+        if rate.max() > 1:
+            raise ValueError(
+                f"rates= has {rate.max():g} cases a person. Say what population the rates refer "
+                "to, as in per=100_000."
+            )
+    table = found.totals().assign(expected=found.total(found.people * rate))
+    return table.drop(columns="cases") if cases is None else table
+
+
+def standardised_rates(
+    data: pd.DataFrame,
+    cases: str = "cases",
+    *,
+    population: str = "population",
+    strata: str | list[str],
+    area: str | None = None,
+    time: str | None = None,
+    outcome: str | None = None,
+    standard: pd.Series | pd.DataFrame | None = None,
+    per: float = 100_000,
+    level: float = 0.95,
+) -> pd.DataFrame:
+    """Standardise directly: weight each area's own rates by a standard population.
+
+    A stratum with nobody in it has no rate. It counts as 0, with a notice.
+
+    Parameters
+    ----------
+    data, cases, population, strata, area, time, outcome
+        As for `expected_counts`.
+    standard : Series or DataFrame, optional
+        The standard population, in any units: a Series indexed by the strata, or a table with
+        their columns and ``population``. Only the strata of ``data`` are used. By default,
+        that of all the areas and periods together.
+    per : float
+        The population to which the rates refer.
+    level : float
+        The confidence level of Fay and Feuer's (1997) gamma interval.
+
+    Returns
+    -------
+    pandas.DataFrame
+        By area (and ``time`` and ``outcome``): ``cases``, ``population``, the ``crude`` rate, and
+        the standardised ``rate`` with its ``se``, ``lower`` and ``upper``.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> table = pd.DataFrame({"age": ["young", "old"], "cases": [2, 30]}, index=["a", "a"])
+    >>> table["population"] = [20_000, 10_000]
+    >>> weights = pd.Series({"young": 1, "old": 1})
+    >>> dm.standardised_rates(table, strata="age", standard=weights)["rate"].tolist()
+    [155.0]
+    """
+    _check_per(per)
+    outside = tail(level)
+    found = _Strata(data, cases, population, strata, area, time=time, outcome=outcome)
+    if not found.names:
+        raise ValueError("Name the columns to standardise over in strata=.")
+    keys, inhabited = found.table[found.names], found.people > 0
+    stratum = keys.groupby(found.names, observed=True).ngroup().to_numpy()
+    size = np.bincount(stratum, found.people)[stratum]
+    if standard is not None:
+        size = look_up(keys, standard, "population", "standard=", inhabited)
+    share = size / size[np.unique(stratum, return_index=True)[1]].sum()
+    if (partial := found.total(share * inhabited) < 1 - 1e-9).any():
+        notice(
+            f"Some strata are empty in {listing(found.index[partial])}. They count as a rate of 0, "
+            "which lowers the standardised rate; merging strata avoids that."
+        )
+
+    weight = per * share / np.where(inhabited, found.people, np.inf)
+    table = found.totals()
+    rate, variance = (found.total(weight**power * found.cases) for power in (1, 2))
+    rate[table["population"] == 0] = np.nan
+    largest = pd.Series(weight).groupby(found.cell).max().to_numpy()
+
+    def gamma(mean: np.ndarray, variance: np.ndarray) -> Any:
+        with np.errstate(invalid="ignore", divide="ignore"):
+            return stats.gamma(mean**2 / variance, scale=variance / mean)
+
+    return table.assign(
+        crude=per * table["cases"] / table["population"],
+        rate=rate,
+        se=np.sqrt(variance) + 0 * rate,
+        lower=np.where(rate == 0, 0, gamma(rate, variance).ppf(outside)),
+        upper=gamma(rate + largest, variance + largest**2).isf(outside),
+    )
+
+
+def _check_per(per: float) -> None:
+    if not 0 < per < np.inf:
+        raise ValueError(f"per is a number of people, such as 100_000; got {per}.")

@@ -1,0 +1,31 @@
+"""The ``diseasemap`` command."""
+
+import os
+import sys
+from collections.abc import Sequence
+
+from .arguments import make_parser
+from .speech import as_flags, listening
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command, and return its exit status."""
+    options = make_parser().parse_args(arguments)
+    try:
+        # Only now, so that help and usage errors come at once.
+        from . import commands
+
+        with listening() as notes:
+            getattr(commands, options.command)(options, notes)
+    except KeyboardInterrupt:
+        print("diseasemap: interrupted.", file=sys.stderr)
+        return 130
+    except Exception as error:
+        if os.environ.get("DISEASEMAP_DEBUG"):
+            raise
+        message = as_flags(str(error))
+        if not isinstance(error, ValueError | TypeError | OSError):
+            message = f"{type(error).__name__}: {message} Set DISEASEMAP_DEBUG=1 for the details."
+        print(f"diseasemap: error: {message}", file=sys.stderr)
+        return 1
+    return 0

@@ -1,0 +1,108 @@
+"""The command's arguments."""
+
+import argparse
+from pathlib import Path
+
+from .. import __version__
+
+ONE_MAP = (
+    "bym2",
+    "bym",
+    "icar",
+    "leroux",
+    "proper_car",
+    "geostatistical",
+    "lognormal",
+    "poisson_gamma",
+    "glm",
+)
+OVER_TIME = ("space_time", "space_time_ar", "bernardinelli", "waller")
+READING = {
+    "sheet": "the worksheet or R object",
+    "encoding": "such as cp1252",
+    "separator": "between the cells of a text file",
+    "decimal": "the decimal mark",
+    "thousands": "the mark between thousands",
+}
+_MAPS = "a shapefile (zipped or not), GeoPackage, GeoJSON or TopoJSON"
+
+
+def make_parser() -> argparse.ArgumentParser:
+    """Return the parser of all the subcommands."""
+    parser = argparse.ArgumentParser("diseasemap", description="Bayesian disease mapping.")
+    parser.add_argument("--version", action="version", version=__version__)
+    commands = parser.add_subparsers(dest="command", required=True)
+
+    def command(name: str, text: str) -> argparse.ArgumentParser:
+        # An abbreviation that works today could clash with a later flag.
+        return commands.add_parser(name, help=text, description=text, allow_abbrev=False)
+
+    fit = command("fit", "Fit a model; write risks.csv, risks.gpkg, fit.nc and report.html.")
+    _add_fit(fit)
+
+    graph = command("graph", "Check a map's neighbours, and perhaps write them to a file.")
+    graph.add_argument("map", type=Path, help=_MAPS)
+    graph.add_argument("--area", "--map-area", metavar="COL", help="the map's column of ids")
+    graph.add_argument("--out", type=Path, metavar="FILE", help="NAME.gal, .graph (INLA) or .bugs")
+    for each in (fit, graph):
+        group = each.add_argument_group("neighbours")
+        group.add_argument("--layer", help="the layer of a map file that has several")
+        group.add_argument("--contiguity", choices=("queen", "rook"), default="queen")
+        group.add_argument("--tolerance", type=float, default=0, help="join across gaps this wide")
+        group.add_argument("--link-islands", action="store_true", help="join each to its nearest")
+
+    compare = command("compare", "Put the DIC, WAIC and LOO of saved fits side by side.")
+    compare.add_argument("fits", nargs="+", type=Path, help="fit.nc files, or their folders")
+
+    demo = command("demo", "Map lip cancer in Scotland.")
+    demo.add_argument("--out", type=Path, default=Path("output"), metavar="DIR")
+    for each in (fit, graph, demo):
+        each.add_argument("--force", action="store_true", help="replace files that exist")
+    return parser
+
+
+def _add_fit(fit: argparse.ArgumentParser) -> None:
+    fit.add_argument("table", type=Path, help="CSV, TSV, Excel, Parquet, Stata or R data")
+    fit.add_argument("--map", type=Path, required=True, metavar="FILE", help=_MAPS)
+    fit.add_argument("--out", type=Path, required=True, metavar="DIR", help="for the results")
+
+    group = fit.add_argument_group("columns")
+    group.add_argument("--area", required=True, metavar="COL", help="the area ids")
+    group.add_argument("--map-area", metavar="COL", help="those of the map, if named otherwise")
+    group.add_argument("--cases", required=True, metavar="COL", help="the counts")
+    size = group.add_mutually_exclusive_group(required=True)
+    size.add_argument("--expected", metavar="COL", help="the expected counts")
+    size.add_argument("--population", metavar="COL", help="the populations, to standardise")
+    several: dict = {"nargs": "+", "action": "extend", "default": [], "metavar": "COL"}
+    group.add_argument("--strata", **several, help="what tells apart the rows of one area")
+    group.add_argument("--covariates", **several, help="numbers or categories")
+    group.add_argument("--time", metavar="COL", help="the periods")
+    group.add_argument("--suppressed", metavar="LOW-HIGH", help="the range of a hidden count")
+
+    group = fit.add_argument_group("model")
+    models = (*ONE_MAP, "zero_inflated", *OVER_TIME)
+    group.add_argument(
+        "--model",
+        choices=models,
+        default="bym2",
+        metavar="NAME",
+        help=f"{', '.join(models)}; by default bym2",
+    )
+    group.add_argument(
+        "--family", choices=("poisson", "negative_binomial", "binomial"), default="poisson"
+    )
+    group.add_argument("--interaction", choices=("I", "II", "III", "IV"), help="of space and time")
+    group.add_argument("--order", type=int, choices=(1, 2), help="of the random walk in time")
+    group.add_argument("--forecast", type=int, metavar="N", help="periods to predict")
+    group.add_argument("--method", choices=("auto", "block", "nuts", "laplace"), default="auto")
+    group.add_argument("--draws", type=int, default=1000, metavar="N", help="from each chain")
+    group.add_argument("--chains", type=int, default=4, metavar="N")
+    group.add_argument("--seed", type=int, metavar="N")
+    group.add_argument(
+        "--threshold", type=float, default=1.0, help="the risk whose exceedance is given"
+    )
+
+    group = fit.add_argument_group("reading the table, where the file leaves it in doubt")
+    group.add_argument("--header", type=int, metavar="N", help="the line of the column names")
+    for name, text in READING.items():
+        group.add_argument(f"--{name}", help=text)

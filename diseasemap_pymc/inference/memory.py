@@ -1,0 +1,50 @@
+"""Refusing a fit whose draws could not be held."""
+
+import math
+from contextlib import suppress
+from pathlib import Path
+
+import psutil
+import pymc as pm
+
+from ..models.description import Description
+from .result import is_compact, is_kept, is_large
+from .settings import Settings
+
+# Bytes for each draw's statistics and each chain's state, beyond the variables.
+_PER_DRAW, _PER_CHAIN = 400, 100_000
+# nutpie holds every variable as float64, and copies of it while it converts its trace.
+_NUTS_COPIES = 3
+
+
+def total_memory() -> int:
+    """Return the bytes of this machine, or of its container if that has fewer."""
+    total = psutil.virtual_memory().total
+    with suppress(OSError, ValueError):
+        total = min(total, int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    return total
+
+
+def check_memory(
+    model: pm.Model, description: Description | None, settings: Settings, nuts: bool
+) -> None:
+    """Raise if the draws alone would take more than four fifths of the memory."""
+    draws = int(settings.draws) * int(settings.chains)
+    large, each = is_large(description, draws), _PER_DRAW
+    for variable in (*model.free_RVs, *model.deterministics):
+        dims = model.named_vars_to_dims.get(variable.name) or [None] * variable.ndim
+        pairs = zip(dims, variable.type.shape, strict=True)
+        size = math.prod(known or len(model.coords.get(dim) or [0]) for dim, known in pairs)
+        if nuts:
+            each += 8 * size * _NUTS_COPIES
+        elif is_kept(variable.name, dims, settings.keep):
+            each += (4 if large and is_compact(dims) else 8) * size
+    needed, room = draws * each + int(settings.chains) * _PER_CHAIN, 0.8 * total_memory()
+    if needed > room:
+        other = "use method='block' if the model allows" if nuts else "store less with keep=[]"
+        raise ValueError(
+            f"{settings.chains:,} chains of {settings.draws:,} draws would take "
+            f"{needed / 1e9:,.1f} GB of memory, and there is room for {room / 1e9:,.1f}. Reduce "
+            f"draws= or chains= to at most {int(room // each):,} draws in all, {other}, or fit "
+            "fewer areas, periods or strata."
+        )

@@ -1,0 +1,119 @@
+"""Saving a fit as netCDF, in one layout for both generations of ArviZ."""
+
+import json
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ._compat import Fit, group, groups_of, make_fit
+from ._messages import notice
+from ._writing import atomic
+
+FORMAT = 1
+"""The version of the layout. A change needs a migration in `load`, and a fixture to test it."""
+
+_KEY = "diseasemap_format"
+
+
+def _plain(attrs: Mapping[Any, Any]) -> dict[str, Any]:
+    """Turn into JSON text the attributes that netCDF cannot hold."""
+
+    def fits(value: Any) -> bool:
+        return (
+            isinstance(value, str)
+            or np.asarray(value, object if isinstance(value, dict) else None).dtype.kind in "iuf"
+        )
+
+    return {str(k): v if fits(v) else json.dumps(v, default=str) for k, v in attrs.items()}
+
+
+def _storable(data: xr.Dataset) -> xr.Dataset:
+    data = data.drop_encoding().drop_attrs(deep=False).assign_attrs(_plain(data.attrs))
+    for name, values in data.variables.items():
+        if values.dtype == object and not all(isinstance(v, str) for v in values.to_numpy().flat):
+            if name in data.coords:
+                notice(f"The labels of {name!r} are saved as text.")
+            data = data.assign({name: values.astype(str)})
+    return data
+
+
+def save(fit: Fit, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+    """Write a fit as netCDF, which `load` and ``arviz.from_netcdf`` both open.
+
+    The file holds every group, and as attributes the format's version, the model's formula,
+    options, graph and priors, the seed, and the libraries' versions. It appears whole or not
+    at all.
+
+    Parameters
+    ----------
+    fit : InferenceData or DataTree
+        From `dm.fit`.
+    path : str or path
+        By convention it ends in ``.nc``.
+    overwrite : bool
+        Replace a file that exists.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     dm.save(scotland_fit, f"{folder}/fit.nc")
+    ...     again = dm.load(f"{folder}/fit.nc")
+    >>> again.attrs["formula"]
+    'cases ~ aff'
+    """
+    if group(fit, "posterior") is None:
+        raise ValueError("This fit has no posterior, so there is nothing to save.")
+    root = xr.Dataset(attrs=_plain(fit.attrs) | {_KEY: FORMAT})
+    with atomic(path, overwrite) as temporary:
+        root.to_netcdf(temporary, engine="h5netcdf")
+        for name, data in groups_of(fit).items():
+            _storable(data).to_netcdf(temporary, "a", group=name, engine="h5netcdf")
+
+
+def load(path: str | os.PathLike[str]) -> Fit:
+    """Read a fit that `save` wrote, under either generation of ArviZ.
+
+    Parameters
+    ----------
+    path : str or path
+        The file. It is read whole, and closed.
+
+    Returns
+    -------
+    InferenceData or DataTree
+        Tables, criteria, maps and reports work on it as on the original.
+
+    Examples
+    --------
+    >>> dm.risk_table(dm.load("results/fit.nc"))  # doctest: +SKIP
+    """
+    path = Path(path).expanduser()
+    if not path.is_file():
+        raise FileNotFoundError(f"There is no file {path}.")
+    try:
+        with xr.open_datatree(path, engine="h5netcdf", decode_timedelta=False) as tree:
+            attrs = _native(tree.attrs)
+            version = attrs.get(_KEY)
+            children = tree.children.items() if version == FORMAT else ()
+            groups = {name: node.to_dataset().load() for name, node in children}
+    except (OSError, KeyError, ValueError) as error:
+        raise ValueError(f"{path} is damaged, or is not a netCDF file: {error}") from None
+    if version is None:
+        raise ValueError(f"{path} was not written by dm.save. Try arviz.from_netcdf.")
+    if version != FORMAT:
+        raise ValueError(
+            f"{path} is in format {version}, and this release reads up to {FORMAT}. "
+            "Upgrade diseasemap-pymc."
+        )
+    for data in groups.values():
+        data.attrs = _native(data.attrs)
+    return make_fit(groups, attrs)
+
+
+def _native(attrs: Mapping[Any, Any]) -> dict[Any, Any]:
+    return {k: v.item() if isinstance(v, np.generic) else v for k, v in attrs.items()}
