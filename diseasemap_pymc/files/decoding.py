@@ -78,6 +78,9 @@ def _plausible(words: tuple[str, ...], page: str) -> bool:
     for word in words:
         if re.search(r"[^\W\d][“”„«»…•©®°±§£€†‡][^\W\d]", word):
             return False
+        # Spanish ñ shares its byte with Polish ń, which never comes before a vowel.
+        if re.search("ń[aeiouáéíóú]", word.lower()):
+            return False
         for part in re.split(f"[{_PUNCTUATION}]", word):
             foreign = [letter for letter in part if not letter.isascii()]
             latin = len(part) - len(foreign)

@@ -4,10 +4,10 @@ import os
 import zipfile
 from pathlib import Path
 
-MOST_TABLE_BYTES = 500_000_000
+MOST_TABLE_BYTES = 200_000_000
 MOST_MAP_BYTES = 2_000_000_000
 MOST_UNPACKED_BYTES = 2_000_000_000
-MOST_CELLS = 50_000_000
+MOST_CELLS = 20_000_000
 
 
 def local_file(path: str | os.PathLike[str], most: int) -> Path:

@@ -1,0 +1,172 @@
+"""Find the table among the title, notes and blank cells around it."""
+
+import re
+from collections import Counter
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from .._messages import listing, notice
+from . import markers
+from .numerals import readings
+from .spelling import as_text, folded
+
+_MOST_TITLE_ROWS = 200
+_YEAR = re.compile(r"(19|20)[0-9]{2}")
+_LABELLED_NOTE = re.compile(r"(data )?(source|note|footnote|quelle|fuente|fonte|nota)s? ?:|---+$")
+_NOTE_START = re.compile(r"[*#†‡©^~<\[(]|(source|note|footnote)s?\b|.*(: |:$| = )")
+
+
+class Row(NamedTuple):
+    """The cells of one line of a file, which are trimmed text or numbers."""
+
+    line: int
+    cells: list[Any]
+
+    @property
+    def filled(self) -> list[Any]:
+        """The cells that are not blank."""
+        return [cell for cell in self.cells if cell != ""]
+
+    @property
+    def has_data(self) -> bool:
+        """Whether a number, or a stand-in for one, follows the first cell."""
+        return any(readings(cell) or markers.is_marker(cell) for cell in self.filled[1:])
+
+    def __str__(self) -> str:
+        text = ", ".join(map(as_text, self.filled))
+        return f"line {self.line} ({text if len(text) <= 70 else text[:67] + '...'!r})"
+
+
+def find_table(rows: list[Row], header: int | None, wanted: list[str], name: str) -> pd.DataFrame:
+    """Return the cells below the header, indexed by line number."""
+    if not rows:
+        raise ValueError(f"{name} is empty.")
+    start = _find_header(rows, wanted) if header is None else _given_header(rows, header)
+    top, body = rows[start], rows[start + 1 :]
+    end = _end_of_data(top, body)
+    width = max(i for i, cell in enumerate(top.cells) if cell != "") + 1
+    data, inside = [], []
+    for row in body[:end]:
+        comment = str(row.cells[0]).startswith("# ") and len(row.filled) == 1
+        (inside if comment or row.cells == top.cells else data).append(row)
+    if not data:
+        raise ValueError(f"{name} has no rows of data below the header on {top}.")
+    _check_widths(top, data, width)
+    for skipped, what in (
+        (rows[:start], "above the header"),
+        (inside, "as comments or repeats of the header"),
+        (body[end:], "as notes below the table"),
+    ):
+        if skipped:
+            more = f" and {len(skipped) - 8} more lines" if len(skipped) > 8 else ""
+            notice(f"In {name}, skipped {what}: {', '.join(map(str, skipped[:8]))}{more}.")
+    size = len(top.cells)
+    cells = [row.cells[:size] + [""] * (size - len(row.cells)) for row in data]
+    table = pd.DataFrame(cells, index=[row.line for row in data], dtype=object)
+    names = [" ".join(as_text(cell).split()) for cell in top.cells]
+    keep = [i for i in range(size) if names[i] or (table[i] != "").any()]
+    return table[keep].set_axis([names[i] or f"column_{i + 1}" for i in keep], axis=1)
+
+
+def _given_header(rows: list[Row], header: int) -> int:
+    for position, row in enumerate(rows):
+        if row.line == header:
+            return position
+    raise ValueError(
+        f"header= is the number of the line with the column names, counting from 1; "
+        f"line {header!r} is blank or absent. The first with text is {rows[0]}."
+    )
+
+
+def _find_header(rows: list[Row], wanted: list[str]) -> int:
+    top = rows[:_MOST_TITLE_ROWS]
+    sizes = Counter(len(row.filled) for row in top if row.has_data)
+    sizes = sizes or Counter(len(row.filled) for row in top)
+    width = max(sizes, key=lambda size: (sizes[size], size))
+    wide = [i for i, row in enumerate(top) if len(row.filled) >= min(2, width)]
+    keys = {folded(name) for name in wanted}
+    hits = {i: len(keys & set(map(folded, top[i].filled))) for i in wide}
+    if any(hits.values()):
+        return max(wide, key=lambda i: (hits[i], len(top[i].filled) > width / 2))
+    wide = [
+        i
+        for i in wide
+        if len(top[i].filled) > width / 2 and not re.match("# |.*:$", folded(top[i].filled[0]))
+    ] or wide
+    start = wide[0]
+    # A title with commas in it also spans the columns, but then the real header follows it.
+    for following in wide[1:]:
+        current, row = top[start], top[following]
+        if len(row.filled) < len(current.filled) and len(current.cells) == len(row.cells):
+            break
+        if not _heads_numbers(row, top[following + 1 : following + 6]):
+            break
+        alike = (len(row.filled), len(row.cells)) == (len(current.filled), len(current.cells))
+        if alike and row.line == current.line + 1 and row.cells != current.cells:
+            raise ValueError(f"The header may be {current} or {row}. Set header= to its line.")
+        if row.cells != current.cells:
+            start = following
+    numbers = [as_text(cell) for cell in top[start].filled if readings(cell)]
+    if not all(map(_YEAR.fullmatch, numbers)):
+        raise ValueError(
+            f"No header was found: {top[start]} holds numbers. Add a row of column names, "
+            "or set header= to the number of their line."
+        )
+    return start
+
+
+def _heads_numbers(row: Row, below: list[Row]) -> bool:
+    if any(readings(c) or markers.is_missing(c) or markers.is_dash(c) for c in row.filled):
+        return False
+    if any(markers.is_marker(cell) for cell in row.filled if len(cell) > 1 or not cell.isalpha()):
+        return False
+    pairs = (pair for other in below for pair in zip(row.cells[1:], other.cells[1:], strict=False))
+    return any(name != "" and readings(cell) for name, cell in pairs)
+
+
+def _end_of_data(top: Row, body: list[Row]) -> int:
+    """Return where the notes begin. A doubtful row counts as data, and so gets checked."""
+    lines = [top.line] + [row.line for row in body]
+    gaps = [after - before > 1 for before, after in pairwise(lines)]
+    last_gap = max((i for i, gap in enumerate(gaps) if gap and i), default=len(body))
+    end = len(body)
+    while end and not _is_data(body[end - 1], top, end - 1 >= last_gap):
+        end -= 1
+    spaced = any(gaps[1:end])
+    for position in range(end, len(body)):
+        row = body[position]
+        text = folded(row.filled[0])
+        # A row of full width may be an area with a long name and no numbers.
+        prose = len(text.split()) >= (6 if len(row.cells) == len(top.cells) else 4)
+        apart = gaps[position] and position > 0 and (not spaced or len(text.split()) > 2)
+        marked = _LABELLED_NOTE.match(text) or _NOTE_START.match(text)
+        if not readings(text) and (marked or (len(top.filled) > 1 and (prose or apart))):
+            return position
+    return len(body)
+
+
+def _is_data(row: Row, top: Row, apart: bool) -> bool:
+    text = folded(row.filled[0])
+    if len(row.filled) < 2 or _LABELLED_NOTE.match(text):
+        return False
+    full = len(row.cells) == len(top.cells)
+    if _NOTE_START.match(text) or (apart and len(text.split()) > 2):
+        return full and row.has_data
+    return row.has_data or (full and (not apart or len(row.filled) == len(top.filled)))
+
+
+def _check_widths(top: Row, data: list[Row], width: int) -> None:
+    size = len(top.cells)
+    # Where the last column may be blank, a spare blank cell may come of a shifted row.
+    uneven = len({len(row.cells) for row in data}) > 1
+    strict = uneven and any(row.cells[width - 1 : width] == [""] for row in data)
+    for row in data:
+        spare = row.cells[size:]
+        if len(row.cells) < width or any(cell != "" for cell in spare) or (spare and strict):
+            raise ValueError(
+                f"There are {len(row.cells)} cells on {row}, but the header on line {top.line} "
+                f"has {width}: {listing(top.filled)}. Complete the row, put quotes around any "
+                "value that holds the separator, or set separator= or header=."
+            )
