@@ -12,6 +12,7 @@ from ..plot._dots import Dotmap, map_of
 from ..plot._periods import Periods, has_time
 from ..plot._readout import area_names, count_gaps
 from ..plot._scales import Scale, probability_scale, ratio_scale
+from ..posterior.draws import require_group
 from ._shapes import outlines
 
 
@@ -46,6 +47,7 @@ def atlas(
         cells[key] = np.where(gaps == "", cells[key], gaps)
     shown = area_names(areas, area, names, basemap)
     codes = [str(one) for one in basemap.geometry.index]
+    sizes = require_group(fit, "posterior").sizes
     data = {
         "names": shown,
         "ids": None if shown == codes else codes,
@@ -54,6 +56,8 @@ def atlas(
         "maps": {one["key"]: {k: one[k] for k in ("colours", "classes")} for one in maps},
         "views": titles,
         "first": first,
+        # The smallest probability that so many draws can tell from 0.
+        "least": 0.001 if sizes["chain"] * sizes["draw"] >= 1000 else 0.01,
     }
     drawn = outlines(basemap)
     risk = next(one for one in maps if one["key"] == "mean")
@@ -63,7 +67,14 @@ def atlas(
         # The most extreme go on top, so that a crowd cannot hide them.
         order = np.argsort(np.nan_to_num(np.abs(np.log(numbers["mean"][first]))), kind="stable")
     drawn["paths"] = [(i, drawn["paths"][i], fills[i]) for i in order.tolist()]
-    return {"data": data, "maps": maps, "shapes": drawn, "selector": selector, "fitted": len(ids)}
+    return {
+        "data": data,
+        "maps": maps,
+        "shapes": drawn,
+        "selector": selector,
+        "fitted": len(ids),
+        "points": isinstance(basemap, Dotmap),
+    }
 
 
 def _views(table: pd.DataFrame, fit: Fit) -> tuple[str, list[str], np.ndarray, int]:

@@ -18,7 +18,7 @@ _SLOPES = {
 }
 _MEANINGS = {
     "sigma": "Scale of the area effects",
-    "phi": "Share of their variance that is spatial",
+    "phi": "Spatial share of the variance",
     "rho": "Strength of the spatial dependence",
     "rho_time": "Correlation between successive periods",
     "alpha": "Inverse variance of the gamma effects",
@@ -75,7 +75,7 @@ def _term(term: str, fit: Fit) -> str:
 
 
 def hyperparameter_rows(fit: Fit) -> list[list[str]]:
-    """Return each hyperparameter's name, meaning, mean and interval."""
+    """Return each hyperparameter's meaning and name, mean and interval."""
     rows = []
     for name in map(str, require_group(fit, "posterior")):
         draws = variable(fit, name)
@@ -83,13 +83,14 @@ def hyperparameter_rows(fit: Fit) -> list[list[str]]:
         short = dims <= {"outcome", "other_outcome"} or (dims == {"time"} and plain in _MEANINGS)
         if not short or name in _COEFFICIENTS or name in _SLOPES:
             continue
-        meaning = _MEANINGS.get(plain, "") + ("" if plain == name else " (structural zeros)")
+        meaning = ("" if plain == name else "Structural zeros: ") + _MEANINGS.get(plain, "")
         table = pd.DataFrame(summarise(flat(draws), 0.95), labels(draws) if dims else [None])
         if name == "correlation":
             table = table[np.triu(np.ones(draws.shape[2:], bool), 1).ravel()]
         for label, row in table.iterrows():
             parts = ", ".join(map(str, label)) if isinstance(label, tuple) else label
-            rows.append([f"{name} [{parts}]" if dims else name, meaning, *_estimate(row)])
+            symbol = f"{name} [{parts}]" if dims else name
+            rows.append([f"{meaning} ({symbol})" if meaning else symbol, *_estimate(row)])
     return rows
 
 
@@ -103,5 +104,9 @@ def _estimate(row: Mapping[str, Any]) -> list[str]:
         return [f"{values[0]:.4g}", "fixed"]
     decimals = max(1 - int(np.floor(np.log10(width))), 2 if width < 10 else 0)
     form = f",.{decimals}f" if decimals <= 6 and np.abs(values).max() < 1e6 else ".3g"
-    mean, lower, upper = (f"{value:{form}}".replace("-", "\N{MINUS SIGN}") for value in values)
+    # A small limit must not read as 0.
+    texts = (
+        f"{v:{'.1g' if 0 < abs(v) < 10.0**-decimals and 'f' in form else form}}" for v in values
+    )
+    mean, lower, upper = (text.replace("-", "\N{MINUS SIGN}") for text in texts)
     return [mean, f"{lower} to {upper}"]

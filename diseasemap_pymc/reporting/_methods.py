@@ -32,7 +32,7 @@ _LIBRARIES = {
     "numba": "Numba",
 }
 _NUMBER = r"([\d.e+-]+)"
-_PENALISED = {"PC": ">", "PCMixing": "<", "PCRange": "<"}
+_PENALISED = {"PC": "above", "PCMixing": "below", "PCRange": "below"}
 
 
 def methods(fit: Fit, record: Record, threshold: float) -> str:
@@ -51,19 +51,16 @@ def methods(fit: Fit, record: Record, threshold: float) -> str:
     return " ".join(sentences)
 
 
-def _prior_rows(record: Record) -> list[tuple[str, str]]:
-    """Return each parameter's prior, with penalised-complexity priors spelled out."""
-    rows = []
-    for name, prior in record.priors.items():
-        text = re.sub(r"\d\.\d{7,}", lambda match: f"{float(match[0]):.3g}", str(prior))
-        pattern = rf"(PC\w*)\(u={_NUMBER}, alpha={_NUMBER}(?:, inla=(\w+))?\)(.*)"
-        if (match := re.fullmatch(pattern, text)) and match[1] in _PENALISED:
-            kind, limit, chance, inla, rest = match.groups()
-            form = " (as in R-INLA)" if inla == "True" else ""
-            statement = f"Pr({'value' if rest else name} {_PENALISED[kind]} {limit}) = {chance}"
-            text = f"penalised complexity{form}{rest}, with {statement}"
-        rows.append((name, text))
-    return rows
+def _spelled_out(prior: str) -> str:
+    """Put a penalised-complexity prior in words, and shorten long decimals."""
+    text = re.sub(r"\d\.\d{7,}", lambda match: f"{float(match[0]):.3g}", prior)
+    match = re.fullmatch(rf"(PC\w*)\(u={_NUMBER}, alpha={_NUMBER}(?:, inla=(\w+))?\)(.*)", text)
+    if not match or match[1] not in _PENALISED:
+        return text
+    kind, limit, chance, inla, rest = match.groups()
+    form = " (as in R-INLA)" if inla == "True" else ""
+    statement = f"probability {chance} of being {_PENALISED[kind]} {limit}"
+    return f"a penalised-complexity prior{form}{rest} with {statement}"
 
 
 def _and(parts: Iterable[Any], comma: str = ", ") -> str:
@@ -161,11 +158,13 @@ def _graph(record: Record) -> Iterable[str]:
 
 def _priors(record: Record) -> Iterable[str]:
     sharing: dict[str, list[str]] = {}
-    for name, prior in _prior_rows(record):
-        sharing.setdefault(prior, []).append(name)
+    for name, prior in record.priors.items():
+        sharing.setdefault(_spelled_out(str(prior)), []).append(name)
     if sharing:
         parts = [f"for {_and(who)}, {prior}" for prior, who in sharing.items()]
         yield f"The priors were: {_and(parts, '; ')}."
+    if any(re.match(r"Normal\([-\d]", prior) for prior in sharing):
+        yield "Normal priors are given by their mean and standard deviation."
 
 
 def _engine(fit: Fit, record: Record) -> str:

@@ -24,8 +24,8 @@ function format(column, i) {
   const number = value(column.key, i);
   if (typeof number === "string") return number;
   // A small number must not read as 0, nor a share of the draws as certainty.
-  if (column.key === "exceedance" && number > 0.999) return ">0.999";
-  if (column.key === "exceedance" && number < 0.001) return "<0.001";
+  if (column.key === "exceedance" && number > 1 - data.least) return `>${1 - data.least}`;
+  if (column.key === "exceedance" && number < data.least) return `<${data.least}`;
   if (number > 0 && number < 10 ** -column.decimals) return number.toPrecision(1);
   return number.toFixed(column.decimals);
 }
@@ -44,6 +44,7 @@ function paint() {
     const { colours, classes } = data.maps[map.dataset.key];
     const chosen = classes[state.view];
     shapes[m].forEach((path, i) => path.setAttribute("fill", colours[chosen[i]] ?? "url(#hatch)"));
+    map.parentNode.querySelector(".blank")?.toggleAttribute("hidden", !chosen.includes("-"));
   });
 }
 
@@ -98,7 +99,7 @@ function compare(i, j) {
 function row(i) {
   const line = element("tr", "");
   line.appendChild(element("th", data.names[i], "words")).scope = "row";
-  if (data.ids) line.append(element("td", data.ids[i], "words"));
+  if (data.ids) line.append(element("td", data.ids[i], "words id"));
   for (const column of data.columns) {
     const gap = typeof value(column.key, i) === "string";
     line.append(element("td", format(column, i), gap ? "gap" : ""));
@@ -113,7 +114,7 @@ function tabulate(limit = state.limit) {
   const shown = state.rows.slice(0, limit);
   byId("areas").tBodies[0].replaceChildren(...shown.map(row));
   const [some, all] = [shown, state.rows].map((rows) => rows.length.toLocaleString("en"));
-  const total = query ? `${all} matching` : `${all} in all`;
+  const total = query ? `${all} matching` : `${all} row${all === "1" ? "" : "s"}`;
   byId("count").textContent = some === all ? total : `The first ${some} of ${total}`;
   byId("more").hidden = some === all;
 }
