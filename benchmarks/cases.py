@@ -15,12 +15,7 @@ from .panel import large_panel
 
 def connected_edges(areas: gpd.GeoDataFrame) -> pd.DataFrame:
     """Return queen edges, with each island linked to its nearest area: pm.ICAR needs that."""
-    graph = dm.AreaGraph.from_polygons(areas)
-    links = [
-        (island, areas.drop(island).distance(areas.geometry[island]).idxmin(), 1.0)
-        for island in graph.islands
-    ]
-    return pd.DataFrame([*graph.edges.itertuples(index=False), *links], columns=graph.edges.columns)
+    return dm.AreaGraph.from_polygons(areas).link(nearest=areas).edges
 
 
 def connected(load: Callable[[], gpd.GeoDataFrame]) -> tuple[pd.DataFrame, dm.AreaGraph]:

@@ -73,7 +73,7 @@ class AreaGraph:
         contiguity: Literal["queen", "rook"] = "queen",
         tolerance: float = 0,
     ) -> Self:
-        """Join the areas whose polygons touch or overlap, with weight 1.
+        """Join the areas whose polygons touch or overlap, with weight 1, keeping their order.
 
         Parameters
         ----------
@@ -89,11 +89,6 @@ class AreaGraph:
             Also join areas across gaps up to this wide. It is in the units of the coordinates,
             except that it is in metres if the CRS says they are longitude and latitude. Under
             "rook", a gap must also be longer than this.
-
-        Returns
-        -------
-        AreaGraph
-            With areas in order of first appearance.
 
         Examples
         --------
@@ -133,10 +128,6 @@ class AreaGraph:
         weights : array_like, optional
             A positive number for each pair; 1 by default.
 
-        Returns
-        -------
-        AreaGraph
-
         Examples
         --------
         >>> AreaGraph.from_edges([(1, 2), (2, 3)], weights=[1, 0.5])
@@ -161,10 +152,6 @@ class AreaGraph:
             Asymmetric or row-standardised weights are an error unless this is True. They are then
             replaced by weight 1 wherever either area lists the other. Other weights are kept.
 
-        Returns
-        -------
-        AreaGraph
-
         Examples
         --------
         >>> standardised = [[0, 1, 0], [0.5, 0, 0.5], [0, 1, 0]]
@@ -184,10 +171,6 @@ class AreaGraph:
             Its weights are read as currently transformed.
         symmetrize : bool
             As in `from_sparse`; needed for row-standardised and k-nearest weights.
-
-        Returns
-        -------
-        AreaGraph
 
         Examples
         --------
@@ -350,17 +333,13 @@ class AreaGraph:
 
         Examples
         --------
-        >>> AreaGraph.from_edges([("a", "b"), ("b", "c")]).to_matrix("row").loc["b"].tolist()
-        [0.5, 0.0, 0.5]
+        >>> AreaGraph.from_edges([("a", "b"), ("b", "c")]).to_matrix("row").to_numpy()[1]
+        array([0.5, 0. , 0.5])
         """
         return styled_matrix(self._adjacency, self.areas, style)
 
     def to_libpysal(self) -> Graph:
-        """Convert to libpysal, keeping ids, order, weights and islands.
-
-        Returns
-        -------
-        libpysal.graph.Graph
+        """Convert to a libpysal Graph, keeping ids, order, weights and islands.
 
         Examples
         --------
@@ -383,23 +362,11 @@ class AreaGraph:
     def edges(self) -> pd.DataFrame:
         """Each pair of neighbours once, in columns area, neighbour and weight."""
         upper = sparse.triu(self._adjacency, format="coo")
-        ids = self._areas
-        return pd.DataFrame(
-            {"area": ids[upper.row], "neighbour": ids[upper.col], "weight": upper.data}
-        )
+        ends = {"area": self._areas[upper.row], "neighbour": self._areas[upper.col]}
+        return pd.DataFrame({**ends, "weight": upper.data})
 
     def neighbours(self, area: Hashable, /) -> pd.Index:
-        """List the neighbours of one area.
-
-        Parameters
-        ----------
-        area : hashable
-            Its id.
-
-        Returns
-        -------
-        pandas.Index
-            Their ids, in the order of `areas`.
+        """List the ids of the neighbours of the area with this id, in the order of `areas`.
 
         Examples
         --------

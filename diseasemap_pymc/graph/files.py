@@ -54,7 +54,7 @@ def read_graph(
                 )
             return adjacency, nodes
         if format == "gal" and not _numbers_records(text, nodes):
-            order = match_ids(ids, nodes, source="list of areas", target="file")
+            order = match_ids(ids, nodes, source="given list", target="file")
         elif format == "gal":
             order = _record_order(nodes, ids)
         else:

@@ -15,7 +15,7 @@ from .edge_list import read_edges, undirected
 from .places import area_places, check_on_earth, in_graph_order, is_map, text_order
 from .weights import ROUNDING
 
-_DISTORTION = 1.6  # the most that a map's plane stretches distances within a hemisphere
+_HALF_WAY_ROUND = 20_015  # kilometres
 
 
 def linked(
@@ -87,13 +87,18 @@ class _Finder:
         self._tree = shapely.STRtree(self._flat)
         self._rank = np.argsort(text_order(shapes.index))
         self._curved = shapes.crs is not None and shapes.crs.is_geographic
+        self._stretch = 1 + 1e-6
+        if self._curved:
+            # At an angle c from its middle, the plane stretches distances by up to c / sin(c).
+            radius = np.hypot(*shapely.get_coordinates(self._flat).T).max()
+            self._stretch /= np.sinc(min(radius / _HALF_WAY_ROUND, 0.95))
 
     def shortest_link(self, group: np.ndarray) -> tuple[int, int]:
         """Return the closest pair with one end in ``group``, the lower position first."""
         flat, alone = self._flat, len(group) == 1
         tree = self._tree if alone else shapely.STRtree(np.delete(flat, group))
         _, gaps = tree.query_nearest(flat[group], return_distance=True, exclusive=alone)
-        reach = (gaps.min() if gaps.size else 0) * (_DISTORTION if self._curved else 1 + 1e-6)
+        reach = (gaps.min() if gaps.size else 0) * self._stretch
         inside, outside = self._tree.query(flat[group], "dwithin", distance=reach + 1e-12)
         pairs = np.column_stack([group[inside], outside])[~np.isin(outside, group)]
         gaps = shapely.distance(*flat[pairs.T])
