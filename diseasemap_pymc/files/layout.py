@@ -47,7 +47,8 @@ def find_table(rows: list[Row], header: int | None, wanted: list[str], name: str
     top, body = rows[start], rows[start + 1 :]
     end = _end_of_data(top, body)
     width = max(i for i, cell in enumerate(top.cells) if cell != "") + 1
-    data, inside = [], []
+    data: list[Row] = []
+    inside: list[Row] = []
     for row in body[:end]:
         comment = str(row.cells[0]).startswith("# ") and len(row.filled) == 1
         (inside if comment or row.cells == top.cells else data).append(row)

@@ -198,6 +198,8 @@ def _read_json(file: Path, layer: str | None, folder: Path) -> gpd.GeoDataFrame:
         raise ValueError(f"The features of {file.name} are malformed. Export the map again.")
     # GDAL hides whole-number feature ids, and renumbers those that repeat.
     for feature in features:
+        if kind == "FeatureCollection":
+            feature["type"] = "Feature"  # GDAL skips any other spelling.
         properties = feature["properties"] = feature.get("properties") or {}
         if "id" in feature:
             properties.setdefault("id", as_text(feature.pop("id")))
@@ -219,6 +221,9 @@ def _read_json(file: Path, layer: str | None, folder: Path) -> gpd.GeoDataFrame:
             f"Only {len(frame)} of the {len(features)} features of {file.name} could be read. "
             "Export the map again."
         )
+    for number, (feature, lost) in enumerate(zip(features, frame.geometry.isna(), strict=True), 1):
+        if lost and feature.get("geometry"):
+            raise ValueError(f"The geometry of feature {number} of {file.name} is malformed.")
     return _settle_crs(frame, file.name)
 
 

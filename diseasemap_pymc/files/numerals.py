@@ -5,7 +5,8 @@ import re
 from collections.abc import Iterable
 from typing import Any
 
-_SPACES = str.maketrans("\xa0\u202f\u2009\u2019\u2212", "   '-")
+_PLAIN = str.maketrans("\xa0\u202f\u2009\u2019\u2212", "   '-")
+_PLAIN |= {wide: wide - 0xFEE0 for wide in range(0xFF0B, 0xFF1A)}  # Full-width digits and signs.
 _OTHER = {".": ",", ",": "."}
 _PATTERNS = {
     mark: re.compile(
@@ -20,7 +21,7 @@ def readings(cell: Any) -> dict[str, float]:
     """Return the cell's value under each decimal mark with which it is a number."""
     if not isinstance(cell, str):
         return dict.fromkeys(_OTHER, float(cell))
-    text, found = cell.translate(_SPACES), {}
+    text, found = cell.translate(_PLAIN), {}
     for mark, pattern in _PATTERNS.items():
         if match := pattern.fullmatch(text):
             try:
@@ -41,7 +42,7 @@ def stated_mark(decimal: str | None, thousands: str | None) -> str | None:
     """Return the decimal mark that the options give or imply."""
     if decimal not in (None, ".", ","):
         raise ValueError(f"decimal must be '.' or ','; got {decimal!r}.")
-    if thousands is not None and thousands.translate(_SPACES) not in ("", ".", ",", " ", "'"):
+    if thousands is not None and thousands.translate(_PLAIN) not in ("", ".", ",", " ", "'"):
         raise ValueError(f"thousands must be ',', '.', a space or \"'\"; got {thousands!r}.")
     if decimal is not None and decimal == thousands:
         raise ValueError(f"decimal and thousands must differ; both are {decimal!r}.")

@@ -120,6 +120,9 @@ def read_table(
     )
     table = totals.drop_sums(convert(table, plan), area, counts, unit)
     _check(table, area, counts, unit)
+    for name in numeric:
+        if (gaps := table[name].isna()).any():
+            notice(f"Column {name!r} has no value on {unit}s {listing(table.index[gaps])}.")
     return pd.DataFrame({n: plain_numbers(table[n]) for n in table.columns}).reset_index(drop=True)
 
 

@@ -20,13 +20,20 @@ _TOTAL = re.compile(
     r"totale|totaal|totalt|insgesamt|gesamt|gesamtergebnis|summe|ensemble|итого|всего|合计|合計"
 )
 _STRATUM_TOTAL = {"persons", "both"}
-_PERIOD = re.compile(r"(.*[ _])?(year|yr|period|time|date|month|week|quarter)([ _].*)?")
+# Outside the ids, "Total knee replacement" is a category like any other.
+_CATEGORY = re.compile(rf"total (?!(all |both )?({_GROUPS}|population)$).*")
+_PERIOD = re.compile(
+    r"((calendar|diagnosis|death|report)[ _])?(year|yr|period|time|date|month|week|quarter)"
+    r"([ _](code|of[ _].*))?"
+)
 
 
 def _is_total(cell: object, stratum: bool) -> bool:
     if not isinstance(cell, str):
         return False
     words = " ".join(re.findall(r"[^\W_]+", cell.casefold()))
+    if stratum and _CATEGORY.fullmatch(words):
+        return False
     return bool(_TOTAL.fullmatch(words)) or (stratum and words in _STRATUM_TOTAL)
 
 
@@ -46,6 +53,8 @@ def drop_labelled(
     flags = {name: _labelled(table[name], name != area) for name in table.columns}
     if area is None:
         area = next((name for name in table.columns if not flags[name].all()), None)
+        if area is not None:
+            flags[area] = _labelled(table[area], stratum=False)
     if area is None or not any(flag.any() for flag in flags.values()):
         return table
     keys = {area: table[area].astype(object).map(folded)}
@@ -64,6 +73,12 @@ def drop_labelled(
         found = flag & ~drop & ((keys[area] == "") | _has_detail(flag, ~flag & ~drop, keys, name))
         _report(table, found, name, unit)
         drop |= found
+        if (alone := flag & ~drop).any():
+            notice(
+                f"Kept {unit}s {listing(table.index[alone])}, labelled "
+                f"{listing(table[name][alone].unique(), 4)} in column {name!r}, as no other rows "
+                "break them down."
+            )
     return table[~drop]
 
 

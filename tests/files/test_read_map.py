@@ -100,3 +100,10 @@ def test_published_shapefile(data_file):
     found = read_map(data_file("ohio_lung/fe_2007_39_county.shp"), area="name")
     assert len(found) == 88
     assert "Adams" in found.index
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+def test_a_malformed_geometry_is_named(tmp_path):
+    (tmp_path / "m.json").write_text(squares(["a", "b"]).to_json().replace("2.0", "null", 1))
+    with pytest.raises(ValueError, match="feature 2"):
+        read_map(tmp_path / "m.json")

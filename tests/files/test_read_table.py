@@ -157,11 +157,11 @@ def test_evidence_settles_the_decimal_mark(read, row, options, value):
 
 
 def test_code_pages(read):
-    for name, page in [("Doña Ana", "cp1252"), ("Москва", "cp1251"), ("Zürich", "cp1252")]:
+    for name, page in [("Doña Ana", "cp1252"), ("Москва", "cp1251"), ("Třebíč", "cp1250")]:
         assert read(f"id,n\n{name},1\n", page).id[0] == name
     with pytest.raises(ValueError, match=r"line 2.*encoding="):
-        read("id,n\nTřebíč,1\n", "cp1250")
-    assert read("id,n\nTřebíč,1\n", "cp1250", encoding="cp1250").id[0] == "Třebíč"
+        read("id,n\nPeč,1\n", "cp1250")
+    assert read("id,n\nPeč,1\n", "cp1250", encoding="cp1250").id[0] == "Peč"
 
 
 @pytest.mark.parametrize(
@@ -257,3 +257,15 @@ def test_published_files(data_file):
         read_table(penn)
     table = read_table(penn, sheet="data", area="county", cases="cases")
     assert (len(table), table.cases.sum()) == (1072, 10279)
+
+
+def test_a_category_that_starts_with_total_is_kept(read):
+    text = "id,kind,person_time\na,Total knee replacement,4\na,Hip,5\na,Total,9\n"
+    assert read(text, area="id").kind.tolist() == ["Total knee replacement", "Hip"]
+
+
+def test_an_export_with_a_column_of_notes(read):
+    rows = ["Notes\tid\tAge\tcases", "\t01001\t<1\tSuppressed", "\t01001\t1-4\t12"]
+    rows += ["Total\t01001\t\t15", "Total\t\t\t15", '"---"', '"Dataset: Deaths, 1999-2020"']
+    table = read("\n".join(rows), area="id", cases="cases", columns=["age"], suppressed="1-9")
+    assert (table.age.tolist(), table.cases_high[0]) == (["<1", "1-4"], 9)
