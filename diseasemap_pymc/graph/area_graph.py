@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Hashable, Iterable
 from functools import cached_property
 from os import PathLike
-from typing import TYPE_CHECKING, Any, Literal, Self
+from typing import TYPE_CHECKING, Any, Literal, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from libpysal.weights import W
     from numpy.typing import ArrayLike
 
-    Map = gpd.GeoDataFrame | gpd.GeoSeries
+    Map: TypeAlias = gpd.GeoDataFrame | gpd.GeoSeries
     Format = Literal["inla", "geobugs", "gal"]
 
 
