@@ -105,7 +105,7 @@ def expected_counts(
         if (unknown := np.isnan(found.cases)).any():
             notice(
                 f"The reference rates leave out {listing(found.table.index[unknown])}, whose "
-                "counts are unknown. If those were suppressed for being small, the rates are too high."
+                "counts are unknown. If those were suppressed, the rates are too high."
             )
         rate = pooled_rates(found.cases, found.people, found.table[keys])
     else:

@@ -10,6 +10,7 @@ from .._compat import Fit
 from .._messages import ApproximationWarning, ConvergenceWarning, check_choice, notice, warn
 from ..models.pymc_model import origin, unchanged_description
 from .choice import run_engine
+from .provenance import remember
 from .result import assemble
 from .settings import Settings, available_cores
 
@@ -94,4 +95,6 @@ def fit(
     if problems := outcome.diagnosis.problems:
         category = ApproximationWarning if outcome.attrs.get("doubts") else ConvergenceWarning
         warn(" ".join(["Do not rely on this fit yet.", *problems]), category)
-    return assemble(model, origin(model), description is not None, outcome, settings)
+    return remember(
+        assemble(model, origin(model), description is not None, outcome, settings), model
+    )

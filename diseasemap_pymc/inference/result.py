@@ -13,10 +13,12 @@ import pandas as pd
 import pymc as pm
 import xarray as xr
 from pymc.backends.arviz import find_constants, find_observations
+from scipy import sparse
 
 from .. import __version__
 from .._compat import Fit, make_fit
 from ..models.description import Description
+from ..models.record import record_of
 from ..posterior.convergence import Diagnosis
 from ..posterior.counts import log_likelihoods
 from ..posterior.draws import require_group
@@ -103,7 +105,7 @@ def assemble(
             "formula": description.formula,
             "family": description.likelihood.name,
             "priors": json.dumps(description.priors),
-            **description.record,
+            **record_of(description.arguments, description.graph),
         }
     lead = ("chain", "draw")
     groups = {
@@ -112,6 +114,10 @@ def assemble(
         "observed_data": labelled(model, find_observations(model)),
         "constant_data": labelled(model, find_constants(model)),
     }
+    if description and description.graph:
+        upper = sparse.triu(description.graph.adjacency, format="coo")
+        groups["constant_data"]["edges"] = ("edge", "end"), np.transpose(upper.coords)
+        groups["constant_data"]["edge_weights"] = "edge", upper.data
     large = is_large(description, posterior.sizes["chain"] * posterior.sizes["draw"])
     if unchanged and not large:
         pointwise = np.concatenate(list(log_likelihoods(make_fit(groups))), axis=-1)

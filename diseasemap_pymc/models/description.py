@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from ..graph import AreaGraph
 from .hyperparameters import Hyperparameter, Values
 from .likelihoods import Likelihood
 from .outcomes import Outcomes
@@ -29,8 +30,8 @@ class Description:
         The counts that are known, with their family, and that family's hyperparameters.
     predictors
         The terms of each of the likelihood's linear predictors.
-    record
-        What a fit notes of the factory's arguments and of the graph, as JSON text by name.
+    arguments, graph
+        Those of the factory, and the neighbours if there are any.
     odds
         Whether a proportion's relative risk is a ratio of odds, as for cases and controls.
     """
@@ -43,7 +44,8 @@ class Description:
     likelihood: Likelihood
     dispersion: Sequence[Hyperparameter]
     predictors: Sequence[Sequence[Term]]
-    record: Mapping[str, str]
+    arguments: Mapping[str, Any]
+    graph: AreaGraph | None
     odds: bool = False
 
     @cached_property

@@ -26,7 +26,7 @@ def record_of(arguments: Mapping[str, Any], graph: AreaGraph | None) -> dict[str
         with suppress(TypeError):
             options[name] = json.loads(json.dumps(arguments[name], default=_plain))
     record = {"options": json.dumps(options)}
-    if graph is not None and graph.adjacency.nnz:
+    if graph is not None:
         outline = {
             "areas": len(graph),
             "edges": graph.adjacency.nnz // 2,

@@ -135,6 +135,7 @@ def case_control(
     >>> dm.models.case_control("case ~ 1", people, field="icar").coords["area"]
     ('0, 0', '300, 400', '500, 100')
     """
+    arguments = dict(locals())
     points, response = require_points(data, "data"), Formula(formula).response
     label = columns.counts(data, response, "The formula")
     columns.refuse(
@@ -170,9 +171,7 @@ def case_control(
         strata=None,
         censored=None,
     )
-    study.arguments = dict(
-        area=area, offset=offset, source=source, direction=direction, field=field
-    )
+    study.arguments = arguments
     if study.formula.has_covariates:
         notice(
             "relative_risk reflects the covariates of those who live at each address. For risks "

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import special
 
 from .._compat import Fit, group
-from ..models.likelihoods import FAMILIES, Likelihood, make_likelihood
+from ..models.likelihoods import FAMILIES, Likelihood, Predictive, make_likelihood
 from .draws import chunks, flat, require_group, variable
 
 
@@ -89,6 +89,11 @@ class Counts:
             eta += [self._draws("zero_predictor", rows)] if inflated else []
             known = self.observations[part], self.exposure[rows], self.upper[part]
             yield make_likelihood(family, *known, inflated), np.array(eta), values
+
+    def predictives(self) -> Iterator[tuple[Likelihood, Predictive]]:
+        """Yield the observations in chunks, with the law of a new count under each draw."""
+        for likelihood, eta, values in self.likelihoods():
+            yield likelihood, Predictive(likelihood.name, eta, likelihood.exposure, values)
 
     def _draws(self, name: str, elements: np.ndarray) -> np.ndarray:
         return flat(variable(self.fit, name))[..., elements].astype(float)

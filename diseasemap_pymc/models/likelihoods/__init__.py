@@ -5,8 +5,9 @@ import numpy as np
 from .base import Likelihood
 from .families import FAMILIES
 from .mixtures import Censored, ZeroInflated
+from .predictive import Predictive
 
-__all__ = ["FAMILIES", "Likelihood", "make_likelihood"]
+__all__ = ["FAMILIES", "Likelihood", "Predictive", "make_likelihood"]
 
 
 def make_likelihood(

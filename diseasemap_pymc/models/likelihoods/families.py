@@ -11,12 +11,12 @@ from ..hyperparameters import Values
 from .base import Likelihood
 
 # Far beyond any count, but NumPy can still draw from it: vague priors do get this far.
-_LARGEST_MEAN = 1e12
+LARGEST_MEAN = 1e12
 _TYPICAL_DISPERSION = 10.0
 
 
 def _mean(eta: list[Any], exposure: Any) -> Any:
-    return pt.minimum(exposure * pt.exp(eta[0]), _LARGEST_MEAN)
+    return pt.minimum(exposure * pt.exp(eta[0]), LARGEST_MEAN)
 
 
 class Poisson(Likelihood):
