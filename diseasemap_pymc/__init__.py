@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 __version__ = "0.1.0"
 
-_SUBPACKAGES = ("classical", "datasets", "models", "plot", "priors")
+_SUBPACKAGES = ("checks", "classical", "datasets", "models", "plot", "priors")
 _HOMES = {
     "ApproximationWarning": "_messages",
     "AreaGraph": "graph",
@@ -18,14 +18,17 @@ _HOMES = {
     "ICAR": "distributions",
     "ProperCAR": "distributions",
     "coefficients": "posterior",
-    "compare": "posterior",
+    "compare": "validation",
     "diagnose": "posterior",
     "dic": "posterior",
     "exceedance": "posterior",
+    "excess_cases": "posterior.hot_spots",
     "expected_counts": "classical",
     "fit": "inference",
+    "hot_spots": "posterior.hot_spots",
     "load": "storage",
-    "loo": "posterior",
+    "loo": "validation",
+    "ranks": "posterior.hot_spots",
     "read_map": "files",
     "read_table": "files",
     "report": "reporting",
@@ -33,6 +36,7 @@ _HOMES = {
     "risk_table": "posterior",
     "risk_within": "posterior",
     "save": "storage",
+    "simulate": "simulation",
     "slopes": "posterior",
     "smr": "classical",
     "standardised_rates": "classical",
@@ -43,6 +47,7 @@ _HOMES = {
 __all__ = [*_SUBPACKAGES, *_HOMES]
 
 if TYPE_CHECKING:
+    from . import checks as checks
     from . import classical as classical
     from . import datasets as datasets
     from . import models as models
@@ -62,11 +67,9 @@ if TYPE_CHECKING:
     from .inference import fit as fit
     from .models.pieces import BYM2 as BYM2
     from .posterior import coefficients as coefficients
-    from .posterior import compare as compare
     from .posterior import diagnose as diagnose
     from .posterior import dic as dic
     from .posterior import exceedance as exceedance
-    from .posterior import loo as loo
     from .posterior import risk_by_distance as risk_by_distance
     from .posterior import risk_table as risk_table
     from .posterior import risk_within as risk_within
@@ -74,9 +77,15 @@ if TYPE_CHECKING:
     from .posterior import trend_table as trend_table
     from .posterior import variance_shares as variance_shares
     from .posterior import waic as waic
+    from .posterior.hot_spots import excess_cases as excess_cases
+    from .posterior.hot_spots import hot_spots as hot_spots
+    from .posterior.hot_spots import ranks as ranks
     from .reporting import report as report
+    from .simulation import simulate as simulate
     from .storage import load as load
     from .storage import save as save
+    from .validation import compare as compare
+    from .validation import loo as loo
 
 
 def __getattr__(name: str) -> Any:

@@ -3,9 +3,11 @@
 import inspect
 import warnings
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 with warnings.catch_warnings():
@@ -67,14 +69,40 @@ def low_rank_option() -> dict[str, Any]:
     return {"low_rank_modified_mass_matrix": True}
 
 
-def pareto_loo(log_likelihood: np.ndarray, efficiency: float) -> tuple[np.ndarray, np.ndarray]:
-    """Return the pointwise elpd and Pareto k from a (chain, draw, row) array."""
-    data = xr.Dataset({"y": (("chain", "draw", "row"), log_likelihood)})
-    fit = make_fit({"posterior": data, "log_likelihood": data})
+def pareto_weights(log_likelihood: np.ndarray, efficiency: float) -> tuple[np.ndarray, np.ndarray]:
+    """Return the smoothed, normalised log weights of LOO and each k, for (chain, draw, row)."""
+    by_row = np.ascontiguousarray(log_likelihood.reshape(-1, log_likelihood.shape[-1]).T)
+    log_weights, k = np.zeros_like(by_row), np.zeros(len(by_row))
+    # Equal weights have no tail to fit.
+    varies = np.ptp(by_row, axis=1) > 1e-6
     with warnings.catch_warnings():
         # The caller names the rows at fault.
         warnings.simplefilter("ignore")
-        result = az.loo(
-            fit, pointwise=True, reff=efficiency, **({} if ARVIZ_1 else {"scale": "log"})
-        )
-    return np.asarray(result.elpd_i if ARVIZ_1 else result.loo_i), np.asarray(result.pareto_k)
+        if varies.any() and ARVIZ_1:
+            from arviz_stats.base import array_stats
+
+            log_weights[varies], k[varies] = array_stats.psislw(by_row[varies], efficiency)
+        elif varies.any():
+            log_weights[varies], k[varies] = az.psislw(-by_row[varies], efficiency)
+    log_weights -= np.logaddexp.reduce(log_weights, axis=1, keepdims=True)
+    return log_weights.T.reshape(log_likelihood.shape), k
+
+
+def elpd_data(
+    elpd: pd.Series, k: pd.Series, p: float, draws: int, good_k: float, **more: Any
+) -> Any:
+    """Return ArviZ's own result for LOO, with ``p``, ``pointwise`` and more as attributes."""
+    total, by_row = float(elpd.sum(skipna=False)), xr.DataArray(elpd.to_numpy(), dims="observation")
+    error, warning = float(np.sqrt(len(elpd)) * elpd.std(ddof=0)), bool((k > good_k).any())
+    sizes = {"n_samples": draws, "n_data_points": len(elpd), "warning": warning}
+    rest = {"pareto_k": k, "scale": "log", "good_k": good_k}
+    if not ARVIZ_1:
+        fields = {"elpd_loo": total, "se": error, "p_loo": p, **sizes, "loo_i": by_row, **rest}
+        fields |= {"p": p, "pointwise": elpd, **more}
+        return az.ELPDData(list(fields.values()), list(fields), name="LOO")
+    from arviz_stats import utils
+
+    kind = getattr(utils, "ELPDDataLOO", None) or partial(utils.ELPDData, kind="loo")
+    result = kind(elpd=total, se=error, p=p, elpd_i=by_row, **sizes, **rest)
+    vars(result).update(name="LOO", pointwise=elpd, **more)
+    return result

@@ -108,7 +108,10 @@ class Description:
             by_row |= {f"{name}_index": index for name, index in self.rows.position.items()}
         data: Variables = {name: (self.row_dims, values) for name, values in by_row.items()}
         for term in self.terms:
-            data |= {k: (self.row_dims + dims[1:], v) for k, (dims, v) in term.data.items()}
+            data |= {
+                name: (self.row_dims + dims[1:] if dims[0] == "row" else dims, values)
+                for name, (dims, values) in term.data.items()
+            }
         upper = self.outcomes.upper[self.observed]
         if (upper > self.likelihood.cases).any():
             data["cases_upper"] = (("observation",), upper)

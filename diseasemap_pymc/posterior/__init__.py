@@ -1,18 +1,16 @@
 """What a fit says: risks, criteria and convergence."""
 
 from .convergence import diagnose
-from .criteria import compare, dic, loo, waic
+from .criteria import dic, waic
 from .risks import coefficients, exceedance, risk_table
 from .sources import risk_by_distance, risk_within
 from .trends import slopes, trend_table, variance_shares
 
 __all__ = [
     "coefficients",
-    "compare",
     "diagnose",
     "dic",
     "exceedance",
-    "loo",
     "risk_by_distance",
     "risk_table",
     "risk_within",

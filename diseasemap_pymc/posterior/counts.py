@@ -65,8 +65,10 @@ class Counts:
         """Sum a vector over the rows of each cell."""
         return np.bincount(self.cell, values, int(np.prod(self.risk.shape[2:])))
 
-    def likelihoods(self) -> Iterator[tuple[Likelihood, np.ndarray, dict[str, Any]]]:
-        """Yield the observations in chunks, with the draws that their likelihood takes."""
+    def likelihoods(
+        self, chosen: np.ndarray | None = None
+    ) -> Iterator[tuple[Likelihood, np.ndarray, dict[str, Any]]]:
+        """Yield all the observations, or those ``chosen``, in chunks, with their draws."""
         posterior = require_group(self.fit, "posterior")
         if "family" not in posterior.attrs:
             raise ValueError(
@@ -78,7 +80,9 @@ class Counts:
             name: flat(variable(self.fit, name)).astype(float)
             for name in FAMILIES[family].parameters
         }
-        for part in chunks(self.observed.size, self.risk.shape[0] * self.risk.shape[1]):
+        chosen = np.arange(self.observed.size) if chosen is None else chosen
+        for chunk in chunks(chosen.size, self.risk.shape[0] * self.risk.shape[1]):
+            part = chosen[chunk]
             rows = self.observed[part]
             if "linear_predictor" in posterior:
                 eta = [self._draws("linear_predictor", rows)]

@@ -52,7 +52,8 @@ def geostatistical(
             "or dm.models.leroux, which are sparse."
         )
     shapes = located(site.geometry(), "A geostatistical field")
-    distances = spatial.distance.squareform(spatial.distance.pdist(planar_centroids(shapes)))
+    centroids = planar_centroids(shapes)
+    distances = spatial.distance.squareform(spatial.distance.pdist(centroids))
     width = float(distances.max())
     if not width > 0:
         raise ValueError("All the areas have one centroid, so the range is not identified.")
@@ -72,4 +73,6 @@ def geostatistical(
         return lapack.dpotri(root)[0][rows, columns] / sd**2, constant
 
     block = Block(sparse.eye_array(size, format="csr"), rows, columns, precision)
-    return SingleField(site, [reach, sigma], DistanceLaw(correlation), block)
+    term = SingleField(site, [reach, sigma], DistanceLaw(correlation), block)
+    term.coords["axis"], term.data["centroid"] = ["x", "y"], (("area", "axis"), centroids)
+    return term

@@ -15,7 +15,7 @@ from ...distributions.panel import AutoregressiveLaw, KroneckerLaw, kronecker_lo
 from ...distributions.scalars import real_variable
 from ...graph.intrinsic import IntrinsicField, independent_field
 from ...graph.proper import ProperField
-from ...graph.walk import Walk
+from ...graph.walk import Walk, autoregression
 from ...priors import Flat, Normal, Uniform
 from ..hyperparameters import Hyperparameter, PriorBook, Scalar, Values
 from .base import Block, Scale, Term, Variables, weighted_block
@@ -251,8 +251,7 @@ class Autoregression(Term):
             constant = periods * (field.log_normaliser(rho) - field.size * np.log(sigma))
             return np.kron([1, rho], [1, rho_time, rho_time**2]) / sigma**2, constant
 
-        lag = sparse.eye_array(periods, k=-1)
-        in_time = sparse.eye_array(periods), -lag - lag.T, lag.T @ lag
+        in_time = autoregression(periods)
         structures = [sparse.kron(a, b, "csr") for a in (field.base, field.slope) for b in in_time]
         self.blocks = [weighted_block(sparse.eye_array(field.size * periods), structures, weights)]
 
