@@ -1,27 +1,40 @@
-"""Maps of risk, SMR, exceedance, trends and neighbours; and curves over time and distance.
+"""Maps of risks and their parts; curves over time and distance; charts of estimates and checks.
 
 All but `explore` take ``ax=`` and return Matplotlib axes. Maps join values to places by id.
 """
 
+from ._caterpillar import caterpillar
 from ._cohorts import age_period_cohort
+from ._components import components
 from ._distance import risk_by_distance
 from ._explore import explore
+from ._funnel import funnel
+from ._hot_spots import hot_spot_map
 from ._maps import exceedance_map, risk_map, smr_map
 from ._neighbours import neighbours
 from ._panels import overview, ratio_maps
+from ._pit import pit
+from ._shrinkage import shrinkage, standard_errors
 from ._slopes import slope_map
 from ._trends import trends
 
 __all__ = [
     "age_period_cohort",
+    "caterpillar",
+    "components",
     "exceedance_map",
     "explore",
+    "funnel",
+    "hot_spot_map",
     "neighbours",
     "overview",
+    "pit",
     "ratio_maps",
     "risk_by_distance",
     "risk_map",
+    "shrinkage",
     "slope_map",
     "smr_map",
+    "standard_errors",
     "trends",
 ]

@@ -58,11 +58,11 @@ def blocks(ax: Any, count: int, size: int, shape: float) -> list[list[Axes]]:
     return [[figure.add_subplot(grid[i], anchor="N") for i in range(size)] for grid in groups]
 
 
-def charts(ax: Any, count: int) -> list[Axes]:
+def charts(ax: Any, count: int, height: float | None = None) -> list[Axes]:
     """Check the user's axes, or make a row of ``count`` for lines."""
     if ax is not None:
         return _checked(ax, count)
-    figure = _figure(*((6.0, 4.2) if count == 1 else (_WIDTH, 3.0)))
+    figure = _figure(*((6.0, height or 4.2) if count == 1 else (_WIDTH, height or 3.0)))
     return [figure.add_subplot(cell) for cell in _cells(figure, 1, count)]
 
 
@@ -148,7 +148,7 @@ def _legend(
     boxes = [ax.get_position(original=True) for ax in axes]
     span = len({round(box.x0 if below else box.y0, 2) for box in boxes})
     room = span * inches(axes[0])[0 if below else 1]
-    length = min(0.9 * room, (0.42 if below else 0.3) * classes + 0.3)
+    length = min(0.9 * room, ((0.7 if scale.names else 0.42) if below else 0.3) * classes + 0.3)
     bar = axes[0].figure.colorbar(
         ScalarMappable(BoundaryNorm(range(classes + 1), classes), ListedColormap(scale.colours)),
         ax=list(axes),
@@ -159,7 +159,10 @@ def _legend(
         panchor=False,
         drawedges=True,
     )
-    bar.set_ticks(list(range(classes + 1)), labels=scale.marks)
+    if scale.names:
+        bar.set_ticks([i + 0.5 for i in range(classes)], labels=scale.names)
+    else:
+        bar.set_ticks(list(range(classes + 1)), labels=scale.marks)
     bar.minorticks_off()
     bar.ax.tick_params(length=0, labelsize="small")
     bar.set_label(label, fontsize="small", **LITERAL)

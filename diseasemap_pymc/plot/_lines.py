@@ -13,6 +13,9 @@ from ._layout import LITERAL, inches
 # Okabe and Ito's palette for colour-blind readers, without its faint yellow and its black.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 INK = "0.1"
+REFERENCE: dict[str, Any] = {"color": "0.45", "linewidth": 0.6, "linestyle": ":", "zorder": 1}
+# More marks than this would swell a PDF, and could not be told apart in it.
+CROWD = 2000
 _MOST_TICKS = 8
 
 
@@ -63,19 +66,35 @@ def mark_forecast(ax: Axes, x: np.ndarray, fitted: int) -> None:
 
 def frame(ax: Axes, x: np.ndarray, shown: np.ndarray) -> None:
     """Fit the axes around the ratios ``shown`` and 1, with plain numbers on a log scale."""
-    logs = np.log(np.r_[shown[np.isfinite(shown) & (shown > 0)], 1])
-    margin = max(0.05 * np.ptp(logs), 0.005)
-    low, high = np.exp([logs.min() - margin, logs.max() + margin])
-    ax.set_yscale("log")
-    ax.set_ylim(low, high)
-    ax.yaxis.set_major_locator(_RoundRatios())
-    ax.yaxis.set_major_formatter(lambda y, _: np.format_float_positional(y, 10, trim="-"))
-    ax.yaxis.set_minor_locator(ticker.NullLocator())
+    log_axis(ax, "y", np.r_[shown, 1])
     pad = 0.02 * np.ptp(x) or 0.5
     ax.set_xlim(x[0] - pad, x[-1] + pad)
-    ax.axhline(1, color="0.45", linewidth=0.6, linestyle=":", zorder=1)
+    ax.axhline(1, **REFERENCE)
+    tidy(ax)
+
+
+def log_axis(ax: Axes, which: str, shown: np.ndarray) -> None:
+    """Make "x" or "y" logarithmic around the positive values ``shown``, with plain numbers."""
+    logs = np.log(shown[np.isfinite(shown) & (shown > 0)])
+    margin = max(0.05 * np.ptp(logs), 0.005)
+    limits = np.exp([logs.min() - margin, logs.max() + margin])
+    ax.set(**{f"{which}scale": "log", f"{which}lim": limits})
+    axis = ax.xaxis if which == "x" else ax.yaxis
+    axis.set_major_locator(_RoundRatios())
+    axis.set_major_formatter(lambda value, _: np.format_float_positional(value, 10, trim="-"))
+    axis.set_minor_locator(ticker.NullLocator())
+
+
+def tidy(ax: Axes) -> None:
+    """Give a chart the frame that all share."""
     ax.spines[["top", "right"]].set_visible(False)
     ax.tick_params(labelsize="small")
+
+
+def dots(count: int) -> dict[str, Any]:
+    """Return the style of markers, which shrink as they grow in number."""
+    size = float(np.clip(36 / np.sqrt(count), 1.3, 4))
+    return {"ls": "", "ms": size, "mew": size / 6, "zorder": 4, "rasterized": count > CROWD}
 
 
 def legend(ax: Axes, keys: list[Any]) -> None:
@@ -102,6 +121,8 @@ def legend(ax: Axes, keys: list[Any]) -> None:
     )
     for text, label in zip(legend.get_texts(), labels, strict=True):
         text.set(text=label, **LITERAL)
+    for key in legend.get_lines():
+        key.set(markersize=max(key.get_markersize(), 4), markeredgewidth=0.7)
 
 
 class _RoundRatios(ticker.Locator):

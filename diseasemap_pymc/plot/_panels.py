@@ -158,7 +158,7 @@ def overview(
 def _titled(ratios: Any, time: Time) -> list[tuple[str, pd.DataFrame]]:
     """List each source's name and values, with a titled column for each disease or period."""
     if hasattr(ratios, "posterior"):
-        values = _split(_values.risk_table(ratios)["mean"], time, ratios, "fit")
+        values = _values.by_panel(_values.risk_table(ratios)["mean"], time, ratios, "fit")
         if list(values) != [None]:
             return [("fit", values)]
     if not isinstance(ratios, Mapping) or hasattr(ratios, "posterior"):
@@ -172,17 +172,7 @@ def _titled(ratios: Any, time: Time) -> list[tuple[str, pd.DataFrame]]:
     for title, item in ratios.items():
         series = item if isinstance(item, pd.Series) else _values.risk_table(item)["mean"]
         note, source = "" if series is item else _labels.zeros(item), f"panel {title!r}"
-        values = _split(series, time, item, source)
+        values = _values.by_panel(series, time, item, source)
         titles = [f"{title}{note}" if part is None else f"{title}: {part}" for part in values]
         panels.append((source, values.set_axis(titles, axis=1)))
     return panels
-
-
-def _split(values: pd.Series, time: Time, fit: Any, source: str) -> pd.DataFrame:
-    if diseases := _values.outcomes(values):
-        parts = [
-            _values.by_period(_values.select(values, one), time, fit, source=source)
-            for one in diseases
-        ]
-        return pd.concat(parts, axis=1).set_axis(diseases, axis=1)
-    return _values.by_period(values, time, fit, source=source)

@@ -36,6 +36,7 @@ class Scale:
     cuts: np.ndarray
     colours: np.ndarray  # RGBA; one more than there are cuts
     ends: tuple[str, str] = ("", "")  # labels for the two ends of the legend
+    names: tuple[str, ...] = ()  # of the classes, if they are categories
 
     @property
     def marks(self) -> list[str]:
@@ -68,6 +69,12 @@ def change_scale(values: np.ndarray, breaks: Breaks = None) -> Scale:
     low, high = min(low, high - 0.1), max(high, low + 0.1)
     cuts = np.round(MaxNLocator(8, steps=[1, 2, 5, 10]).tick_values(low, high), 10) + 0.0
     return _diverging(cuts[1:-1], 0)
+
+
+def status_scale() -> Scale:
+    """Make the classes 0, 1 and 2: low, uncertain and high."""
+    colours = np.array([colormaps["RdBu_r"](0.15), _NEUTRAL, colormaps["RdBu_r"](0.85)])
+    return Scale(np.array([0.5, 1.5]), colours, names=("Low", "Uncertain", "High"))
 
 
 def _diverging(cuts: np.ndarray, centre: float) -> Scale:

@@ -62,8 +62,7 @@ def by_period(
     Values that are not by period make one column, titled None.
     """
     if not has_time(values):
-        if time is not None:
-            raise ValueError(f"These values do not change with time. Leave out time={time!r}.")
+        refuse_time(time)
         return by_area(values, source).to_frame().set_axis(pd.Index([None], dtype=object), axis=1)
     if values.index.nlevels == 1:
         raise ValueError(f"The {source} is one series, with no areas to map. Use dm.plot.trends.")
@@ -72,6 +71,20 @@ def by_period(
         one = values.xs(periods.labels[position], level="time")
         columns[periods.title(position)] = by_area(one, source)
     return pd.DataFrame(columns)
+
+
+def refuse_time(time: Time) -> None:
+    """Raise if a period was asked of values that have none."""
+    if time is not None:
+        raise ValueError(f"These values do not change with time. Leave out time={time!r}.")
+
+
+def by_panel(values: pd.Series, time: Time, fit: Any, source: str) -> pd.DataFrame:
+    """Return checked values by area, with a titled column for each disease or chosen period."""
+    if diseases := outcomes(values):
+        parts = [by_period(select(values, one), time, fit, source=source) for one in diseases]
+        return pd.concat(parts, axis=1).set_axis(diseases, axis=1)
+    return by_period(values, time, fit, source=source)
 
 
 def outcomes(values: pd.Series | pd.DataFrame) -> list[Any]:

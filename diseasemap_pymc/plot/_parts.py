@@ -1,0 +1,137 @@
+"""The log risk, split into the posterior means of its terms."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy import special
+
+from .._compat import Fit
+from ..graph.intrinsic import field_on
+from ..models.terms.convolution import spread_levels
+from ..models.terms.temporal import Line
+from ..posterior.counts import Counts
+from ..posterior.draws import chunks, flat, labels, require_group, variable
+from ..posterior.structure import graph_of, options_of
+from ..posterior.trends import fitted_periods
+
+OVERALL = "Overall"
+# On the log scale: above the rounding of a large fit's float32.
+TOLERANCE = 1e-4
+_FIELDS = {
+    "lognormal": "Unstructured",
+    "poisson_gamma": "Unstructured",
+    "proper_car": "Spatial",
+    "geostatistical": "Spatial",
+}
+# A fit that has one of these hyperparameters had the term too.
+_SCALES = {
+    "sigma": "area_effect",
+    "sigma_spatial": "area_effect",
+    "sigma_slope": "slope_deviation",
+    "sigma_interaction": "interaction",
+    "excess": "source_effect",
+}
+
+
+def log_parts(fit: Fit) -> pd.DataFrame:
+    """Return columns that sum to the mean log risk (or log odds ratio), indexed as the risks are.
+
+    The column `OVERALL` holds all that the areas share: the intercept, any period's effect, and
+    the means over areas of the covariates, the offset and the exposure.
+    """
+    counts, posterior = Counts(fit), require_group(fit, "posterior")
+    if "area" not in counts.risk.dims:
+        raise ValueError("This fit is one series, with no areas to map. Use dm.plot.trends.")
+    total = _total(fit, counts)
+    stratified = "linear_predictor" in posterior
+    parts = {} if stratified else _regression(fit, counts, total)
+    if "exposure" in posterior:
+        parts["Exposure"] = _centred(_mean(posterior["exposure_beta"] * variable(fit, "exposure")))
+    if "source_effect" in posterior:
+        parts["Source"] = _mean(posterior["source_effect"])
+    parts |= _area_effects(fit)
+    if "slope_deviation" in posterior:
+        fitted, time = fitted_periods(fit), total["time"]
+        steps = time.copy(data=Line("time", fitted, time.size - fitted).centred)
+        parts["Local trend"] = _mean(posterior["slope_deviation"]) * steps
+    if "interaction" in posterior:
+        parts["Interaction"] = _with_levels(fit, "interaction", "interaction_level")
+
+    # The risk of a mix of strata is no sum of terms; nor is one whose terms keep= left out.
+    rest = total - sum(parts.values())
+    if np.abs(uneven := _centred(rest)).max() > TOLERANCE:
+        lost = any(sd in posterior and term not in posterior for sd, term in _SCALES.items())
+        mixed = stratified and "beta" in posterior and not lost
+        parts = {"Covariates": uneven} | parts if mixed else parts | {"Other terms": uneven}
+    parts[OVERALL] = rest.mean("area")
+    columns = {
+        name: part.broadcast_like(total).transpose(*total.dims).to_numpy().ravel()
+        for name, part in parts.items()
+    }
+    return pd.DataFrame(columns, labels(counts.risk))
+
+
+def _mean(draws: xr.DataArray) -> xr.DataArray:
+    return draws.mean(("chain", "draw"), dtype=float)
+
+
+def _centred(part: Any) -> xr.DataArray:
+    return part - part.mean("area")
+
+
+def _total(fit: Fit, counts: Counts) -> xr.DataArray:
+    """Return the mean linear predictor of each cell, less the pooled log odds of a proportion."""
+    odds = "trials" in counts.data
+    draws, link = (
+        (flat(variable(fit, "probability")), special.logit) if odds else (flat(counts.risk), np.log)
+    )
+    pieces = chunks(draws.shape[2], draws.shape[0] * draws.shape[1])
+    total = np.concatenate([link(draws[..., part].astype(float)).mean((0, 1)) for part in pieces])
+    if odds:
+        pooled = np.broadcast_to(counts.data["pooled_proportion"], counts.cell.shape)
+        total -= special.logit(counts.by_cell(pooled) / counts.by_cell(np.ones(pooled.size)))
+    cells = counts.risk.isel(chain=0, draw=0, drop=True)
+    return cells.copy(data=total.reshape(cells.shape))
+
+
+def _regression(fit: Fit, counts: Counts, cells: xr.DataArray) -> dict[str, xr.DataArray]:
+    def spread(by_row: np.ndarray) -> xr.DataArray:
+        return cells.copy(data=counts.by_cell(by_row).reshape(cells.shape))
+
+    parts, data = {}, counts.data
+    if "covariates" in data:
+        beta, columns = _mean(variable(fit, "beta")), data["covariates"].to_numpy().T
+        terms = (spread(x) * beta.isel(covariate=j, drop=True) for j, x in enumerate(columns))
+        parts["Covariates"] = _centred(sum(terms))
+    if "offset" in data:
+        parts["Offset"] = _centred(spread(data["offset"].to_numpy()))
+    return parts
+
+
+def _area_effects(fit: Fit) -> dict[str, xr.DataArray]:
+    posterior = require_group(fit, "posterior")
+    parts = {}
+    if "spatial_effect" in posterior:
+        parts["Spatial"] = _with_levels(fit, "spatial_effect", "component_level")
+    if "area_effect" in posterior:
+        effect = _mean(posterior["area_effect"])
+        if not parts:
+            field = options_of(fit).get("field") or posterior.attrs.get("model", "")
+            parts[_FIELDS.get(field, "Area effect")] = effect
+        elif np.abs(noise := effect - parts["Spatial"]).max() > TOLERANCE / 100:
+            parts["Unstructured"] = noise
+    return parts
+
+
+def _with_levels(fit: Fit, field: str, levels: str) -> xr.DataArray:
+    """Return a field plus the levels of the graph's detached groups."""
+    posterior, graph = require_group(fit, "posterior"), graph_of(fit)
+    effect = _mean(posterior[field]).transpose(..., "area")
+    if levels not in posterior:
+        return effect
+    if graph is None:
+        raise ValueError("This fit does not record its graph. Fit the model again with dm.fit.")
+    by_group = _mean(posterior[levels]).transpose(..., "component").to_numpy()
+    return effect + spread_levels(by_group, field_on(graph, scaled=False))

@@ -1,0 +1,135 @@
+"""What smoothing does to the SMRs, and to their standard errors."""
+
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from .._compat import Fit
+from . import _estimates, _labels, _layout, _lines, _values
+from ._periods import Time
+
+_RAW: dict[str, Any] = {"color": _lines.INK, "markerfacecolor": "white"}
+_ZERO: dict[str, Any] = {**_RAW, "marker": "v", "ms": 4.5, "mew": 0.7}
+_SMOOTH: dict[str, Any] = {"color": _lines.COLOURS[0], "marker": "o"}
+
+
+def shrinkage(
+    fit: Fit, *, outcome: Hashable | None = None, time: Time = None, ax: Axes | None = None
+) -> Axes:
+    """Join each SMR to its smoothed risk, against the expected count.
+
+    The lines are longest on the left, where the counts say least. Both axes are logarithmic, so
+    an SMR of 0 is a triangle at the foot. An area with no exact count shows only its risk.
+
+    Parameters
+    ----------
+    fit : InferenceData or DataTree
+        The result of `fit`.
+    outcome : str, optional
+        The disease to draw, which a fit of several diseases needs.
+    time : period or list of periods, optional
+        The periods to draw, together. By default, all but forecasts.
+    ax : Axes, optional
+        Where to draw. By default, a new figure.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> dm.plot.shrinkage(scotland_fit).get_xlabel()
+    'Expected cases'
+    """
+    _values.check_fit(fit)
+    table, title = _estimates.counted(fit, outcome, time)
+    x, smr, risk = table[["expected", "smr", "mean"]].to_numpy().T
+    known, zero, dots = ~np.isnan(smr), smr == 0, _lines.dots(len(table))
+
+    (ax,) = _layout.charts(ax, 1)
+    shown = np.r_[smr[smr > 0], risk, 1]
+    # A gap keeps the zeros from passing for small ratios.
+    gap = (shown.min() / shown.max()) ** (0.1 * zero.any())
+    _lines.log_axis(ax, "y", np.r_[shown, gap * shown.min()])
+    _lines.log_axis(ax, "x", x)
+    start = np.where(zero, ax.get_ylim()[0], smr)
+    thin = {"linewidth": dots["ms"] ** 2 / 22, "rasterized": dots["rasterized"]}
+    ax.vlines(x[known], start[known], risk[known], color="0.6", zorder=2, **thin)
+    keys = ax.plot(x[smr > 0], smr[smr > 0], marker="o", label="SMR", **_RAW, **dots)
+    if zero.any():
+        style = {"clip_on": False, **dots, **_ZERO}
+        keys += ax.plot(x[zero], start[zero], label="No cases (SMR 0)", **style)
+    keys += ax.plot(x[known], risk[known], label="Posterior mean", **_SMOOTH, **dots)
+    if not known.all():
+        style = {"marker": "D", "color": _lines.COLOURS[1], **dots}
+        label = f"Posterior mean ({_labels.no_smr(fit).lower()})"
+        keys += ax.plot(x[~known], risk[~known], label=label, **style)
+    ax.axhline(1, **_lines.REFERENCE)
+    ax.set(xlabel="Expected cases", ylabel=f"Relative risk{_labels.zeros(fit)}")
+    ax.set_title(title, fontsize="medium", **_layout.LITERAL)
+    _lines.tidy(ax)
+    _lines.legend(ax, keys)
+    return ax
+
+
+def standard_errors(
+    fit: Fit | pd.DataFrame,
+    *,
+    outcome: Hashable | None = None,
+    time: Time = None,
+    ax: Axes | Sequence[Axes] | np.ndarray | None = None,
+) -> Any:
+    """Draw each SMR against its standard error, and beside it each smoothed risk against its sd.
+
+    The most extreme SMRs tend to be the least precise. The panels have the same limits.
+
+    Parameters
+    ----------
+    fit : InferenceData, DataTree or DataFrame
+        The result of `fit`; or a table from `dm.smr`, which gives the first panel alone. The
+        standard errors are Poisson, or binomial for a binomial fit.
+    outcome, time
+        As in `shrinkage`.
+    ax : Axes or sequence of Axes, optional
+        Two for a fit, and one for a table. By default, a new figure.
+
+    Returns
+    -------
+    ndarray of two Axes, or Axes for a table
+
+    Examples
+    --------
+    >>> [ax.get_xlabel() for ax in dm.plot.standard_errors(scotland_fit)]
+    ['Standard error', 'Posterior standard deviation']
+    """
+    table, title = _estimates.counted(fit, outcome, time)
+    cases, smr, dots = table["cases"], table["smr"], _lines.dots(len(table))
+    error = np.sqrt(cases * (1 - cases / table["trials"])) / table["expected"]
+    fitted = not isinstance(fit, pd.DataFrame)
+
+    axes = _layout.charts(ax, 1 + fitted, 3.6 if fitted else None)
+    axes[0].plot(error[smr > 0], smr[smr > 0], marker="o", **_RAW, **dots)
+    if (zero := smr == 0).any():
+        label = f"No cases ({zero.sum():,}): both estimated as 0"
+        keys = axes[0].plot(error[zero], smr[zero], label=label, **dots | _ZERO)
+        _lines.legend(axes[0], keys)
+    axes[0].set(xlabel="Standard error", ylabel="SMR (observed / expected)")
+    widest, highest, titles = error.max(), max(smr.max(), 1), [title]
+    if fitted:
+        axes[1].plot(table["sd"], table["mean"], **_SMOOTH, **dots)
+        label = _labels.risk(fit, "mean", residual=False)
+        axes[1].set(xlabel="Posterior standard deviation", ylabel=label)
+        widest, highest = max(widest, table["sd"].max()), max(highest, table["mean"].max())
+        titles = [
+            name + (title and f": {title}") for name in ("(a) Observed SMR", "(b) Smoothed risk")
+        ]
+    span = np.array([-0.03, 1.05])
+    for one, text in zip(axes, titles, strict=True):
+        one.axhline(1, **_lines.REFERENCE)
+        one.set(xlim=span * (widest or 1), ylim=span * highest)
+        one.set_title(text, fontsize="medium", **_layout.LITERAL)
+        _lines.tidy(one)
+    return np.array(axes, dtype=object) if fitted else axes[0]
