@@ -79,7 +79,7 @@ def funnel(
     ax.plot(x[within], smr[within], marker="o", color="0.35", markerfacecolor="white", **dots)
     for chosen, colour, marker, word in ((high, red, "o", "Above"), (low, blue, "s", "Below")):
         if chosen.any():
-            style = dots | {"ms": max(dots["ms"], 2.5)}
+            style: dict[str, Any] = dots | {"ms": max(dots["ms"], 2.5)}
             label = f"{word} 99.8% ({chosen.sum():,})"
             keys += ax.plot(
                 x[chosen], smr[chosen], marker=marker, color=colour, label=label, **style
