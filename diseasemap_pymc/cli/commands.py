@@ -10,7 +10,7 @@ import pandas as pd
 
 import diseasemap_pymc as dm
 
-from .._messages import listing, notice, warn
+from .._messages import listing, notice
 from ..tables.summaries import check_threshold
 from .arguments import ONE_MAP, OVER_TIME, READING
 from .results import FILES, check_free, staged, write_results
@@ -83,7 +83,10 @@ def _model(table: pd.DataFrame, areas: Any, options: Namespace) -> Any:
         graph = _neighbours(areas, options)
         if len(misses := graph.audit(areas).near_misses):
             pairs = listing(misses.iloc[:, :2].itertuples(index=False, name=None), 3)
-            warn(f"Some areas nearly touch, but are not neighbours: {pairs}. See diseasemap graph.")
+            notice(
+                f"Some areas nearly touch, but are not neighbours: {pairs}. If they should be, "
+                "diseasemap graph gives the --tolerance that joins them."
+            )
     return factory(
         f"{response} ~ {' + '.join(covariates) or 1}",
         table.rename(columns=names).set_index(options.area).rename_axis("area"),
@@ -103,7 +106,8 @@ def fit(options: Namespace, notes: list[str]) -> None:
     try:
         areas = dm.read_map(options.map, area=options.map_area or options.area, layer=options.layer)
     except ValueError as error:
-        raise ValueError(re.sub(r"\barea=", "--map-area", str(error))) from None
+        hint = " Name its ids with --map-area." * ("no column" in str(error))
+        raise ValueError(re.sub(r"\barea=", "--map-area", str(error)) + hint) from None
     settings = {name: getattr(options, name) for name in ("method", "draws", "chains", "seed")}
     result = dm.fit(_model(table, areas, options), **settings, progress=sys.stderr.isatty())
     with staged(options.out, FILES, options.force) as paths:

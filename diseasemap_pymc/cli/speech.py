@@ -19,7 +19,8 @@ _FLAGS = (
 def as_flags(message: str) -> str:
     """Rewrite a message's Python arguments as flags, and make it safe for a terminal."""
     message = re.sub(r"\bsuppressed=\((\d+), ?(\d+)\)", r"--suppressed \1-\2", message)
-    message = message.replace("overwrite=True", "--force")
+    message = message.replace("overwrite=True", "--force").partition(" Models take their")[0]
+    message = message.replace("apart in strata=", "apart in --strata or --time")
     message = re.sub(rf"\b({_FLAGS})=(?=[\w'\"])", r"--\1 ", message)
     message = re.sub(rf"\b({_FLAGS})=", r"--\1", message)
     return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", "?", message)
