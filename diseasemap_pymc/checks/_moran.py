@@ -1,0 +1,108 @@
+"""Spatial autocorrelation that a fit leaves in its residuals."""
+
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from .._compat import Fit
+from ..graph.coerce import as_graph
+from ..posterior.counts import Counts
+from ..posterior.structure import graph_of, options_of
+from ..tables.ids import match_ids
+from ._residuals import exact_counts, pearson
+
+_FEWEST_AREAS = 4
+
+
+def moran(
+    fit: Fit, graph: Any = None, *, seed: int | None = None, permutations: int = 999
+) -> pd.DataFrame:
+    """Test the Pearson residuals for spatial autocorrelation, by Moran's I.
+
+    An area's residual compares its exact counts, summed over strata, with their posterior mean.
+    Areas with no such count, and then those with no neighbour, are left out. Weights are
+    standardised by row.
+
+    Parameters
+    ----------
+    fit : InferenceData or DataTree
+        From `dm.fit`.
+    graph : AreaGraph, libpysal Graph or W, or GeoDataFrame, optional
+        The neighbours, joined by id. The default is the model's own.
+    seed : int, optional
+        For the permutations.
+    permutations : int
+        How many times to shuffle the residuals.
+
+    Returns
+    -------
+    pandas.DataFrame
+        One row, or one for each period or disease: the number of ``areas`` used, ``moran_i``,
+        its ``expected`` value under independence, and the one-sided ``p_value``, which is small
+        when neighbours are alike. They are NaN for fewer than 4 areas, or equal residuals.
+
+    Examples
+    --------
+    >>> bool(dm.checks.moran(scotland_fit, seed=1)["p_value"].item() > 0.05)
+    True
+    """
+    if not isinstance(permutations, Integral) or permutations < 1:
+        raise ValueError(f"permutations must be a whole number, such as 999; got {permutations!r}.")
+    counts = Counts(fit)
+    risk = counts.risk
+    if "area" not in risk.dims:
+        raise ValueError("This fit has no areas, so it has no neighbours. Use checks.predictive.")
+    graph = graph_of(fit) if graph is None else as_graph(graph, options_of(fit).get("area"))
+    if graph is None:
+        raise ValueError("This fit has no graph. Pass graph=, as an AreaGraph or polygons.")
+    where = match_ids(risk.indexes["area"], graph.areas, source="fit", target="graph")
+    adjacency, rng = graph.adjacency[where][:, where], np.random.default_rng(seed)
+    layers = _residuals(counts).reshape(where.size, -1).T
+    rows = [_test(layer, adjacency, permutations, rng) for layer in layers]
+    index = risk.indexes[risk.dims[3]] if risk.ndim > 3 else pd.Index(["all"])
+    table = pd.DataFrame(rows, index, ["areas", "moran_i", "expected", "p_value"])
+    if table["areas"].max() < _FEWEST_AREAS:
+        raise ValueError(
+            f"Moran's I needs {_FEWEST_AREAS} areas with an exact count and a neighbour that has "
+            "one. Pass a graph= with more edges."
+        )
+    return table
+
+
+def _residuals(counts: Counts) -> np.ndarray:
+    """Return each cell's residual, or NaN if it has no exact count."""
+    by_row = np.zeros((4, counts.cell.size))
+    for rows, exact, law in exact_counts(counts):
+        moments = [moment.mean(axis=(0, 1))[exact] for moment in law.moments()]
+        by_row[:, rows[exact]] = np.ones(exact.sum()), counts.cases[rows[exact]], *moments
+    known, cases, mean, variance = map(counts.by_cell, by_row)
+    return np.where(known > 0, pearson(cases, mean, variance), np.nan)
+
+
+def _test(
+    residuals: np.ndarray, adjacency: sparse.csr_array, permutations: int, rng: np.random.Generator
+) -> tuple[int, float, float, float]:
+    from esda import Moran
+    from libpysal.weights import WSP
+
+    known = ~np.isnan(residuals)
+    used = np.flatnonzero(known & (adjacency @ known.astype(float) > 0))
+    if used.size < _FEWEST_AREAS or np.ptp(residuals[used]) < 1e-9:
+        return used.size, np.nan, np.nan, np.nan
+    weights = WSP(sparse.csr_matrix(adjacency[used][:, used], dtype=float))
+    # esda shuffles with NumPy's global generator, which belongs to the user.
+    state = np.random.get_state()  # noqa: NPY002
+    try:
+        np.random.seed(rng.integers(2**32))  # noqa: NPY002
+        with np.errstate(divide="ignore", invalid="ignore"):
+            found = Moran(
+                residuals[used], weights.to_W(silence_warnings=True), permutations=permutations
+            )
+    finally:
+        np.random.set_state(state)  # noqa: NPY002
+    # esda's own p_sim takes whichever tail is smaller, which doubles the false alarms.
+    larger = (found.sim >= found.I - 1e-12).sum()
+    return used.size, found.I, found.EI, (1 + larger) / (1 + permutations)
