@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 READY = $(VENV)/.installed
 
-.PHONY: demo test test-slow lint bench
+.PHONY: demo test test-slow lint bench calibrate
 
 demo: $(READY)
 	$(BIN)/diseasemap demo --out output --force
@@ -17,6 +17,9 @@ test-slow:
 
 bench: $(READY)
 	$(BIN)/python -m benchmarks.run $(ARGS)
+
+calibrate: $(READY)
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m calibration.run $(ARGS)
 
 lint: $(READY)
 	$(BIN)/ruff check .

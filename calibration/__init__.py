@@ -1,0 +1,1 @@
+"""Simulation-based calibration of every factory's default engine: ``make calibrate``."""

@@ -1,0 +1,122 @@
+"""The models that are calibrated: small, on a disconnected map, and with proper priors."""
+
+from dataclasses import dataclass, field
+from inspect import signature
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import pymc as pm
+import shapely
+
+import diseasemap_pymc as dm
+from diseasemap_pymc.priors import LKJ, PC, Fixed, HalfNormal, LogNormal, Normal
+
+# Six squares in a block, a pair and an island.
+_X, _Y = np.array([[0, 1, 2, 0, 1, 2, 4, 5, 4], [0, 0, 0, 1, 1, 1, 0, 0, 2]])
+MAP = gpd.GeoDataFrame(
+    {
+        "cases": [4, 12, 2, 20, np.nan, 8, 3, 15, 6],
+        "expected": [4.0, 12, 2, 20, 5, 8, 3, 15, 6],
+        "x": [-0.9, 0.3, 1.2, -0.4, 0.8, 1.5, -1.1, 0.2, 0.6],
+    },
+    geometry=shapely.box(_X, _Y, _X + 1, _Y + 1),
+    index=pd.Index(list("abcdefghi"), name="area"),
+)
+WATCHED = {"mainland": "b", "no count": "e", "pair": "g", "island": "i"}
+"""The areas whose risks are ranked."""
+
+_TABLE = pd.DataFrame(MAP.drop(columns="geometry")).reset_index()
+_PANEL = _TABLE.merge(pd.DataFrame({"year": range(2001, 2005)}), how="cross")
+# Expected counts that are no product of area and year leave curvature between the bands.
+_PANEL["expected"] *= 1 + 0.5 * np.sin(np.arange(len(_PANEL)))
+_YEARS = {"data": _PANEL, "area": "area", "time": "year", "forecast": 1}
+_AGES = pd.concat(_PANEL.assign(age=age, expected=_PANEL.expected / 2) for age in range(50, 53))
+_DISEASES = pd.concat(_TABLE.assign(disease=name) for name in "pq")
+_PEOPLE = MAP.set_geometry(MAP.centroid.translate(0.1, 0.1)).iloc[np.arange(72) % 9].reset_index()
+_PEOPLE = _PEOPLE.assign(cases=np.arange(72) % 2, x=np.sin(np.arange(72)))
+_MONITORS = gpd.GeoDataFrame(
+    {"no2": [4.0, 6.5, 5, 3, 5.5]},
+    geometry=gpd.points_from_xy([0.2, 2.5, 1.4, 5.1, 4.2], [0.3, 0.4, 1.8, 0.6, 2.7]),
+)
+
+_SCALE, _SMALL, _SLOPE = PC(1, 0.05), HalfNormal(0.25), Normal(0, 0.1)
+_SIGMA = {"sigma": _SCALE}
+_BYM = {"sigma_spatial": _SCALE, "sigma_unstructured": _SMALL}
+_TIME = {"sigma_time": _SMALL, "sigma_time_unstructured": _SMALL}
+_SPACE_TIME = _SIGMA | _TIME | {"sigma_interaction": _SCALE}
+_SOURCE = {"decay": LogNormal(0.7, 0.5), "excess": LogNormal(1, 0.5)}
+# The exposure is drawn given the measurements, which would also inform these three.
+_PROCESS = {"range_exposure": Fixed(3), "sigma_exposure": Fixed(1), "sigma_measurement": Fixed(0.3)}
+
+
+@dataclass(frozen=True)
+class Case:
+    """A factory, with its priors and arguments beyond the common ones.
+
+    ``separated`` makes the block sampler separate the bands, as it does on a larger map.
+    """
+
+    factory: str
+    priors: dict[str, Any] = field(default_factory=dict)
+    arguments: dict[str, Any] = field(default_factory=dict)
+    separated: bool = False
+
+    def build(self) -> pm.Model:
+        """Return the model, with counts that only hold the place of the simulated ones."""
+        factory = getattr(dm.models, self.factory)
+        common = {"formula": "cases ~ x", "data": MAP, "expected": "expected", "graph": MAP}
+        common = {k: v for k, v in common.items() if k in signature(factory).parameters}
+        priors = {"intercept": Normal(0, 0.3), "beta": Normal(0, 0.3), **self.priors}
+        return factory(**common | self.arguments, priors=priors)
+
+
+CASES = {
+    "poisson_gamma": Case("poisson_gamma", {"alpha": LogNormal(8, 0.7)}),
+    "glm": Case("glm", {"dispersion": LogNormal(8, 0.7)}, {"family": "negative_binomial"}),
+    "lognormal": Case("lognormal", _SIGMA),
+    "icar": Case("icar", _SIGMA),
+    "bym": Case("bym", _BYM),
+    "bym2": Case("bym2", _SIGMA),
+    "proper_car": Case("proper_car", _SIGMA),
+    "leroux": Case("leroux", _SIGMA),
+    "geostatistical": Case("geostatistical", _SIGMA | {"range": LogNormal(3, 0.5)}),
+    "mcar": Case(
+        "mcar",
+        _SIGMA | {"correlation": LKJ(2)},
+        {"data": _DISEASES, "area": "area", "outcome": "disease"},
+    ),
+    "zero_inflated": Case("zero_inflated", _SIGMA | {"zero_intercept": Normal(-1.5, 0.5)}),
+    "focused": Case("focused", _SOURCE | _SIGMA, {"source": (1, 0.5), "field": "icar"}),
+    "case_control": Case(
+        "case_control",
+        _SOURCE | _SIGMA,
+        {"data": _PEOPLE, "area": "area", "source": (1, 0.5), "field": "lognormal"},
+    ),
+    "misaligned_exposure": Case(
+        "misaligned_exposure",
+        _PROCESS | {"exposure_beta": Normal(0, 0.3), "sigma": _SMALL},
+        {"monitors": _MONITORS, "field": "icar"},
+    ),
+    "time_series": Case("time_series", _TIME | {"trend": _SLOPE}, _YEARS | {"order": 2}),
+    "bernardinelli": Case(
+        "bernardinelli", _SIGMA | {"trend": _SLOPE, "sigma_slope": HalfNormal(0.15)}, _YEARS
+    ),
+    "waller": Case("waller", _BYM | {"sigma_time_unstructured": _SMALL}, _YEARS),
+    **{
+        f"space_time {kind}": Case("space_time", _SPACE_TIME, _YEARS | {"interaction": kind})
+        for kind in ("I", "II", "III", "IV")
+    },
+    "space_time IV, separated": Case(
+        "space_time", _SPACE_TIME, _YEARS | {"interaction": "IV"}, separated=True
+    ),
+    "space_time_ar": Case("space_time_ar", {"sigma": HalfNormal(0.4)}, _YEARS),
+    "age_period_cohort": Case(
+        "age_period_cohort",
+        _SIGMA
+        | dict.fromkeys(("sigma_age", "sigma_time", "sigma_cohort"), _SMALL)
+        | dict.fromkeys(("age_slope", "drift"), _SLOPE),
+        _YEARS | {"data": _AGES, "age": "age"},
+    ),
+}
