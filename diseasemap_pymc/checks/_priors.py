@@ -68,7 +68,7 @@ def prior_posterior(
     for parameter in description.hyperparameters:
         for name, position, text, quantiles in _marginals(parameter):
             draws = variable(fit, name)
-            label, values = _label(draws, position), draws.to_numpy()[:, :, *position].ravel()
+            label, values = _label(draws, position), draws[:, :, *position].to_numpy().ravel()
             rows[label] = [text, *_compare(name, values, quantiles, ends)]
     table = pd.DataFrame.from_dict(rows, "index", columns=["prior", *_COLUMNS, "verdict"])
     return table.rename_axis("parameter")

@@ -89,7 +89,8 @@ def hot_spots(
     check_threshold(threshold)
     risk = _risk_or_effect(fit, residual)
     draws, edge = _pooled(risk), float(np.log(threshold) if residual else threshold)
-    table, sides = {}, []
+    table: dict[str, np.ndarray] = {}
+    sides = []
     for beyond, name in ((np.greater, "q_value"), (np.less, "q_value_low")):
         parts = chunks(draws.shape[1], len(draws))
         chance = np.concatenate([beyond(draws[:, part], edge).mean(axis=0) for part in parts])
