@@ -11,7 +11,16 @@ PAGES = [
     "README.md",
     *(
         f"docs/{n}.md"
-        for n in ("models", "counts", "several-diseases", "priors", "sources", "standardisation")
+        for n in (
+            "models",
+            "counts",
+            "several-diseases",
+            "priors",
+            "sources",
+            "standardisation",
+            "hot-spots",
+            "checks",
+        )
     ),
 ]
 PAGES.append(pytest.param("docs/time.md", marks=pytest.mark.slow))

@@ -81,7 +81,7 @@ def _model(table: pd.DataFrame, areas: Any, options: Namespace) -> Any:
     graph = areas
     if options.model != "geostatistical":
         graph = _neighbours(areas, options)
-        if len(misses := graph.audit(areas).near_misses):
+        if (misses := graph.audit(areas).near_misses) is not None and len(misses):
             pairs = listing(misses.iloc[:, :2].itertuples(index=False, name=None), 3)
             notice(
                 f"Some areas nearly touch, but are not neighbours: {pairs}. If they should be, "

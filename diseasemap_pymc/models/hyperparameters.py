@@ -31,6 +31,11 @@ _TYPICAL = 0.37
 _LOG_TWO_PI = np.log(2 * np.pi)
 
 
+def rounded(value: float) -> float:
+    """Round a default that comes from the data, so that its prior prints as it is."""
+    return float(f"{value:.3g}")
+
+
 class Hyperparameter(ABC):
     """One or more named parameters, and their map from ``size`` unconstrained numbers.
 

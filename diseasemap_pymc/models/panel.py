@@ -10,7 +10,7 @@ from .._messages import check_choice, listing
 from ..graph.intrinsic import field_on, independent_field
 from ..graph.walk import time_bands
 from .formula import check_rank
-from .hyperparameters import Hyperparameter
+from .hyperparameters import Hyperparameter, rounded
 from .study import Study
 from .terms import convolution
 from .terms.base import Indexed, Term
@@ -86,7 +86,7 @@ class Panel:
             name=lambda name: _SLOPE_NAMES.get(name, name),
             crude=0 * site.crude,
             information=site.information * line.spread**2,
-            unit=float(f"{1 / line.spread:.3g}"),
+            unit=rounded(1 / line.spread),
             quiet=True,
         )
         if spatial:

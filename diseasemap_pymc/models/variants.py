@@ -28,9 +28,11 @@ def with_counts(
     NaN is missing, and ``upper`` is above a count where it is censored.
     """
     outcomes = replace(description.outcomes, cases=cases, upper=cases if upper is None else upper)
-    known = (v[outcomes.observed] for v in (outcomes.cases, outcomes.exposure, outcomes.upper))
+    low, size, high = (
+        v[outcomes.observed] for v in (outcomes.cases, outcomes.exposure, outcomes.upper)
+    )
     likelihood = make_likelihood(
-        description.likelihood.name, *known, len(description.predictors) > 1
+        description.likelihood.name, low, size, high, len(description.predictors) > 1
     )
     return to_pymc(replace(description, outcomes=outcomes, likelihood=likelihood))
 

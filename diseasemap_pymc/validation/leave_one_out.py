@@ -111,7 +111,7 @@ def _refit(fit: Fit, model: pm.Model, table: pd.DataFrame, rng: np.random.Genera
             np.array(v) for v in (description.outcomes.cases, description.outcomes.upper)
         )
         cases[description.observed[position]] = upper[description.observed[position]] = np.nan
-        settings = {
+        settings: dict[str, Any] = {
             "draws": sizes["draw"],
             "chains": sizes["chain"],
             "seed": int(rng.integers(2**31)),

@@ -87,7 +87,7 @@ def given_the_rest(
         rows = sparse.csr_array(matrix)[areas]
         near, weight = np.unique(rows.indices), np.asarray(weight)[..., None]
         by_area = np.moveaxis(x[:, :, near], 2, 0).astype(float)
-        product = rows[:, near] @ by_area.reshape(near.size, np.prod(by_area.shape[1:]))
+        product = rows[:, near] @ by_area.reshape(near.size, x[:, :, 0].size)
         pull = pull + weight[..., None] * np.moveaxis(product.reshape(-1, *by_area.shape[1:]), 0, 2)
         diagonal = diagonal + weight * matrix.diagonal()[area]
     precision = diagonal * between[..., other, other]

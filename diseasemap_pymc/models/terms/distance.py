@@ -11,7 +11,7 @@ from scipy.linalg import lapack
 from ...distributions.distance import DistanceLaw, Kernel
 from ...priors import PCRange, Prior
 from ...tables.centroids import planar_centroids
-from ..hyperparameters import PriorBook, Scalar, Values
+from ..hyperparameters import PriorBook, Scalar, Values, rounded
 from .base import Block, Term
 from .single import SingleField
 from .site import Site, located
@@ -37,7 +37,7 @@ class _ExponentialRange(Scalar):
 
 def range_prior(priors: PriorBook, name: str, width: float) -> Prior:
     """Return the prior of a range, on a map of this width."""
-    return priors.bounded(name, PCRange(float(f"{width / 20:.3g}"), 0.05), 0, np.inf)
+    return priors.bounded(name, PCRange(rounded(width / 20), 0.05), 0, np.inf)
 
 
 def geostatistical(

@@ -15,17 +15,13 @@ from ...distributions.distance import GaussianLaw
 from ...distributions.kriging import BlockKriging, log_evidence
 from ...distributions.law import FromLaw
 from ...priors import PC, Fixed, Flat, Normal
-from ..hyperparameters import Coefficient, Scalar, Values
+from ..hyperparameters import Coefficient, Scalar, Values, rounded
 from .base import Block, Term, Variables
 from .distance import range_prior
 from .regression import SLOPE_SD, check_kind
 from .site import Site
 
 COEFFICIENT = "exposure_beta"
-
-
-def _rounded(value: float) -> float:
-    return float(f"{value:.3g}")
 
 
 class _Exposure(Term):
@@ -39,12 +35,12 @@ class _Exposure(Term):
             Scalar("range_exposure", range_prior(priors, "range_exposure", width), width / 2)
         ]
         for key, large in scales.items():
-            prior = priors.bounded(key, PC(_rounded(large), 0.05), 0, np.inf)
+            prior = priors.bounded(key, PC(rounded(large), 0.05), 0, np.inf)
             self.process.append(Scalar(key, prior, large / 2.5))
 
         self.mode = self._find_mode()
         self.kriged = kriging.predict(*self.mode)[0]
-        prior = priors.take(COEFFICIENT, Normal(0, _rounded(SLOPE_SD / spread)))
+        prior = priors.take(COEFFICIENT, Normal(0, rounded(SLOPE_SD / spread)))
         check_kind(COEFFICIENT, prior, (Normal, Flat, Fixed))
         # Of the right sign, and away from 0, where the exposure's error would vanish.
         sign = np.copysign(1, (self.kriged - self.kriged.mean()) @ site.crude)

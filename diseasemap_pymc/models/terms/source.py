@@ -13,7 +13,7 @@ from ...priors import LogNormal
 from ...priors.standard import LessOne
 from ...tables.centroids import Plane
 from ...tables.points import as_sources, locate_near
-from ..hyperparameters import PriorBook, Scalar, Values
+from ..hyperparameters import PriorBook, Scalar, Values, rounded
 from .base import Term, Variables
 
 # It lets the risk fall as well as rise, so "no effect" is inside the prior and not at its edge.
@@ -42,7 +42,7 @@ class Sources(Term):
         furthest = self.distance.min(axis=1).max()
         if not np.ptp(self.distance, axis=0).max() > 1e-9 * furthest:
             raise ValueError("Every area is equally far from the source, so there is no gradient.")
-        typical = float(f"{10 / (furthest or self.distance.max()):.3g}")
+        typical = rounded(10 / (furthest or self.distance.max()))
         decay = priors.bounded("decay", LogNormal(typical, 1), 0, np.inf)
         excess = priors.bounded("excess", DEFAULT_EXCESS, -1, np.inf)
         self.hyperparameters = [Scalar("excess", excess, 1.0), Scalar("decay", decay, typical)]

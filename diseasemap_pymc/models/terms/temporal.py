@@ -17,7 +17,7 @@ from ...graph.intrinsic import IntrinsicField, independent_field
 from ...graph.proper import ProperField
 from ...graph.walk import Walk, autoregression
 from ...priors import Flat, Normal, Uniform
-from ..hyperparameters import Hyperparameter, PriorBook, Scalar, Values
+from ..hyperparameters import Hyperparameter, PriorBook, Scalar, Values, rounded
 from .base import Block, Scale, Term, Variables, weighted_block
 from .convolution import detached_groups, spread_levels
 from .proper import dependence, linked_adjacency
@@ -162,7 +162,7 @@ class Slope(Term):
     def __init__(self, name: str, line: Line, priors: PriorBook) -> None:
         super().__init__()
         self.name, self.distance = name, line.centred
-        prior = priors.take(name, Normal(0, float(f"{SLOPE_SD / line.spread:.3g}")))
+        prior = priors.take(name, Normal(0, rounded(SLOPE_SD / line.spread)))
         check_kind(name, prior, (Normal, Flat))
         self.prior, self.stated = prior, {name: repr(prior)}
         mean, precision, constant = 0.0, 0.0, 0.0
