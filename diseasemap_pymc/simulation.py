@@ -1,6 +1,7 @@
 """`simulate`: counts from a model, with parameters that the user chooses."""
 
 from collections.abc import Mapping
+from functools import cache
 from numbers import Integral
 from typing import Any
 
@@ -9,7 +10,6 @@ import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
 import xarray as xr
-from pytensor.graph.replace import graph_replace
 from pytensor.graph.traversal import ancestors
 from scipy import special
 
@@ -255,12 +255,21 @@ def _substitute(
             f"counts. Give values, as in parameters={{{missing[0]!r}: 0}}, or give the model "
             "proper priors of your own."
         )
+    changes = {model[name]: pt.constant(value) for name, value in given.items()}
     if vague:
         notice("No intercept was given, so it makes the relative risk 1 at the covariates' mean.")
-        outputs = graph_replace(outputs, {model["intercept"]: _neutral(model, description)})
-    constants = {model[name]: pt.constant(value) for name, value in given.items()}
-    # Not strictly, since one given value can leave another with nothing to affect.
-    return graph_replace(outputs, constants, strict=False) if constants else outputs
+        changes[model["intercept"]] = _neutral(model, description)
+
+    # Under PyMC 5, graph_replace can lose a replacement whose variable depends on another's.
+    def rebuilt(variable: Any) -> Any:
+        variable = changes.get(variable, variable)
+        return copied(variable.owner).outputs[variable.index] if variable.owner else variable
+
+    @cache
+    def copied(node: Any) -> Any:
+        return node.clone_with_new_inputs([rebuilt(variable) for variable in node.inputs])
+
+    return [rebuilt(output) for output in outputs]
 
 
 def _is_vague(name: str, model: pm.Model, description: Description) -> bool:

@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import special
 
 import diseasemap_pymc as dm
+from calibration.cases import CASES
 from diseasemap_pymc.models.pymc_model import origin
 from diseasemap_pymc.models.variants import with_arguments
 from diseasemap_pymc.priors import Fixed, Flat, Normal
@@ -59,6 +60,16 @@ def test_the_table_goes_back_into_every_factory(name, number):
     assert_array_equal(after.outcomes.upper, after.outcomes.cases)
     assert after.observed.size == (before.outcomes.exposure > 0).sum()
     assert (frame["relative_risk"] > 0).all()
+
+
+@pytest.mark.parametrize("name", {case.factory: name for name, case in CASES.items()}.values())
+def test_a_whole_draw_of_every_factory_gives_its_own_risks(name):
+    model = CASES[name].build()
+    variables = [model["relative_risk"], *model.free_RVs]
+    risks, *values = pm.draw(variables, random_seed=1, mode="FAST_COMPILE")
+    frame = dm.simulate(model, {v.name: x for v, x in zip(variables[1:], values, strict=True)})
+    rows = origin(model).rows
+    assert_allclose(frame["relative_risk"], risks.ravel()[rows.cell[~rows.added]])
 
 
 def test_values_are_joined_by_label_and_the_other_columns_stay():
