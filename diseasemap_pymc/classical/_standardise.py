@@ -176,7 +176,12 @@ def standardised_rates(
         raise ValueError("Name the columns to standardise over in strata=.")
     keys, inhabited = found.table[found.names], found.people > 0
     stratum = keys.groupby(found.names, observed=True).ngroup().to_numpy()
-    size = np.bincount(stratum, found.people)[stratum]
+    # The same people are at risk of each disease, and count once.
+    places = [
+        found.index.get_level_values(n)[found.cell] for n in found.index.names if n != "outcome"
+    ]
+    people = pd.Series(found.people).groupby([stratum, *places]).max()
+    size = people.groupby(level=0).sum().to_numpy()[stratum]
     if standard is not None:
         size = look_up(keys, standard, "population", "standard=", inhabited)
     share = size / size[np.unique(stratum, return_index=True)[1]].sum()

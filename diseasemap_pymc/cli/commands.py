@@ -71,7 +71,11 @@ def _model(table: pd.DataFrame, areas: Any, options: Namespace) -> Any:
         )
 
     bounds = [f"{options.cases}_{end}" for end in ("low", "high")]
-    censored = tuple(bounds) if set(bounds) <= set(table) else None
+    # Columns of these names that stand beside counts are the user's own, such as confidence limits.
+    hidden = (
+        set(bounds) <= set(table) and table[bounds[0]][table[options.cases].notna()].isna().all()
+    )
+    censored = tuple(bounds) if hidden else None
     names = _quotable([options.cases, *options.covariates], table)
     own |= {"expected": options.expected, "population": options.population}
     own = {
@@ -119,6 +123,8 @@ def graph(options: Namespace, notes: list[str]) -> None:
     if options.out:
         check_free(options.out.parent, [options.out.name], options.force, [options.map])
     areas = dm.read_map(options.map, area=options.area, layer=options.layer)
+    if options.area is None:
+        notice("The areas are named by their row in the map. Name its column of ids with --area.")
     found = _neighbours(areas, options)
     print(as_flags(str(found.audit(areas))))
     if options.out:

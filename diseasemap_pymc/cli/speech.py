@@ -14,12 +14,21 @@ _FLAGS = (
     "area|cases|chains|decimal|draws|encoding|expected|forecast|header|layer|method|population|"
     "separator|sheet|strata|suppressed|thousands|time|tolerance"
 )
+_ADVICE = {
+    r"Convert it (with pandas.to_numeric or pandas.to_datetime|to dates or pandas periods).*": (
+        "Write the periods as years, or as dates such as 2001-01-31."
+    ),
+    r"Convert it with pandas.to_numeric or, if.*": "Write plain numbers, or name categories in words.",
+    r"say so with \.set_crs\(4326\)": "save the map with its CRS",
+}
 
 
 def as_flags(message: str) -> str:
     """Rewrite a message's Python arguments as flags, and make it safe for a terminal."""
     message = re.sub(r"\bsuppressed=\((\d+), ?(\d+)\)", r"--suppressed \1-\2", message)
     message = message.replace("overwrite=True", "--force").partition(" Models take their")[0]
+    for python, plain in _ADVICE.items():
+        message = re.sub(python, plain, message)
     message = message.replace("apart in strata=", "apart in --strata or --time")
     message = re.sub(rf"\b({_FLAGS})=(?=[\w'\"])", r"--\1 ", message)
     message = re.sub(rf"\b({_FLAGS})=", r"--\1", message)

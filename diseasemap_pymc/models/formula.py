@@ -148,6 +148,10 @@ def _check_plain(table: pd.DataFrame, name: str) -> None:
         return
     digits = column.dropna().astype(str).str.fullmatch(r"[-+$£€]?[\d.,\s]+%?")
     if digits.mean() > 0.5:
+        odd = column.notna() & pd.to_numeric(column.astype(object), errors="coerce").isna()
+        if 0 < odd.mean() < 0.5:
+            fault = f"holds text ({listing(column[odd].unique(), 3)}) among its numbers"
+            columns.refuse(table, odd, name, fault, "Correct it: covariates must be complete.")
         raise ValueError(
             f"Column {name!r} holds numbers as text, such as {listing(column.dropna()[:3])}. "
             f"Convert it with pandas.to_numeric or, if they are categories, write C({name})."

@@ -46,14 +46,14 @@ def compare(fits: Mapping[str, Fit], *, refit: bool = False) -> pd.DataFrame:
         raise TypeError("Pass a dict from names to fits, such as {'bym2': fit, 'iid': other}.")
     _check_same_data(fits)
     left_out = {name: cross_validate(fit, refit) for name, fit in fits.items()}
-    best = min(fits, key=lambda name: left_out[name].value)
+    best = min(fits, key=lambda name: np.nan_to_num(left_out[name].value, nan=np.inf))
     rows = {}
     for name, fit in fits.items():
         described, loo = "family" in require_group(fit, "posterior").attrs, left_out[name]
         row = {"dic": np.nan, "p_dic": np.nan}
         for result in [*([dic(fit)] if described else []), waic(fit), loo]:
             row |= {result.name.lower(): result.value, f"p_{result.name.lower()}": result.p}
-        gaps = 2 * (left_out[best].pointwise - loo.pointwise)
+        gaps = 2 * (left_out[best].pointwise - loo.pointwise).to_numpy()
         error = np.sqrt(len(gaps)) * gaps.std(ddof=0)
         row |= {
             "unreliable": (loo.pareto_k > LARGEST_K).sum(),
@@ -63,7 +63,7 @@ def compare(fits: Mapping[str, Fit], *, refit: bool = False) -> pd.DataFrame:
         rows[name] = row | {"worse": gaps.sum() > max(_SMALL, 2 * error)}
     table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("model").sort_values("loo")
     warn_unreliable({f"{name!r}, ": result for name, result in left_out.items()})
-    if len(alike := table.index[~table["worse"]]) > 1:
+    if len(alike := table.index[~table["worse"] & table["loo"].notna()]) > 1:
         notice(f"By LOO, these models cannot be told apart: {listing(alike)}.")
     return table
 

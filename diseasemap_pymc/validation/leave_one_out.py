@@ -63,6 +63,8 @@ def _estimate(fit: Fit, rng: np.random.Generator) -> pd.DataFrame:
         efficiency = float(az.ess(total, method="mean")) / total.size
         log_weights, k = pareto_weights(integrated, efficiency if efficiency < 1 else 1.0)
         elpd = special.logsumexp(log_weights + integrated, axis=(0, 1))
+        # An estimate that broke down is as unreliable as can be.
+        k = np.where(np.isfinite(elpd) & ~np.isnan(k), k, np.inf)
         parts.append([log_mean(plain), elpd, k, (np.exp(log_weights) * fewer).sum(axis=(0, 1))])
     return pd.DataFrame(
         np.hstack(parts).T, observations(fit).index, ["fitted", "elpd", "k", "fewer"]

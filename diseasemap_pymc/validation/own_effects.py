@@ -41,6 +41,8 @@ class OwnEffects:
         self.field = self.options.get("field", self.model)
         # Several counts that share an effect each say little about it.
         self.alone = np.bincount(counts.cell[counts.observed], minlength=counts.cell.max() + 1) <= 1
+        # A Laplace fit's correlations are too loosely tied to its effects to condition on.
+        self.alone &= (self.model, self.posterior.attrs.get("method")) != ("mcar", "laplace")
         self._fields: dict[Any, IntrinsicField] = {}
 
     def __call__(self, cells: np.ndarray) -> Shift | None:

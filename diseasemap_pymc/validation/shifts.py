@@ -106,7 +106,8 @@ def integrate(log_likelihood: Any, shift: Shift, crude: np.ndarray) -> np.ndarra
                 log_likelihood(at) + shift.log_density(at), nan=-1e300, neginf=-1e300
             )
 
-    centre = np.where(height(crude) > height(0 * crude), crude, 0)
+    starts = np.array(np.broadcast_arrays(0.0, crude, getattr(shift, "mean", 0.0)))
+    centre = np.take_along_axis(starts, np.argmax([height(s) for s in starts], axis=0)[None], 0)[0]
     sd = np.minimum(np.sqrt(shift.variance), 0.05) + 0 * centre
     for _ in range(20):
         below, top, above = (height(centre + k * sd) for k in (-0.5, 0, 0.5))

@@ -111,3 +111,9 @@ def test_an_area_like_the_standard_gets_the_exact_poisson_interval(cases):
         stats.chi2.ppf(0.975, 2 * total + 2) / 2,
     ]
     assert_allclose(table.loc["a", ["rate", "lower", "upper"]], [total, *exact])
+
+
+def test_a_disease_of_the_old_does_not_age_the_standard():
+    both = pd.concat([TABLE.assign(site="all"), TABLE[TABLE.age == "old"].assign(site="old")])
+    table = dm.standardised_rates(both, strata="age", outcome="site").xs("all", level="outcome")
+    assert_allclose(table["rate"], dm.standardised_rates(TABLE, strata="age")["rate"])

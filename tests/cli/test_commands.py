@@ -244,3 +244,25 @@ def test_a_messy_spreadsheet_gives_the_risks_of_the_clean_data(run, tmp_path, pe
     found = risks().set_index("area").rename(str.lower)
     assert found.index.tolist() == clean.index.tolist()
     assert_allclose(found, clean, rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("columns", "more", "status", "message"),
+    [
+        ({"y_low": 1, "y_high": 99}, [], 0, "Wrote"),
+        (
+            {"x": ["1", "2", "n.d.", "4", "5"]},
+            ["--covariates", "x"],
+            1,
+            "'n.d.') among its numbers for '=1+1'",
+        ),
+        ({"month": "Jan"}, ["--time", "month"], 1, "dates such as 2001-01-31"),
+    ],
+)
+def test_odd_columns(run, columns, more, status, message):
+    pd.read_csv("t.csv", dtype=str, keep_default_na=False).assign(**columns).to_csv(
+        "t.csv", index=False
+    )
+    found, said = run(*usual(*more))
+    assert found == status
+    assert message in said

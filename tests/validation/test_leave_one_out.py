@@ -91,3 +91,8 @@ def test_pit_is_uniform_under_the_right_model_only():
     assert (
         stats.kstest(right, "uniform").pvalue > 0.01 > 1e-6 > stats.kstest(wrong, "uniform").pvalue
     )
+
+
+def test_a_laplace_fit_gives_nearly_the_same(scotland_model, scotland_fit):
+    rough = dm.loo(fit(scotland_model, method="laplace"))
+    assert abs(rough.pointwise.sum() - dm.loo(scotland_fit).pointwise.sum()) < 1
