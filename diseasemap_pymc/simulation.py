@@ -322,7 +322,8 @@ def _table(description: Description, counts: np.ndarray, added: dict[str, Any]) 
     for name in columns.names(arguments.get("censored")):
         table[name] = np.nan
     table = table.iloc[np.tile(np.arange(len(table)), len(counts))].copy()
-    for name, values in {formula.response: counts.ravel(), **added}.items():
+    table[formula.response] = counts.ravel()
+    for name, values in added.items():
         table[name] = values
     return (
         table if arguments["area"] is None and "area" in rows.axes else table.reset_index(drop=True)
