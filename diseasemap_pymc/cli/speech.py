@@ -18,7 +18,7 @@ _ADVICE = {
     r"Convert it (with pandas.to_numeric or pandas.to_datetime|to dates or pandas periods).*": (
         "Write the periods as years, or as dates such as 2001-01-31."
     ),
-    r"Convert it with pandas.to_numeric or, if.*": "Write plain numbers, or name categories in words.",
+    r"Convert it with pandas.to_numeric or, if.*": "Write plain numbers, or else words.",
     r"say so with \.set_crs\(4326\)": "save the map with its CRS",
 }
 
