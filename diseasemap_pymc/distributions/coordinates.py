@@ -14,6 +14,11 @@ def posterior_scale(sigma: Any, information: Any) -> Any:
     return sigma / pt.sqrt(1 + information * sigma**2)
 
 
+def _is_zero(tensor: Any) -> bool:
+    value = pt.get_underlying_scalar_constant_value(tensor, raise_not_constant=False)
+    return not isinstance(value, pt.TensorVariable) and bool(value == 0)
+
+
 class PartlyCentred(Transform):
     """Standardises Normal(mu, sigma) by its rough posterior.
 
@@ -33,7 +38,7 @@ class PartlyCentred(Transform):
     def _moments(self, inputs: Any) -> tuple[Any, Any]:
         sigma = inputs[-1][..., None] if self.ndim_supp else inputs[-1]
         scale = posterior_scale(sigma, self.information)
-        if self.crude is None:
+        if self.crude is None or (not self.crude.any() and _is_zero(inputs[-2])):
             # Not as the general case with zeros: PyTensor 2.38 rewrites [0] / x for ever.
             return 0.0, scale
         return self.crude + (inputs[-2] - self.crude) * (scale / sigma) ** 2, scale
