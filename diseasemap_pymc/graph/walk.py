@@ -45,6 +45,11 @@ class Walk:
         return float(np.log(self.precisions).sum() + self.ahead * np.log(self.scale))
 
     @cached_property
+    def precision(self) -> sparse.sparray:
+        """The precision over all the periods."""
+        return self.differences.T @ self.differences
+
+    @cached_property
     def constraints(self) -> np.ndarray:
         """The rows C of C x = 0."""
         return np.pad(self.null.T, ((0, 0), (0, self.ahead)))

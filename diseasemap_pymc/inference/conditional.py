@@ -55,7 +55,7 @@ class Conditional:
             (*self.model.loading_arrays, *self.stand_in.arrays),
         )
 
-    @property
+    @cached_property
     def mean(self) -> np.ndarray:
         """The mean of x."""
         return self.factor.colour(self.anchor)

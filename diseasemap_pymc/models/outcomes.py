@@ -10,6 +10,7 @@ from .._messages import listing, notice, warn
 from ..tables import columns
 from ..tables.standardise import pooled_rates
 from .formula import Formula
+from .likelihoods import Likelihood, make_likelihood
 from .rows import Rows
 
 _WIDEST_INTERVAL = 1000
@@ -38,6 +39,11 @@ class Outcomes:
     def observed(self) -> np.ndarray:
         """The positions of the rows that are in the likelihood."""
         return np.flatnonzero(~np.isnan(self.cases) & (self.exposure > 0))
+
+    def likelihood(self, family: str, zero_inflated: bool) -> Likelihood:
+        """Return the likelihood of the observed rows."""
+        low, size, high = (v[self.observed] for v in (self.cases, self.exposure, self.upper))
+        return make_likelihood(family, low, size, high, zero_inflated)
 
     @property
     def data(self) -> dict[str, np.ndarray]:

@@ -21,7 +21,7 @@ from ..tables.polygons import area_polygons
 from .description import Description
 from .formula import CENTROID, Formula
 from .hyperparameters import PriorBook
-from .likelihoods import FAMILIES, make_likelihood
+from .likelihoods import FAMILIES
 from .outcomes import read_outcomes
 from .periods import Periods
 from .pymc_model import to_pymc
@@ -99,8 +99,7 @@ class Study:
         self.offset: np.ndarray | None = (
             None if offset is None else self._complete(offset, "offset=")
         )
-        low, size, high = (v[self.observed] for v in (found.cases, found.exposure, found.upper))
-        self.likelihood = make_likelihood(family, low, size, high, zero_inflated)
+        self.likelihood = found.likelihood(family, zero_inflated)
 
     @classmethod
     def from_arguments(cls, arguments: Mapping[str, Any], **settings: Any) -> "Study":

@@ -8,7 +8,6 @@ import numpy as np
 import pymc as pm
 
 from .description import Description
-from .likelihoods import make_likelihood
 from .pymc_model import to_pymc, unchanged_description
 
 
@@ -28,12 +27,7 @@ def with_counts(
     NaN is missing, and ``upper`` is above a count where it is censored.
     """
     outcomes = replace(description.outcomes, cases=cases, upper=cases if upper is None else upper)
-    low, size, high = (
-        v[outcomes.observed] for v in (outcomes.cases, outcomes.exposure, outcomes.upper)
-    )
-    likelihood = make_likelihood(
-        description.likelihood.name, low, size, high, len(description.predictors) > 1
-    )
+    likelihood = outcomes.likelihood(description.likelihood.name, len(description.predictors) > 1)
     return to_pymc(replace(description, outcomes=outcomes, likelihood=likelihood))
 
 

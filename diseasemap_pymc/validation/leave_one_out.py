@@ -75,15 +75,12 @@ def _bridge(with_row: np.ndarray, without: np.ndarray) -> float:
     """Return log p(row | the others), from its log-likelihood under draws of both posteriors.
 
     This is Meng and Wong's (1996) bridge. For an outlier, it is far steadier than the refit's
-    own mean, which rests on a few draws.
+    own mean, which rests on a few draws. Both must have the same number of draws.
     """
-    offset = np.log(with_row.size / without.size)
 
     def balance(elpd: float) -> float:
-        there, back = without - elpd + offset, elpd - with_row - offset
-        return special.logsumexp(special.log_expit(there)) - special.logsumexp(
-            special.log_expit(back)
-        )
+        there, back = special.log_expit(without - elpd), special.log_expit(elpd - with_row)
+        return special.logsumexp(there) - special.logsumexp(back)
 
     both = np.r_[with_row.ravel(), without.ravel()]
     return optimize.brentq(balance, both.min() - 50, both.max() + 50)

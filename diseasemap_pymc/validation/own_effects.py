@@ -217,21 +217,17 @@ class OwnEffects:
     def _fitted(self) -> int:
         return fitted_periods(self.counts.fit)
 
-    def _walk(self, order: int, sd: str) -> np.ndarray:
-        steps = Walk(self._fitted, order, self.counts.risk.shape[-1] - self._fitted).differences
-        return (steps.T @ steps).toarray() / self[sd][..., None, None] ** 2
+    def _walk(self, order: int) -> Walk:
+        return Walk(self._fitted, order, self.counts.risk.shape[-1] - self._fitted)
 
     def _period(self, period: np.ndarray) -> NormalShift:
         noise, variance = self["period_effect"], self["sigma_time_unstructured"][..., None] ** 2
         if "time_effect" not in self.posterior:
             return NormalShift(-noise[..., period], variance)
-        steps = Walk(
-            self._fitted, self.options["order"], noise.shape[-1] - self._fitted
-        ).differences
         x = self["time_effect"]
         walk = given_the_rest(
             x[..., None],
-            [(steps.T @ steps, 1.0)],
+            [(self._walk(self.options["order"]).precision, 1.0)],
             self._inverse(self["sigma_time"]),
             period,
             0 * period,
@@ -261,10 +257,8 @@ class OwnEffects:
     def _interaction(self, area: np.ndarray, period: np.ndarray) -> NormalShift:
         in_space, in_time = INTERACTIONS[self.options["interaction"]]
         order, fitted = self.options["order"] * in_time, self._fitted
-        names, between = (
-            ("interaction", "interaction_level"),
-            self._walk(order, "sigma_interaction"),
-        )
+        names, sigma = ("interaction", "interaction_level"), self["sigma_interaction"]
+        between = self._walk(order).precision.toarray() / sigma[..., None, None] ** 2
         noise = independent_field(self.counts.risk.shape[2])
         field = self._icar(True) if in_space else noise
         shift = self._intrinsic(

@@ -67,7 +67,7 @@ def kronecker_block(space: IntrinsicField, line: Line, walk: Walk, scale: Scale)
     """
     if line.bands is None:
         basis, log_determinant = sparse.eye_array(walk.total), walk.log_determinant
-        in_time = walk.differences.T @ walk.differences
+        in_time = walk.precision
     else:
         basis = walk.extend(line.bands[:, walk.order :])
         steps = walk.differences @ basis
