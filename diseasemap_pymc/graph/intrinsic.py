@@ -102,11 +102,13 @@ class IntrinsicField:
         """The log density at zero."""
         return (self.log_determinant - self.rank * np.log(2 * np.pi)) / 2
 
-    def free_basis(self, chosen: np.ndarray) -> tuple[sparse.csr_array, float]:
-        """Return a sparse B such that B y sums to zero on the ``chosen`` components, for any y.
+    def with_few_constraints(self, most: int) -> tuple[sparse.csr_array, sparse.csr_array, float]:
+        """Write the field as B y, where C y = 0 and C has ``most`` rows at most.
 
-        There its columns are differences along a spanning tree. Also returns log det(B'B).
+        On all but the first components, B's columns are differences along a spanning tree,
+        which sum to zero by themselves. Returns B, C and log det(B'B).
         """
+        chosen = self.constrained & (np.cumsum(self.constrained) > most)
         inside = chosen[self.labels]
         edges = inside[self.left]
         links = (np.ones(edges.sum()), (self.left[edges], self.right[edges]))
@@ -114,8 +116,9 @@ class IntrinsicField:
             sparse.csr_matrix(links, (self.size, self.size))
         ).tocoo()
         axes = sparse.eye_array(self.size, format="csr")
-        basis = sparse.vstack([axes[~inside], axes[tree.row] - axes[tree.col]]).T
-        return sparse.csr_array(basis), float(np.log(self.sizes[chosen]).sum())
+        basis = sparse.csr_array(sparse.vstack([axes[~inside], axes[tree.row] - axes[tree.col]]).T)
+        sums = self.constraints[~chosen[self.constrained]] @ basis
+        return basis, sums, float(np.log(self.sizes[chosen]).sum())
 
     def _means(self, x: np.ndarray) -> np.ndarray:
         """Each node's component mean, or zero where there is no constraint."""

@@ -9,7 +9,8 @@ import xarray as xr
 from .._compat import Fit, group
 from ..tables.summaries import tail
 
-_CHUNK = 4_000_000
+# Elements: larger temporaries fall out of the cache, and are no faster.
+_CHUNK = 500_000
 
 
 def require_group(fit: Fit, name: str) -> xr.Dataset:

@@ -7,7 +7,7 @@ import xarray as xr
 from .._compat import Fit
 from ..tables.summaries import check_threshold, count_columns
 from .counts import Counts
-from .draws import flat, labels, require_group, summarise, variable
+from .draws import chunks, flat, labels, require_group, summarise, variable
 from .trends import fitted_periods
 
 
@@ -19,7 +19,9 @@ def _risk(fit: Fit, residual: bool) -> xr.DataArray:
 
 def _above(risk: xr.DataArray, threshold: float) -> np.ndarray:
     check_threshold(threshold)
-    return (flat(risk) > threshold).mean(axis=(0, 1))
+    draws = flat(risk)
+    parts = chunks(draws.shape[2], draws.shape[0] * draws.shape[1])
+    return np.concatenate([(draws[..., part] > threshold).mean(axis=(0, 1)) for part in parts])
 
 
 def exceedance(fit: Fit, threshold: float = 1.0, *, residual: bool = False) -> pd.Series:

@@ -6,8 +6,14 @@ import pytest
 from numpy.testing import assert_allclose
 
 import diseasemap_pymc as dm
+from diseasemap_pymc.inference.conditional import Conditional
+from diseasemap_pymc.inference.latent import LatentModel
+from diseasemap_pymc.inference.stand_in import StandIn, crude_marginals
+from diseasemap_pymc.models.pymc_model import origin
+from diseasemap_pymc.models.terms import base
 from diseasemap_pymc.models.terms.fields import FIELDS
 from tests.support import PATH, PIECES, draws_of, fit, sparse_counts, standard_error, table
+from tests.zoo import build
 
 
 @pytest.mark.parametrize("name", [*FIELDS, "glm", "zero_inflated"])
@@ -89,3 +95,22 @@ def test_an_area_s_risk_is_the_weighted_mean_of_its_strata():
     assert risks["cases"].tolist() == [1000, 600]
     assert_allclose(risks["mean"], [2.5, 1.5], rtol=0.005)
     assert dm.dic(result).p == pytest.approx(2, abs=0.2)
+
+
+@pytest.mark.parametrize(
+    ("name", "number"), [("bym2", 0), ("icar", 1), ("mcar", 1), ("zero_inflated", 3)]
+)
+def test_a_basis_in_place_of_sums_to_zero_is_the_same_model(name, number, monkeypatch):
+    found = []
+    for most in (100, 1, 0):
+        monkeypatch.setattr(base, "_MOST_SUMS", most)
+        latent = LatentModel(origin(build(name, number)))
+        prior = latent.prior_at(latent.start)
+        gaussian = Conditional(latent, prior, StandIn(latent, crude_marginals(latent), {}))
+        means = latent.report([prior.values], gaussian.mean[None])
+        found.append((len(latent.constraints), gaussian.log_marginal, means))
+    assert found[0][0] > found[1][0] > found[2][0] == 0
+    for _, height, means in found[1:]:
+        assert height == pytest.approx(found[0][1], abs=1e-4)
+        for key, (_, values) in found[0][2].items():
+            np.testing.assert_allclose(means[key][1], values, atol=1e-5)

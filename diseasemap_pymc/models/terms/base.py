@@ -17,6 +17,9 @@ Variables = dict[str, tuple[tuple[str, ...], np.ndarray]]
 Scale = Callable[[Values], Any]
 """A function of the hyperparameters that works on numbers and on tensors."""
 
+# Constraints cost as their number squared, so all but a few give way to a denser basis.
+_MOST_SUMS = 3
+
 
 @dataclass(frozen=True, eq=False)
 class Block:
@@ -43,6 +46,10 @@ class Block:
     def size(self) -> int:
         """The length of x."""
         return self.loading.shape[1]
+
+    def spread(self, x: np.ndarray) -> np.ndarray:
+        """Return what the block adds, for each row of x."""
+        return x @ self.loading.T
 
     def through(self, matrix: sparse.sparray) -> "Block":
         """Return the block that adds ``matrix @ loading @ x``."""
@@ -82,14 +89,14 @@ def independent_block(loading: sparse.sparray, scale: Scale) -> Block:
 
 def intrinsic_block(field: IntrinsicField, scale: Scale) -> Block:
     """Return an intrinsic field times a scale."""
-    constant = field.log_normaliser
+    basis, sums, volume = field.with_few_constraints(_MOST_SUMS)
+    constant = field.log_normaliser + volume / 2
 
     def weights(values: Values) -> tuple[list[float], float]:
         sd = scale(values)
         return [sd**-2], constant - field.rank * np.log(sd)
 
-    identity = sparse.eye_array(field.size)
-    return weighted_block(identity, [field.precision], weights, field.constraints)
+    return weighted_block(basis, [basis.T @ field.precision @ basis], weights, sums)
 
 
 class Term(ABC):

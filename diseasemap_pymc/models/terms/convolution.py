@@ -16,7 +16,7 @@ from ...graph.intrinsic import IntrinsicField, field_on
 from ...priors import Fixed, PCMixing
 from ...priors.mixing import MixingOnGraph, check_identified
 from ..hyperparameters import Hyperparameter, Scalar, Values
-from .base import Scale, Term, Variables, independent_block, intrinsic_block
+from .base import Block, Scale, Term, Variables, independent_block, intrinsic_block
 from .site import Site
 
 DEFAULT_MIXING = PCMixing(0.5, 2 / 3)
@@ -43,7 +43,7 @@ class Convolution(Term):
         self.site, self.hyperparameters, self.field = site, hyperparameters, field
         self.spatial, self.noise = spatial, noise
         self.level = level if field and (field.sizes[1:] > 1).any() else None
-        self.blocks = []
+        self.blocks: list[Block] = []
         if field and spatial:
             self.blocks.append(intrinsic_block(field, spatial))
         if field and self.level:
@@ -86,6 +86,7 @@ class Convolution(Term):
         site, parts = self.site, list(latent)
         out: Variables = {}
         if self.spatial:
+            parts[0] = self.blocks[0].spread(parts[0])
             out[site.name("spatial_effect")] = (("area",), parts[0])
         if self.level:
             out[site.name("component_level")] = ((site.name("component"),), parts[1])

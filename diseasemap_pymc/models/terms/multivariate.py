@@ -133,9 +133,10 @@ class MultivariateCAR(Term):
 
     def report(self, latent: Sequence[np.ndarray], values: Sequence[Values]) -> Variables:
         """Turn draws of the blocks into the variables that `build` names."""
-        out: Variables = {
-            part.name: ((part.dim, PAIRS[0]), x.reshape(len(x), -1, self.shape[1]))
-            for part, x in zip(self.parts, latent, strict=True)
-        }
-        total = np.sum([x @ b.loading.T for x, b in zip(latent, self.coupled, strict=True)], axis=0)
+        by_area = [block.spread(x) for x, block in zip(latent, self.coupled, strict=True)]
+        out: Variables = {}
+        for part, x, spread in zip(self.parts, latent, by_area, strict=True):
+            own = spread if part.dim == "area" else x
+            out[part.name] = ((part.dim, PAIRS[0]), own.reshape(len(x), -1, self.shape[1]))
+        total = np.sum(by_area, axis=0)
         return out | {"area_effect": (("area", PAIRS[0]), total.reshape(-1, *self.shape))}

@@ -75,11 +75,8 @@ def kronecker_block(space: IntrinsicField, line: Line, walk: Walk, scale: Scale)
         sizes = np.sqrt(np.diag(in_time))
         in_time[np.abs(in_time) < 1e-9 * np.outer(sizes, sizes)] = 0
     width = basis.shape[1]
-    # Constraints cost as their number squared, so all but a few give way to a denser basis.
-    kept = np.cumsum(space.constrained) * width <= _MOST_CONSTRAINTS
-    areas, volume = space.free_basis(space.constrained & ~kept)
+    areas, sums, volume = space.with_few_constraints(_MOST_CONSTRAINTS // width)
     in_space = areas.T @ space.precision @ areas
-    sums = space.constraints[kept[space.constrained]] @ areas
     constraints = [sparse.kron(sums, sparse.eye_array(width))]
     if line.bands is None:
         constraints.append(
