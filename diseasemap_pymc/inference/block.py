@@ -11,7 +11,7 @@ from ..posterior.convergence import examine_draws
 from .chain import Chain, Tuning
 from .latent import LatentModel
 from .mode import Mode, settle
-from .proposal import Tilted, first_proposals
+from .proposal import Tilted, bundled, first_proposals
 from .recorder import Recorder
 from .result import Outcome
 from .settings import Settings
@@ -65,14 +65,16 @@ class _Sampler:
     ) -> None:
         self.model, self.settings, self.workers = model, settings, workers
         self.chains, self.rng = chains, rng
-        self.tune = settings.tune or (_TUNE if model.size < _LARGE else _TUNE_IF_LARGE)
+        self.tune = settings.tune or (
+            _TUNE if model.size < _LARGE or model.groups else _TUNE_IF_LARGE
+        )
         self.most_sweeps = int(np.clip(40_000 // model.size, 4, 16))
 
     def warm_up(self, mode: Mode) -> Tuning:
         """Start from the Gaussian approximation at the mode."""
         self.workers.stage("Warming up", self.tune * len(self.chains))
         step = min(1.0, 3.5 * self.model.size**-0.25)
-        groups, proposals = first_proposals(mode.theta, mode.basis)
+        groups, proposals = first_proposals(mode.theta, mode.basis, self.model.groups)
         reach = min(1 / mode.slowest, _LONGEST_REACH)
         tuning = Tuning(mode.stand_in, groups, proposals, step, reach=reach)
         tuning, theta, acceptance = self._adapt(tuning, self.tune)
@@ -124,6 +126,10 @@ class _Sampler:
 
     def sample(self, tuning: Tuning) -> tuple[Outcome, np.ndarray]:
         """Return the draws under a fixed tuning, and their unconstrained theta."""
+        # Random-walk steps, which come with a rerun, do best in small groups.
+        if self.model.groups and not tuning.walk:
+            groups, proposals = bundled(tuning.groups, tuning.proposals)
+            tuning = replace(tuning, groups=groups, proposals=proposals)
         draws, recorder = self.settings.draws, Recorder(self.model, self.settings)
         self.workers.stage("Sampling", draws * tuning.sweeps * len(self.chains))
 

@@ -18,6 +18,8 @@ from ..models.terms.base import Variables
 from .bands import Bands
 from .curvature import curvature_terms
 
+_MANY_PAIRS = 9
+
 
 @dataclass(frozen=True, eq=False)
 class PriorAt:
@@ -54,6 +56,8 @@ class LatentModel:
         The bands, if they are.
     mirrored
         The positions in theta of coefficients that may have a second mode, of opposite sign.
+    groups
+        Parts of theta that are nearly independent, if it has many that are known to be.
     """
 
     def __init__(self, description: Description, separate: bool = False) -> None:
@@ -62,6 +66,7 @@ class LatentModel:
         self._theta_parts = _slices(parameter.size for parameter in self.hyperparameters)
         pairs = zip(self.hyperparameters, self._theta_parts, strict=True)
         self.mirrored = [part.start for parameter, part in pairs if parameter.mirrored]
+        self.groups = self._loose_groups()
         self.start = np.concatenate([[], *(p.start() for p in self.hyperparameters)])
 
         by_predictor = [
@@ -101,6 +106,14 @@ class LatentModel:
         pattern = inner.indptr.astype(np.uint32), inner.indices.astype(np.uint32)
         self.loading_arrays = (*pattern, inner.data.astype(float))
         self._lay_out_precision(bands)
+
+    def _loose_groups(self) -> list[np.ndarray] | None:
+        parts = zip(self.hyperparameters, self._theta_parts, strict=True)
+        pairs = [part.start + pair for parameter, part in parts for pair in parameter.pairs]
+        if len(pairs) < _MANY_PAIRS:
+            return None
+        rest = np.setdiff1d(np.arange(self._theta_parts[-1].stop), pairs)
+        return [*pairs, rest] if rest.size else pairs
 
     def _lay_out_precision(self, bands: Bands | None) -> None:
         """Find the pattern of Q + A'WA, and the linear map from W to its entries."""

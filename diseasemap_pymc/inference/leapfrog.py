@@ -43,9 +43,11 @@ def constrain(
     normals = whiten(indptr, rows, lower, scale, order, constraints)
     log_integral = (size - normals.shape[0]) * np.log(2 * np.pi) / 2
     for c in range(normals.shape[0]):
-        # Twice, since a direction that only the jitter holds can dwarf the rest.
+        before = _square(normals[c])
         _project(normals[c], normals[:c])
-        _project(normals[c], normals[:c])
+        # Again if much cancelled, as when a direction that only the jitter holds dwarfs the rest.
+        if _square(normals[c]) < before / 100:
+            _project(normals[c], normals[:c])
         length = np.sqrt(_square(normals[c]))
         for j in range(size):
             normals[c, j] /= length

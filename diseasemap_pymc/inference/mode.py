@@ -73,7 +73,7 @@ def find_mode(model: LatentModel) -> Mode:
                 return -np.inf
 
         level = _corrected(current)
-        gradient, hessian = _derivatives(height, theta, level)
+        gradient, hessian = _derivatives(height, theta, level, model.groups)
         values, vectors = np.linalg.eigh(-hessian)
         basis = vectors / np.sqrt(np.abs(values).clip(_FLATTEST))
         standardised = basis.T @ gradient
@@ -104,14 +104,17 @@ def _corrected(conditional: Conditional) -> float:
 
 
 def _derivatives(
-    function: Callable[[np.ndarray], float], point: np.ndarray, level: float
+    function: Callable[[np.ndarray], float],
+    point: np.ndarray,
+    level: float,
+    groups: list[np.ndarray] | None,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return the gradient and Hessian by finite differences."""
+    """Return the gradient and Hessian by finite differences; the latter is 0 between groups."""
     steps = _DIFFERENCE * np.eye(point.size)
     up = np.array([function(point + step) for step in steps]) - level
     down = np.array([function(point - step) for step in steps]) - level
     hessian = np.diag(up + down)
-    for i, j in combinations(range(point.size), 2):
+    for i, j in (p for group in groups or [np.arange(point.size)] for p in combinations(group, 2)):
         both = function(point + steps[i] + steps[j]) - level
         hessian[i, j] = hessian[j, i] = both - up[i] - up[j]
     if not np.isfinite(hessian).all():

@@ -6,9 +6,10 @@ from itertools import combinations_with_replacement
 from math import comb
 
 import numpy as np
+from scipy import linalg
 from scipy.cluster.vq import kmeans2
 
-MOST_TOGETHER, _GROUP = 10, 4
+MOST_TOGETHER, _GROUP, _BUNDLE = 10, 4, 5
 _DEGREES = 10.0
 # A few proposals go this much wider, so that no chain sticks in a tail.
 _WIDE, _WIDE_SHARE = 2.2, 0.06
@@ -64,22 +65,29 @@ class Proposal:
         return Proposal(means, bases, weights)
 
 
-def first_proposals(mean: np.ndarray, basis: np.ndarray) -> tuple[list[np.ndarray], list[Proposal]]:
+def first_proposals(
+    mean: np.ndarray, basis: np.ndarray, groups: list[np.ndarray] | None = None
+) -> tuple[list[np.ndarray], list[Proposal]]:
     """Split theta into the groups that move together, and give each its part of a Gaussian.
 
-    One proposal for all is seldom accepted once they are many. Then the most correlated are
-    joined first, into small groups.
+    One proposal for all is seldom accepted once they are many.
     """
     if mean.size <= MOST_TOGETHER:
         return ([np.arange(mean.size)], [Proposal([mean], [basis], [1])]) if mean.size else ([], [])
-    covariance, label = basis @ basis.T, np.arange(mean.size)
+    covariance = basis @ basis.T
+    groups = groups or _correlated(covariance)
+    roots = [np.linalg.cholesky(covariance[np.ix_(group, group)]) for group in groups]
+    return groups, [Proposal([mean[g]], [root], [1]) for g, root in zip(groups, roots, strict=True)]
+
+
+def _correlated(covariance: np.ndarray) -> list[np.ndarray]:
+    """Join the most correlated first, into small groups."""
+    label = np.arange(len(covariance))
     strength = np.abs(covariance) / np.sqrt(np.outer(*[np.diag(covariance)] * 2))
     for pair in np.transpose(np.unravel_index(np.argsort(-strength, axis=None), strength.shape)):
         if (joined := np.isin(label, label[pair])).sum() <= _GROUP:
             label[joined] = label[pair[0]]
-    groups = [np.flatnonzero(label == value) for value in np.unique(label)]
-    roots = [np.linalg.cholesky(covariance[np.ix_(group, group)]) for group in groups]
-    return groups, [Proposal([mean[g]], [root], [1]) for g, root in zip(groups, roots, strict=True)]
+    return [np.flatnonzero(label == value) for value in np.unique(label)]
 
 
 def _moments(draws: np.ndarray, before: np.ndarray, weight: int) -> tuple[np.ndarray, np.ndarray]:
@@ -136,3 +144,32 @@ class Tilted(Proposal):
     def log_density(self, theta: np.ndarray) -> np.ndarray:
         """Evaluate at (..., hyperparameter), up to a constant."""
         return super().log_density(theta) + self._tilt(theta)
+
+
+class Product(Proposal):
+    """Independent proposals for consecutive parts of theta, made as one."""
+
+    def __init__(self, parts: Sequence[Proposal]) -> None:
+        self._parts, self._cuts = parts, np.cumsum([p.means.shape[1] for p in parts])[:-1]
+        self.means = np.concatenate([part.means[0] for part in parts])[None]
+        self.bases = linalg.block_diag(*(part.bases[0] for part in parts))[None]
+
+    def draw(self, rng: np.random.Generator, count: int) -> np.ndarray:
+        """Return (draw, hyperparameter)."""
+        return np.hstack([part.draw(rng, count) for part in self._parts])
+
+    def log_density(self, theta: np.ndarray) -> np.ndarray:
+        """Evaluate at (..., hyperparameter), up to a constant."""
+        pieces = zip(self._parts, np.split(theta, self._cuts, axis=-1), strict=True)
+        return np.sum([part.log_density(piece) for part, piece in pieces], axis=0)
+
+
+def bundled(
+    groups: Sequence[np.ndarray], proposals: Sequence[Proposal]
+) -> tuple[Sequence[np.ndarray], Sequence[Proposal]]:
+    """Join nearly independent groups, tuned apart, so that one factorisation moves several."""
+    count = -(-len(groups) // _BUNDLE)
+    return (
+        [np.concatenate(groups[k::count]) for k in range(count)],
+        [Product(proposals[k::count]) for k in range(count)],
+    )

@@ -17,7 +17,6 @@ from ..graph.intrinsic import IntrinsicField, field_on, independent_field
 from ..graph.proper import ProperField
 from ..graph.walk import Walk, autoregression
 from ..models.panel import INTERACTIONS
-from ..models.terms.convolution import detached_groups
 from ..posterior.counts import Counts
 from ..posterior.draws import require_group
 from ..posterior.structure import graph_of, options_of
@@ -144,8 +143,11 @@ class OwnEffects:
         if field:
             noise -= self._by_area("spatial_effect")[:, :, area, other]
         if field and "component_level" in self.posterior:
-            groups = detached_groups(field)[area].toarray()
-            noise -= np.einsum("cdgi,ig->cdi", self._by_area("component_level")[..., other], groups)
+            label = field.labels[area]
+            detached = (label > 0) & (field.sizes[label] > 1)
+            noise -= (
+                self._by_area("component_level")[:, :, (label - 1) * detached, other] * detached
+            )
         return NormalShift(-noise, (sd[..., other] if sd.ndim > 2 else sd[..., None]) ** 2)
 
     def _area(self, area: np.ndarray) -> NormalShift | None:

@@ -5,6 +5,7 @@ Arrays are (chain, draw, cell).
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -36,7 +37,11 @@ class NormalShift:
 
     def log_density(self, shift: np.ndarray) -> np.ndarray:
         """Evaluate."""
-        return -((shift - self.mean) ** 2 / self.variance + np.log(2 * np.pi * self.variance)) / 2
+        return self._log_peak - (shift - self.mean) ** 2 / self.variance / 2
+
+    @cached_property
+    def _log_peak(self) -> np.ndarray:
+        return -np.log(2 * np.pi * self.variance) / 2
 
     def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
         """Return one draw of each."""
@@ -86,7 +91,7 @@ def given_the_rest(
     for matrix, weight in space:
         rows = sparse.csr_array(matrix)[areas]
         near, weight = np.unique(rows.indices), np.asarray(weight)[..., None]
-        by_area = np.moveaxis(x[:, :, near], 2, 0).astype(float)
+        by_area = np.moveaxis(x.take(near, 2), 2, 0).astype(float, order="C")
         product = rows[:, near] @ by_area.reshape(near.size, x[:, :, 0].size)
         pull = pull + weight[..., None] * np.moveaxis(product.reshape(-1, *by_area.shape[1:]), 0, 2)
         diagonal = diagonal + weight * matrix.diagonal()[area]
@@ -102,9 +107,7 @@ def integrate(log_likelihood: Any, shift: Shift, crude: np.ndarray) -> np.ndarra
 
     def height(at: np.ndarray) -> np.ndarray:
         with np.errstate(over="ignore", invalid="ignore"):
-            return np.nan_to_num(
-                log_likelihood(at) + shift.log_density(at), nan=-1e300, neginf=-1e300
-            )
+            return np.fmax(log_likelihood(at) + shift.log_density(at), -1e300)
 
     starts = np.array(np.broadcast_arrays(0.0, crude, getattr(shift, "mean", 0.0)))
     centre = np.take_along_axis(starts, np.argmax([height(s) for s in starts], axis=0)[None], 0)[0]
