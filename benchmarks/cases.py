@@ -12,6 +12,8 @@ import diseasemap_pymc as dm
 from . import recipes
 from .panel import large_panel
 
+METHODS = ("plain", "auto", "laplace")
+
 
 def connected_edges(areas: gpd.GeoDataFrame) -> pd.DataFrame:
     """Return queen edges, with each island linked to its nearest area: pm.ICAR needs that."""
@@ -33,19 +35,22 @@ def ohio_by_year() -> tuple[pd.DataFrame, dm.AreaGraph]:
 
 
 class Case(NamedTuple):
-    """A data set, our model for it, the plain recipe if that can be run, and a scale to show."""
+    """A data set, our model for it, the plain recipe, a scale to show, and what can be run."""
 
     load: Callable[[], tuple[pd.DataFrame, dm.AreaGraph]]
     factory: Callable[..., Any] = dm.models.bym2
-    recipe: Callable[..., Callable[[], None]] | None = recipes.bym2
+    recipe: Callable[..., Callable[[], None]] = recipes.bym2
     shown: str = "sigma"
+    methods: tuple[str, ...] = METHODS
 
 
 _TYPE_IV = partial(dm.models.space_time, area="area", time="year", interaction="IV")
+_WALLER = partial(dm.models.waller, area="area", time="year", variances="by_period")
 CASES = {
     "north_carolina": Case(partial(connected, dm.datasets.north_carolina_sids)),
     "new_york": Case(partial(connected, dm.datasets.new_york_injuries)),
     "spain": Case(partial(connected, dm.datasets.spain_municipalities)),
     "ohio": Case(ohio_by_year, _TYPE_IV, recipes.type_iv, "sigma_interaction"),
-    "large_panel": Case(large_panel, _TYPE_IV, None, "sigma_interaction"),
+    "ohio_waller": Case(ohio_by_year, _WALLER, recipes.waller, "sigma_spatial", METHODS[:2]),
+    "large_panel": Case(large_panel, _TYPE_IV, recipes.type_iv, "sigma_interaction", METHODS[1:]),
 }

@@ -39,7 +39,6 @@ def plain(
     case: Case, areas: pd.DataFrame, graph: dm.AreaGraph, method: str, seed: int
 ) -> tuple[Any, ...]:
     """Do the same by the plain recipe under nutpie, with the same priors."""
-    assert case.recipe
     build = case.recipe(areas, graph)
     started = time.perf_counter()
     with pm.Model() as model:
@@ -68,11 +67,8 @@ def main(name: str, method: str, seed: str) -> None:
     gc.collect()
     posterior, total, sampling = engine(case, areas, graph, method, int(seed))
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    names = [
-        "phi",
-        "relative_risk",
-        *(name for name in posterior if name.startswith("sigma") and not name.endswith("__")),
-    ]
+    watched = ("phi", "sigma", "relative_risk")
+    names = [name for name in posterior if name.startswith(watched) and not name.endswith("__")]
     by_name = az.ess(posterior, var_names=names, method="bulk")
     ess = min(float(by_name[name].min()) for name in names)
     result = {

@@ -1,4 +1,4 @@
-"""Run each case and engine in a fresh process, and print one table."""
+"""Time our engines against the plain recipes, over the whole zoo, and as a map grows."""
 
 import argparse
 import json
@@ -6,9 +6,8 @@ import subprocess
 import sys
 from importlib.metadata import version
 
-from .cases import CASES
-
-METHODS = ("plain", "auto", "laplace")
+from . import scaling, zoo
+from .cases import CASES, METHODS
 
 
 def measure(case: str, method: str, seed: int) -> dict[str, float]:
@@ -20,23 +19,17 @@ def measure(case: str, method: str, seed: int) -> dict[str, float]:
     return json.loads(run.stdout.splitlines()[-1])
 
 
-def main() -> None:
+def against_plain(cases: list[str], seed: int) -> None:
     """Print the table in Markdown."""
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--cases", nargs="+", choices=CASES, default=list(CASES))
-    parser.add_argument("--seed", type=int, default=1)
-    options = parser.parse_args()
-
-    print(f"PyMC {version('pymc')}, nutpie {version('nutpie')}\n")
     # Untimed: fills the on-disk compilation caches of both sides.
     for method in METHODS:
-        measure("north_carolina", method, options.seed)
+        measure("north_carolina", method, seed)
     print("| Map | Engine | Answer (s) | Times faster | Fixed (s) | Whole (s) | ESS | MB | sigma |")
     print("|---|---|" + "---:|" * 7)
-    for case in options.cases:
+    for case in cases:
         results = {}
-        for method in METHODS if CASES[case].recipe else METHODS[1:]:
-            r = results[method] = measure(case, method, options.seed)
+        for method in CASES[case].methods:
+            r = results[method] = measure(case, method, seed)
             ratio = f"{results['plain']['answer'] / r['answer']:.1f}" if "plain" in results else ""
             print(
                 f"| {case} ({r['rows']:,}) | {method} | {r['answer']:.2f} "
@@ -44,6 +37,27 @@ def main() -> None:
                 f"| {r['whole']:.1f} | {r['ess']:.0f} | {r['megabytes']:.0f} | {r['sigma']:.3f} |",
                 flush=True,
             )
+
+
+def main() -> None:
+    """Print the tables, and fail if a step grows faster than its bound."""
+    parts = [*CASES, "zoo", "scaling"]
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--cases", nargs="+", choices=parts, default=parts)
+    parser.add_argument("--seed", type=int, default=1)
+    options = parser.parse_args()
+
+    print(f"PyMC {version('pymc')}, nutpie {version('nutpie')}\n")
+    if cases := [case for case in options.cases if case in CASES]:
+        against_plain(cases, options.seed)
+        print()
+    if "zoo" in options.cases:
+        zoo.table(options.seed)
+        print()
+    if "scaling" in options.cases and sys.platform != "linux":
+        print("The scaling run reads its memory from Linux, and is skipped.")
+    elif "scaling" in options.cases and not scaling.table(options.seed):
+        sys.exit("A bound was missed.")
 
 
 if __name__ == "__main__":
