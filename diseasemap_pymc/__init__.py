@@ -25,6 +25,7 @@ _HOMES = {
     "excess_cases": "posterior.hot_spots",
     "expected_counts": "classical",
     "fit": "inference",
+    "fit_many": "batch",
     "hot_spots": "posterior.hot_spots",
     "load": "storage",
     "loo": "validation",
@@ -56,6 +57,7 @@ if TYPE_CHECKING:
     from ._messages import ApproximationWarning as ApproximationWarning
     from ._messages import ConvergenceWarning as ConvergenceWarning
     from ._messages import DiseaseMapWarning as DiseaseMapWarning
+    from .batch import fit_many as fit_many
     from .classical import expected_counts as expected_counts
     from .classical import smr as smr
     from .classical import standardised_rates as standardised_rates

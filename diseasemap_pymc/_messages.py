@@ -8,6 +8,7 @@ from collections.abc import Collection, Iterable
 from typing import Any
 
 _PACKAGE = __name__.partition(".")[0]
+logger = logging.getLogger(_PACKAGE)
 
 
 class DiseaseMapWarning(UserWarning):
@@ -25,7 +26,7 @@ class ApproximationWarning(DiseaseMapWarning):
 def notice(message: str) -> None:
     """Tell the user of something that was handled for them."""
     # Below WARNING, Python shows nothing unless logging has been configured.
-    logging.getLogger(_PACKAGE).warning(message)
+    logger.warning(message)
 
 
 def warn(message: str, category: type[Warning] = DiseaseMapWarning) -> None:

@@ -115,5 +115,11 @@ def load(path: str | os.PathLike[str]) -> Fit:
     return make_fit(groups, attrs)
 
 
+def read_attrs(path: Path) -> dict[str, Any]:
+    """Return the attributes of a saved fit, without reading its draws."""
+    with xr.open_dataset(path, engine="h5netcdf") as root:
+        return _native(root.attrs)
+
+
 def _native(attrs: Mapping[Any, Any]) -> dict[Any, Any]:
     return {k: v.item() if isinstance(v, np.generic) else v for k, v in attrs.items()}

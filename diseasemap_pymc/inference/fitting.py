@@ -12,7 +12,7 @@ from ..models.pymc_model import origin, unchanged_description
 from .choice import run_engine
 from .provenance import remember
 from .result import assemble
-from .settings import Settings, available_cores
+from .settings import METHODS, Settings, available_cores
 
 
 def fit(
@@ -77,7 +77,7 @@ def fit(
     """
     if not isinstance(model, pm.Model):
         raise TypeError(f"fit takes a model, such as dm.models.bym2(...); got {type(model)}.")
-    check_choice("method", method, ("auto", "block", "nuts", "laplace"))
+    check_choice("method", method, METHODS)
     keep = [keep] if isinstance(keep, str) else keep
     for name in keep or ():
         check_choice("Each of keep", name, [v.name for v in model.free_RVs + model.deterministics])

@@ -1,0 +1,89 @@
+"""The tables of a batch of fits."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._compat import Fit
+from .._messages import listing
+from ..storage import load
+
+_BLANK = {
+    "status": "failed",
+    "converged": False,
+    "method": "",
+    **dict.fromkeys(("r_hat", "ess_bulk", "divergences", "seconds", "seed"), np.nan),
+    **dict.fromkeys(("warnings", "notices", "error", "path"), ""),
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Batch:
+    """What `fit_many` did.
+
+    Attributes
+    ----------
+    diagnostics : pandas.DataFrame
+        By name: ``status`` ("fitted", "reused" or "failed"), ``converged``, ``method``, the worst
+        ``r_hat`` and ``ess_bulk``, ``divergences``, ``seconds``, ``seed``, the fit's ``warnings``
+        and ``notices``, any ``error``, and the ``path`` of its file.
+    risks : pandas.DataFrame
+        Every fit's `risk_table`, by name and area, with its ``converged`` beside each row.
+    """
+
+    diagnostics: pd.DataFrame
+    risks: pd.DataFrame
+
+    def load(self, name: Hashable) -> Fit:
+        """Read one of the fits.
+
+        Parameters
+        ----------
+        name : str or tuple
+            Its key in ``models``.
+
+        Returns
+        -------
+        InferenceData or DataTree
+
+        Examples
+        --------
+        >>> dm.plot.risk_map(batch.load(("lung", "female")), counties)  # doctest: +SKIP
+        """
+        names = self.diagnostics.index.tolist()
+        if name not in names:
+            raise KeyError(f"There is no fit named {name!r}. The names are {listing(names)}.")
+        row = self.diagnostics.iloc[names.index(name)]
+        if row["status"] == "failed":
+            raise ValueError(f"The fit of {name!r} failed. {row['error']}")
+        return load(row["path"])
+
+    def __repr__(self) -> str:
+        counts = self.diagnostics["status"].value_counts()
+        done = ", ".join(f"{counts.get(s, 0)} {s}" for s in ("fitted", "reused", "failed"))
+        converged = self.diagnostics["converged"].sum()
+        return f"<Batch: {done}; {converged} converged. See .diagnostics, .risks and .load(name).>"
+
+
+def collect(
+    rows: Mapping[Hashable, dict[str, Any]],
+    risks: Mapping[Hashable, pd.DataFrame],
+    names: Sequence[str],
+) -> Batch:
+    """Lay out the results in the order of ``rows``."""
+    index = pd.Index(list(rows)).set_names(list(names))
+    diagnostics = pd.DataFrame([_BLANK | row for row in rows.values()], index)
+    diagnostics = diagnostics.astype({"divergences": "Int64", "seed": "Int64"})
+    tables = [risks[key].assign(converged=rows[key]["converged"]) for key in rows if key in risks]
+    if not tables:
+        return Batch(diagnostics, pd.DataFrame(index=index[:0]))
+    # Models may differ in their axes; as objects, years stay whole numbers beside the gaps.
+    cells = pd.concat([table.index.to_frame().astype(object) for table in tables])
+    jobs = index.repeat([len(risks.get(key, ())) for key in rows])
+    levels = [jobs.get_level_values(level) for level in range(jobs.nlevels)]
+    levels += [pd.Index(cells[axis].infer_objects()) for axis in cells]
+    joined = pd.concat(tables, ignore_index=True).set_axis(pd.MultiIndex.from_arrays(levels))
+    return Batch(diagnostics, joined)

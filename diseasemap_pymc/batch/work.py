@@ -1,0 +1,100 @@
+"""One job, as a worker does it."""
+
+import json
+import logging
+import pickle
+import tempfile
+import threading
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from logging.handlers import BufferingHandler
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from .. import models as factories
+from .._compat import Fit, group
+from .._messages import DiseaseMapWarning, logger
+from ..inference import fit
+from ..posterior import risk_table
+from ..posterior.convergence import examine_draws
+from ..posterior.draws import require_group
+from ..storage import save
+from .jobs import Job
+
+RECORD = "job"
+"""The attribute of a saved fit that holds, as JSON, its name, fingerprint and diagnostics."""
+
+# Warnings, logging and PyTensor's compiler are shared by a process's threads.
+_ONE_AT_A_TIME = threading.Lock()
+
+
+class Finished(NamedTuple):
+    """A fit's row of diagnostics, its risks, and its file: a worker may not share our disk."""
+
+    diagnostics: dict[str, Any]
+    risks: pd.DataFrame
+    file: bytes
+
+
+def describe_error(error: BaseException) -> str:
+    """Return an error as text, which can always be sent between processes."""
+    return f"{type(error).__name__}: {error}"
+
+
+def work(pickled: bytes, threshold: float) -> Finished | str:
+    """Build and fit a job's model, or say what went wrong."""
+    try:
+        job: Job = pickle.loads(pickled)
+        with _ONE_AT_A_TIME, threadpool_limits(1), _overheard() as said:
+            model = getattr(factories, job.factory)(**job.arguments)
+            result = fit(model, **job.options, progress=False)
+        row = _diagnostics(result) | said
+        record = {"name": job.name, "fingerprint": job.fingerprint, "diagnostics": row}
+        result.attrs[RECORD] = json.dumps(record)
+        with tempfile.TemporaryDirectory() as folder:
+            save(result, path := Path(folder) / job.file_name)
+            return Finished(row, risk_table(result, threshold), path.read_bytes())
+    except Exception as error:
+        return describe_error(error)
+
+
+@contextmanager
+def _overheard() -> Iterator[dict[str, str]]:
+    """Collect our warnings and notices, which nobody would see in a worker."""
+    said: dict[str, str] = {}
+    handler, level, propagate = BufferingHandler(10_000), logger.level, logger.propagate
+    logger.addHandler(handler)
+    logger.setLevel(logging.WARNING)
+    logger.propagate = False
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", DiseaseMapWarning)
+            yield said
+        ours = (w for w in caught if issubclass(w.category, DiseaseMapWarning))
+        said["warnings"] = " ".join(str(warning.message) for warning in ours)
+        said["notices"] = " ".join(record.getMessage() for record in handler.buffer)
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(level)
+        logger.propagate = propagate
+
+
+def _diagnostics(result: Fit) -> dict[str, Any]:
+    posterior = require_group(result, "posterior")
+    if result.attrs["method"] == "laplace":
+        # The draws are independent, so the chains need no checking.
+        posterior = posterior.drop_vars(list(posterior))
+    found = examine_draws(posterior, group(result, "sample_stats"), None)
+    return {
+        "converged": found.converged,
+        "method": result.attrs["method"],
+        "r_hat": float(found.table["r_hat"].max()),
+        "ess_bulk": float(found.table["ess_bulk"].min()),
+        "divergences": found.divergences,
+        "seconds": result.attrs["seconds"],
+        "seed": result.attrs["seed"],
+    }
