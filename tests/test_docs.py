@@ -23,22 +23,24 @@ PAGES = [
         )
     ),
 ]
-PAGES.append(pytest.param("docs/time.md", marks=pytest.mark.slow))
+PAGES += [pytest.param(f"docs/{n}.md", marks=pytest.mark.slow) for n in ("time", "many-fits")]
 NEEDS = {
+    "docs/many-fits.md": "ohio_lung/dataohiocomplete.csv",
     "docs/time.md": "ohio_lung/dataohiocomplete.csv",
     "docs/standardisation.md": "penn_lung/pennLC_sf.rda",
 }
 
 
 @pytest.mark.parametrize("page", PAGES)
-def test_examples_run(page, data_file):
+def test_examples_run(page, data_file, tmp_path, monkeypatch):
     if page in NEEDS:
         data_file(NEEDS[page])
     examples = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)
     names = {}
+    monkeypatch.chdir(tmp_path)
     exec("\n".join(examples), names)
     plt.close("all")
-    assert names["model"].observed_RVs
+    assert names["batch"].risks.size if "batch" in names else names["model"].observed_RVs
 
 
 def test_the_readme_lists_every_page():
