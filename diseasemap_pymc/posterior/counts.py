@@ -100,7 +100,7 @@ class Counts:
             yield likelihood, Predictive(likelihood.name, eta, likelihood.exposure, values)
 
     def _draws(self, name: str, elements: np.ndarray) -> np.ndarray:
-        return flat(variable(self.fit, name))[..., elements].astype(float)
+        return flat(variable(self.fit, name)).take(elements, -1).astype(float)
 
 
 def observations(fit: Fit) -> pd.Series:

@@ -59,7 +59,8 @@ def summarise(draws: np.ndarray, level: float) -> dict[str, np.ndarray]:
     pooled = draws.reshape(-1, draws.shape[-1])
     parts = []
     for part in chunks(pooled.shape[1], len(pooled)):
-        ordered = np.sort(np.ascontiguousarray(pooled[:, part].T, dtype=float))
+        # Copied before it is transposed: a walk down each column would miss the cache.
+        ordered = np.sort(np.ascontiguousarray(pooled[:, part].copy().T, dtype=float))
         median, lower, upper = np.quantile(ordered, [0.5, outside, 1 - outside], 1)
         parts.append([ordered.mean(1), median, ordered.std(1, ddof=1), lower, upper])
     return dict(zip(("mean", "median", "sd", "lower", "upper"), np.hstack(parts), strict=True))
