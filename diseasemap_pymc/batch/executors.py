@@ -5,6 +5,7 @@ import uuid
 from collections import deque
 from collections.abc import Generator, Hashable, Mapping
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
+from pathlib import Path
 from typing import Any
 
 from loky import ProcessPoolExecutor
@@ -18,10 +19,20 @@ Results = Generator[tuple[Hashable, Finished | str], None, None]
 _IDLE = 60
 
 
-def on_processes(jobs: Mapping[Hashable, Job], threshold: float, workers: int) -> Results:
+def _pack(job: Job) -> bytes | str:
+    try:
+        return pickle.dumps(job)
+    except Exception as error:
+        return describe_error(error)
+
+
+def on_processes(
+    jobs: Mapping[Hashable, Job], threshold: float, workers: int, scratch: Path
+) -> Results:
     """Run on fresh local processes, which need no ``__main__`` guard.
 
     A death breaks a whole pool, so each worker is a pool of its own. Its job is tried once more.
+    Files go through ``scratch``: a death halfway through a long message would hang the pool.
     """
     waiting, retried = deque(jobs), set()
     pools = [ProcessPoolExecutor(1, timeout=_IDLE) for _ in range(workers)]
@@ -31,7 +42,10 @@ def on_processes(jobs: Mapping[Hashable, Job], threshold: float, workers: int) -
             idle = set(range(workers)) - {slot for _, slot in running.values()}
             for slot in sorted(idle)[: len(waiting)]:
                 key = waiting.popleft()
-                task = work, pickle.dumps(jobs[key]), threshold
+                if isinstance(packed := _pack(jobs[key]), str):
+                    yield key, packed
+                    continue
+                task = work, packed, threshold, scratch
                 try:
                     future = pools[slot].submit(*task)
                 except BrokenExecutor:
@@ -63,8 +77,11 @@ def on_cluster(jobs: Mapping[Hashable, Job], threshold: float, client: Any) -> R
     keys: dict[Any, Hashable] = {}
     try:
         for key, job in jobs.items():
+            if isinstance(packed := _pack(job), str):
+                yield key, packed
+                continue
             label = f"fit-{job.file_name}-{uuid.uuid4().hex}"
-            keys[client.submit(work, pickle.dumps(job), threshold, key=label)] = key
+            keys[client.submit(work, packed, threshold, key=label)] = key
         for future in as_completed(keys, loop=client.loop):
             try:
                 result = future.result()

@@ -34,7 +34,7 @@ def with_used_columns(arguments: Mapping[str, Any]) -> dict[str, Any]:
         for word in (value if pd.api.types.is_list_like(value) else [value])
     ]
     used = [
-        kind == "geometry" or any(str(name) in word for word in words)
+        kind == "geometry" or not isinstance(name, str) or any(name in word for word in words)
         for name, kind in data.dtypes.items()
     ]
     return {**arguments, "data": data.loc[:, used]}

@@ -2,6 +2,7 @@
 
 import inspect
 import re
+from collections import Counter
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -10,9 +11,12 @@ from typing import Any
 import pymc as pm
 
 from .. import models as factories
-from .._messages import listing
+from .._messages import listing, notice
 from ..models.variants import require_description
 from .fingerprint import digest, with_used_columns
+
+RECORD = "job"
+"""The attribute of a saved fit that holds, as JSON, its name, fingerprint and diagnostics."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,10 +35,15 @@ class Job:
         return f"{readable or 'fit'}-{digest(self.name)[:10]}.nc"
 
     @cached_property
+    def model_digest(self) -> str:
+        """A digest of all that decides the posterior."""
+        return digest([self.factory, with_used_columns(self.arguments)])
+
+    @property
     def fingerprint(self) -> str:
         """A digest of all that decides the draws."""
         options = {key: value for key, value in self.options.items() if key != "cores"}
-        return digest([self.factory, with_used_columns(self.arguments), options])
+        return digest([self.model_digest, options])
 
 
 def make_jobs(models: Any, seed: int, options: Mapping[str, Any]) -> dict[Hashable, Job]:
@@ -51,6 +60,13 @@ def make_jobs(models: Any, seed: int, options: Mapping[str, Any]) -> dict[Hashab
         jobs[key] = Job(name, *_describe(key, model), {**options, "seed": own_seed})
     if len({(isinstance(key, tuple), len(name)) for name, key in keys.items()}) > 1:
         raise ValueError("If any model's name is a tuple, all must be tuples of that length.")
+    # Every digest is taken before any fit starts, so that a mistake shows at once.
+    copies = Counter(job.model_digest for job in jobs.values())
+    if twins := [key for key, job in jobs.items() if copies[job.model_digest] > 1]:
+        notice(
+            f"{listing(twins)} repeat a model, with the same data. If a loop edits one table, give "
+            "each partial its own copy."
+        )
     return jobs
 
 

@@ -4,8 +4,9 @@ import inspect
 import json
 import os
 from collections.abc import Hashable, Mapping, Sequence
-from contextlib import closing
+from contextlib import ExitStack, closing
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import pandas as pd
@@ -19,9 +20,9 @@ from ..posterior import risk_table
 from ..storage import load, read_attrs
 from ..tables.summaries import check_threshold
 from .executors import on_cluster, on_processes
-from .jobs import Job, make_jobs
+from .jobs import RECORD, Job, make_jobs
 from .results import Batch, collect
-from .work import RECORD, Finished, describe_error
+from .work import Finished, describe_error
 
 
 def fit_many(
@@ -94,27 +95,28 @@ def fit_many(
     folder = Path(folder).expanduser().absolute()
     paths = {key: folder / job.file_name for key, job in jobs.items()}
     records = {key: _record(path) for key, path in paths.items() if os.path.lexists(path)}
-    # Every fingerprint is taken before any fit starts, so that a mistake shows at once.
-    stamps = {key: job.fingerprint for key, job in jobs.items()}
-    same = {key for key, record in records.items() if record["fingerprint"] == stamps[key]}
-    if changed := [key for key in records if key not in same]:
+    same = [key for key, kept in records.items() if kept["fingerprint"] == jobs[key].fingerprint]
+    todo = {key: jobs[key] for key in jobs if key not in same}
+    if changed := [key for key in todo if key in records]:
         notice(f"Replacing the saved fits whose data or settings changed: {listing(changed)}.")
     folder.mkdir(parents=True, exist_ok=True)
 
-    todo = {key: job for key, job in jobs.items() if key not in same}
-    results = (
-        on_processes(todo, threshold, min(workers, len(todo)))
-        if client is None
-        else on_cluster(todo, threshold, client)
-    )
     rows: dict[Hashable, dict[str, Any]] = {key: {} for key in jobs}
     risks: dict[Hashable, pd.DataFrame] = {}
-    with closing(results), tqdm(None, "Fits", len(jobs), disable=not progress, unit="") as bar:
+    with ExitStack() as stack:
+        bar = stack.enter_context(tqdm(None, "Fits", len(jobs), disable=not progress, unit=""))
         for key in same:
             risks[key] = risk_table(load(paths[key]), threshold)
             rows[key] = records[key]["diagnostics"] | {"status": "reused", "path": str(paths[key])}
             bar.update()
-        for key, result in results:
+        # Making this also shows, before any fitting, that the folder can be written in.
+        scratch = stack.enter_context(TemporaryDirectory("", ".writing-", folder if todo else None))
+        results = (
+            on_processes(todo, threshold, min(workers, len(todo)), Path(scratch))
+            if client is None
+            else on_cluster(todo, threshold, client)
+        )
+        for key, result in stack.enter_context(closing(results)):
             result = _store(result, paths[key], overwrite=key in records)
             if isinstance(result, str):
                 rows[key] = {"error": result}
@@ -123,7 +125,7 @@ def fit_many(
                 risks[key] = result.risks
                 rows[key] = result.diagnostics | {"status": "fitted", "path": str(paths[key])}
             bar.update()
-    batch = collect(rows, risks, names)
+    batch = collect(rows, risks, names, {key: job.fingerprint for key, job in jobs.items()})
     _warn_of_trouble(batch.diagnostics)
     return batch
 
@@ -182,7 +184,10 @@ def _store(result: Finished | str, path: Path, overwrite: bool) -> Finished | st
     if isinstance(result, Finished):
         try:
             with atomic(path, overwrite) as temporary:
-                temporary.write_bytes(result.file)
+                if isinstance(result.file, Path):
+                    result.file.replace(temporary)
+                else:
+                    temporary.write_bytes(result.file)
         except OSError as error:
             return describe_error(error)
     return result

@@ -1,5 +1,6 @@
 """The tables of a batch of fits."""
 
+import json
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -10,6 +11,7 @@ import pandas as pd
 from .._compat import Fit
 from .._messages import listing
 from ..storage import load
+from .jobs import RECORD
 
 _BLANK = {
     "status": "failed",
@@ -36,6 +38,7 @@ class Batch:
 
     diagnostics: pd.DataFrame
     risks: pd.DataFrame
+    _fingerprints: Mapping[Hashable, str]
 
     def load(self, name: Hashable) -> Fit:
         """Read one of the fits.
@@ -53,13 +56,19 @@ class Batch:
         --------
         >>> dm.plot.risk_map(batch.load(("lung", "female")), counties)  # doctest: +SKIP
         """
-        names = self.diagnostics.index.tolist()
+        names = list(self._fingerprints)
         if name not in names:
             raise KeyError(f"There is no fit named {name!r}. The names are {listing(names)}.")
         row = self.diagnostics.iloc[names.index(name)]
         if row["status"] == "failed":
             raise ValueError(f"The fit of {name!r} failed. {row['error']}")
-        return load(row["path"])
+        fit = load(row["path"])
+        if json.loads(fit.attrs.get(RECORD, "{}")).get("fingerprint") != self._fingerprints[name]:
+            raise ValueError(
+                f"A later run has replaced the fit of {name!r}. Use that run's batch, or give "
+                "each run its own folder."
+            )
+        return fit
 
     def __repr__(self) -> str:
         counts = self.diagnostics["status"].value_counts()
@@ -72,18 +81,26 @@ def collect(
     rows: Mapping[Hashable, dict[str, Any]],
     risks: Mapping[Hashable, pd.DataFrame],
     names: Sequence[str],
+    fingerprints: Mapping[Hashable, str],
 ) -> Batch:
     """Lay out the results in the order of ``rows``."""
-    index = pd.Index(list(rows)).set_names(list(names))
+    index = pd.Index([_label(key) for key in rows]).set_names(list(names))
     diagnostics = pd.DataFrame([_BLANK | row for row in rows.values()], index)
     diagnostics = diagnostics.astype({"divergences": "Int64", "seed": "Int64"})
     tables = [risks[key].assign(converged=rows[key]["converged"]) for key in rows if key in risks]
     if not tables:
-        return Batch(diagnostics, pd.DataFrame(index=index[:0]))
+        return Batch(diagnostics, pd.DataFrame(index=index[:0]), fingerprints)
     # Models may differ in their axes; as objects, years stay whole numbers beside the gaps.
     cells = pd.concat([table.index.to_frame().astype(object) for table in tables])
     jobs = index.repeat([len(risks.get(key, ())) for key in rows])
     levels = [jobs.get_level_values(level) for level in range(jobs.nlevels)]
-    levels += [pd.Index(cells[axis].infer_objects()) for axis in cells]
+    levels += [pd.Index(c if c.hasnans else c.infer_objects()) for _, c in cells.items()]
     joined = pd.concat(tables, ignore_index=True).set_axis(pd.MultiIndex.from_arrays(levels))
-    return Batch(diagnostics, joined)
+    return Batch(diagnostics, joined, fingerprints)
+
+
+def _label(name: Any) -> Any:
+    """Write None as text, lest a groupby drop that model."""
+    if isinstance(name, tuple):
+        return tuple(map(_label, name))
+    return str(name) if pd.isna(name) else name

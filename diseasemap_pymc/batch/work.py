@@ -23,21 +23,18 @@ from ..posterior import risk_table
 from ..posterior.convergence import examine_draws
 from ..posterior.draws import require_group
 from ..storage import save
-from .jobs import Job
-
-RECORD = "job"
-"""The attribute of a saved fit that holds, as JSON, its name, fingerprint and diagnostics."""
+from .jobs import RECORD, Job
 
 # Warnings, logging and PyTensor's compiler are shared by a process's threads.
 _ONE_AT_A_TIME = threading.Lock()
 
 
 class Finished(NamedTuple):
-    """A fit's row of diagnostics, its risks, and its file: a worker may not share our disk."""
+    """A fit's row of diagnostics, its risks, and its file, whole if the worker has its own disk."""
 
     diagnostics: dict[str, Any]
     risks: pd.DataFrame
-    file: bytes
+    file: bytes | Path
 
 
 def describe_error(error: BaseException) -> str:
@@ -45,7 +42,7 @@ def describe_error(error: BaseException) -> str:
     return f"{type(error).__name__}: {error}"
 
 
-def work(pickled: bytes, threshold: float) -> Finished | str:
+def work(pickled: bytes, threshold: float, scratch: Path | None = None) -> Finished | str:
     """Build and fit a job's model, or say what went wrong."""
     try:
         job: Job = pickle.loads(pickled)
@@ -55,9 +52,11 @@ def work(pickled: bytes, threshold: float) -> Finished | str:
         row = _diagnostics(result) | said
         record = {"name": job.name, "fingerprint": job.fingerprint, "diagnostics": row}
         result.attrs[RECORD] = json.dumps(record)
-        with tempfile.TemporaryDirectory() as folder:
-            save(result, path := Path(folder) / job.file_name)
-            return Finished(row, risk_table(result, threshold), path.read_bytes())
+        with tempfile.TemporaryDirectory() as own:
+            save(result, path := Path(scratch or own) / job.file_name, overwrite=True)
+            return Finished(
+                row, risk_table(result, threshold), path if scratch else path.read_bytes()
+            )
     except Exception as error:
         return describe_error(error)
 

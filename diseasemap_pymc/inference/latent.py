@@ -18,6 +18,7 @@ from ..models.terms.base import Variables
 from .bands import Bands
 from .curvature import curvature_terms
 
+# Too many hyperparameters for the Laplace engine, which needs their whole Hessian.
 _MANY_PAIRS = 9
 
 

@@ -6,11 +6,21 @@ from contextlib import suppress
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ..graph import AreaGraph
 
 # Tables, and what has a record of its own.
 _ELSEWHERE = {"formula", "data", "graph", "priors", "monitors"}
+
+
+def snapshot(value: Any) -> Any:
+    """Copy whatever the user could go on to edit."""
+    if isinstance(value, Mapping):
+        return {key: snapshot(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return (list if isinstance(value, list) else tuple)(map(snapshot, value))
+    return value.copy() if isinstance(value, pd.DataFrame | pd.Series | np.ndarray) else value
 
 
 def _plain(value: Any) -> Any:

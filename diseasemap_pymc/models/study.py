@@ -2,7 +2,6 @@
 
 import inspect
 from collections.abc import Callable, Mapping, Sequence
-from copy import copy
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -25,6 +24,7 @@ from .likelihoods import FAMILIES
 from .outcomes import read_outcomes
 from .periods import Periods
 from .pymc_model import to_pymc
+from .record import snapshot
 from .rows import Axis, join_rows
 from .terms.base import Indexed, Term
 from .terms.fields import FIELDS
@@ -220,11 +220,7 @@ class Study:
                 likelihood=self.likelihood,
                 dispersion=dispersion,
                 predictors=[terms, zeros] if zeros else [terms],
-                # Copies, lest the user go on to edit a table.
-                arguments={
-                    k: copy(v) if isinstance(v, pd.DataFrame | dict | list) else v
-                    for k, v in self.arguments.items()
-                },
+                arguments=snapshot(self.arguments),
                 graph=self.graph if self.graph and self.graph.adjacency.nnz else None,
                 odds=odds,
             )

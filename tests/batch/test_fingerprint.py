@@ -1,4 +1,5 @@
 import pickle
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -52,6 +53,24 @@ def test_whatever_a_fit_depends_on_changes_the_fingerprint(scotland):
     ]
     assert len(set(found)) == len(found)
     assert of(scotland.copy().assign(unrelated=1)) == found[0]
+
+
+def test_a_column_whose_label_is_not_text_is_always_read():
+    def of(size):
+        data = pd.DataFrame({"cases": [1, 2], ("e", "lung"): [1.0, size]})
+        return fingerprint(partial(dm.models.glm, "cases ~ 1", data, expected=("e", "lung")))
+
+    assert of(2.0) != of(3.0)
+
+
+def test_a_model_keeps_the_arguments_that_it_was_built_with(scotland, caplog):
+    source, models = np.array([250e3, 700e3]), {}
+    for name in "ab":
+        source += 1e4
+        models[name] = dm.models.focused("cases ~ 1", scotland, expected="expected", source=source)
+    jobs = make_jobs(models | {"c": models["a"]}, 0, {})
+    assert jobs["a"].arguments["source"][0] == 260e3
+    assert "'a', 'c' repeat a model" in caplog.text
 
 
 VALUES = st.recursive(st.none() | st.integers() | st.text(max_size=3), st.lists, max_leaves=6)

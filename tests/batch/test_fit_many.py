@@ -28,7 +28,7 @@ def saved(local_batch, tmp_path):
 def in_this_process(monkeypatch):
     """Spare the tests of bookkeeping the start of a worker."""
 
-    def run(jobs, threshold, workers):
+    def run(jobs, threshold, workers, scratch):
         yield from ((key, work(pickle.dumps(job), threshold)) for key, job in jobs.items())
 
     monkeypatch.setattr(many, "on_processes", run)
@@ -71,9 +71,12 @@ def test_only_what_changed_is_fitted_again(atlas, saved, caplog, in_this_process
     assert batch.diagnostics.query("status == 'fitted'").index.tolist() == [SECOND]
     assert "data or settings changed: ('lung', 2002)." in caplog.text
     assert dm.risk_table(batch.load(SECOND))["cases"].tolist() == list(range(9, 25))
+    first = batch
     for change in ({"seed": 1}, {"method": "block"}):
         batch = dm.fit_many({FIRST: atlas[FIRST]}, saved, **change, **NAMES)
         assert batch.diagnostics["status"].tolist() == ["fitted"]
+    with pytest.raises(ValueError, match="A later run has replaced"):
+        first.load(FIRST)
 
 
 def test_a_failed_refit_does_not_pass_off_the_old_fit(atlas, saved, in_this_process):
@@ -101,6 +104,15 @@ def test_warnings_and_notices_come_back_and_outlast_a_rerun(scotland, tmp_path, 
         assert "Islands" in row["notices"]
         assert not batch.risks["converged"].any()
     assert len({path.name.lower() for path in tmp_path.glob("*.nc")}) == 2
+
+
+def test_a_job_that_cannot_be_sent_fails_alone(atlas, saved):
+    unsendable = with_data(atlas[FIRST], unused=[lambda: 0] * 16)
+    with pytest.warns(dm.DiseaseMapWarning, match="1 of 7 fits failed.*local object"):
+        batch = dm.fit_many(atlas | {("lung", None): unsendable}, saved, **NAMES)
+    assert batch.diagnostics.index[-1] == ("lung", "None")
+    with pytest.raises(ValueError, match="failed"):
+        batch.load(("lung", None))
 
 
 class Fatal(str):
@@ -131,7 +143,8 @@ def test_a_file_that_is_not_ours_is_left_alone(atlas, saved):
 
 def test_models_with_different_axes_share_a_table(scotland_fit, panel_fit):
     risks = {"map": dm.risk_table(scotland_fit), "panel": dm.risk_table(panel_fit)}
-    table = collect({name: {"converged": True} for name in risks}, risks, ["model"]).risks
+    table = collect({name: {"converged": True} for name in risks}, risks, ["model"], {}).risks
+    assert str(table.index.levels[2][0]) == "2001"
     assert table.index.names == ["model", "area", "time"]
     assert table["mean"].to_dict()["panel", "b", 2003] == risks["panel"].loc[("b", 2003), "mean"]
     assert table.loc["map", "mean"].tolist() == risks["map"]["mean"].tolist()
