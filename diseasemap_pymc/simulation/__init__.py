@@ -1,0 +1,5 @@
+"""Simulated counts."""
+
+from .drawing import simulate
+
+__all__ = ["simulate"]
