@@ -9,7 +9,7 @@ import pymc as pm
 from diseasemap_pymc.models.description import Description
 from diseasemap_pymc.models.likelihoods import make_likelihood
 from diseasemap_pymc.models.variants import require_description
-from diseasemap_pymc.simulation import linear_predictors
+from diseasemap_pymc.simulation.drawing import linear_predictors
 
 from .cases import WATCHED, Case
 from .refits import refitter

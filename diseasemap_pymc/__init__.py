@@ -27,6 +27,7 @@ _HOMES = {
     "fit": "inference",
     "fit_many": "batch",
     "hot_spots": "posterior.hot_spots",
+    "hyperparameters": "posterior",
     "load": "storage",
     "loo": "validation",
     "ranks": "posterior.hot_spots",
@@ -72,6 +73,7 @@ if TYPE_CHECKING:
     from .posterior import diagnose as diagnose
     from .posterior import dic as dic
     from .posterior import exceedance as exceedance
+    from .posterior import hyperparameters as hyperparameters
     from .posterior import risk_by_distance as risk_by_distance
     from .posterior import risk_table as risk_table
     from .posterior import risk_within as risk_within

@@ -5,6 +5,7 @@ import inspect
 import logging
 import warnings
 from collections.abc import Collection, Iterable
+from numbers import Integral
 from typing import Any
 
 _PACKAGE = __name__.partition(".")[0]
@@ -55,3 +56,28 @@ def check_choice(argument: str, value: Any, options: Collection[Any]) -> None:
     """Raise unless ``value`` is one of ``options``."""
     if value not in list(options):
         raise ValueError(f"{argument} must be one of {listing(options, 20)}; got {value!r}.")
+
+
+def no_edges(consequence: str) -> ValueError:
+    """Return the error for a graph in which every area is an island."""
+    return ValueError(
+        f"The graph has no edges, so {consequence}. If the areas should touch, build the graph "
+        "with tolerance=; otherwise use dm.models.lognormal."
+    )
+
+
+def suggestion(name: Any, options: Iterable[Any]) -> str:
+    """Return a sentence that offers the nearest option, if any is close."""
+    close = nearest(name, options)
+    return "" if close is None else f" Did you mean {close!r}?"
+
+
+def counted(number: int, noun: str) -> str:
+    """Return a number with its noun, in the plural if need be."""
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def check_whole(name: str, value: object, least: int, optional: bool = True) -> None:
+    """Raise unless a value is a whole number that is large enough, or None if ``optional``."""
+    if not ((value is None and optional) or (isinstance(value, Integral) and int(value) >= least)):
+        raise ValueError(f"{name} must be a whole number, at least {least}; got {value!r}.")

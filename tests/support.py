@@ -1,6 +1,5 @@
 """Small maps, and comparisons that allow for Monte Carlo error."""
 
-import re
 from functools import partial
 
 import numpy as np
@@ -92,16 +91,6 @@ def assert_covariance(draws, covariance):
     assert (np.abs(draws.T @ draws / len(draws) - covariance) <= 5 * error + 1e-12).all()
 
 
-def assert_published(draws, published, allowance=0.15):
-    """Check against "mean (sd)": 0.15 sd on the mean, 10% on the sd, and half the last digit."""
-    mean, sd = re.fullmatch(r"(\S+) \((\S+)\)", published).groups()
-    slack = [0.5 * 10.0 ** -len(text.partition(".")[2]) for text in (mean, sd)]
-    draws, mean, sd = np.asarray(draws, dtype=float), float(mean), float(sd)
-    found = f"{draws.mean():.4f} ({draws.std():.4f}) against {published}"
-    assert abs(draws.mean() - mean) <= allowance * sd + slack[0], found
-    assert abs(draws.std() - sd) <= 0.1 * sd + slack[1], found
-
-
 def assert_same_posterior(first, second, names):
     """Compare means, sds and tail quantiles, to 4.5 times their joint Monte Carlo error."""
     summaries = [np.mean, np.std, partial(np.quantile, q=0.05), partial(np.quantile, q=0.95)]
@@ -129,11 +118,6 @@ def sparse_counts():
 
 def fit(model, **options):
     return dm.fit(model, **{"seed": 1, "progress": False, **options})
-
-
-def bugs_vector(text, name):
-    numbers = re.search(rf"\b{name}\s*=\s*c\(([^)]*)\)", text)[1]
-    return np.array(re.findall(r"[\d.]+", numbers), dtype=float)
 
 
 def dense_walk(size, order):

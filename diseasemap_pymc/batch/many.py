@@ -12,10 +12,10 @@ from typing import Any
 import pandas as pd
 from tqdm import tqdm
 
-from .._messages import ConvergenceWarning, check_choice, listing, notice, warn
+from .._messages import ConvergenceWarning, check_choice, check_whole, listing, notice, warn
 from .._writing import atomic
 from ..inference import fit
-from ..inference.settings import METHODS, Settings, available_cores, check_whole
+from ..inference.settings import METHODS, Settings, available_cores
 from ..posterior import risk_table
 from ..storage import load, read_attrs
 from ..tables.summaries import check_threshold
@@ -157,6 +157,7 @@ def _options(given: Mapping[str, Any], seed: int) -> dict[str, Any]:
     check_choice("method", options["method"], METHODS)
     if seed is None:
         raise ValueError("seed must be a whole number, so that a rerun can reuse the saved fits.")
+    options["cores"] = 1 if options["cores"] is None else options["cores"]
     Settings(**{n: v for n, v in options.items() if n != "method"}, seed=seed, progress=False)
     return options
 

@@ -1,6 +1,5 @@
 """Spatial autocorrelation that a fit leaves in its residuals."""
 
-from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -8,6 +7,7 @@ import pandas as pd
 from scipy import sparse
 
 from .._compat import Fit
+from .._messages import check_whole
 from ..graph.coerce import as_graph
 from ..posterior.counts import Counts
 from ..posterior.structure import graph_of, options_of
@@ -49,8 +49,7 @@ def moran(
     >>> bool(dm.checks.moran(scotland_fit, seed=1)["p_value"].item() > 0.05)
     True
     """
-    if not isinstance(permutations, Integral) or permutations < 1:
-        raise ValueError(f"permutations must be a whole number, such as 999; got {permutations!r}.")
+    check_whole("permutations", permutations, 1, optional=False)
     counts = Counts(fit)
     risk = counts.risk
     if "area" not in risk.dims:

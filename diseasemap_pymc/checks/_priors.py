@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pymc as pm
-import xarray as xr
 from scipy import stats
 
 from .._compat import Fit
@@ -17,7 +16,7 @@ from ..inference.provenance import model_of
 from ..models.covariances import Covariance
 from ..models.hyperparameters import Polar, Repeated
 from ..models.variants import require_description
-from ..posterior.draws import require_group, variable
+from ..posterior.draws import element_label, require_group, variable
 from ..priors import LKJ, Wishart
 from ..tables.summaries import tail
 
@@ -68,15 +67,13 @@ def prior_posterior(
     for parameter in description.hyperparameters:
         for name, position, text, quantiles in _marginals(parameter):
             draws = variable(fit, name)
-            label, values = _label(draws, position), draws[:, :, *position].to_numpy().ravel()
+            label, values = (
+                element_label(draws, position),
+                draws[:, :, *position].to_numpy().ravel(),
+            )
             rows[label] = [text, *_compare(name, values, quantiles, ends)]
     table = pd.DataFrame.from_dict(rows, "index", columns=["prior", *_COLUMNS, "verdict"])
     return table.rename_axis("parameter")
-
-
-def _label(draws: xr.DataArray, position: tuple[int, ...]) -> str:
-    where = [str(draws.indexes[dim][i]) for dim, i in zip(draws.dims[2:], position, strict=True)]
-    return f"{draws.name}[{', '.join(where)}]" if where else str(draws.name)
 
 
 def _marginals(parameter: Any) -> Iterator[tuple[str, tuple[int, ...], str, Quantiles]]:

@@ -29,7 +29,7 @@ def area_trends(
 ) -> pd.DataFrame:
     """Fit each area its own quasi-Poisson trend, with no smoothing between areas.
 
-    The count in period t has mean ``expected * exp(a + slope * t)``, and a variance of
+    The count in period t has mean ``expected * exp(intercept + slope * t)``, and a variance of
     ``dispersion`` times that. Strata are first summed within a period, over those with a count.
 
     Parameters
@@ -52,7 +52,8 @@ def area_trends(
     pandas.DataFrame
         By area: ``slope``, the change in log risk per period, and its standard error ``se``;
         ``rate_ratio``, which is exp(slope), and its t interval ``lower`` and ``upper``; Pearson's
-        ``dispersion``; and ``periods``, the number with a count.
+        ``dispersion``; ``periods``, the number with a count; and ``intercept``, the line's log
+        risk in the first period of the table.
 
     Warns
     -----
@@ -113,13 +114,14 @@ def area_trends(
                 "dm.models.bernardinelli estimates them with the help of the other areas."
             )
     good = ~(short | unbounded)
-    slope, se, dispersion = _fit(cases[good], null[good])
+    intercept, slope, se, dispersion = _fit(cases[good], null[good])
     margin = stats.t.isf(outside, periods[good] - 2) * se
     with np.errstate(over="ignore"):
         ratio, lower, upper = np.exp([slope, slope - margin, slope + margin])
     estimates = {"slope": slope, "se": se, "rate_ratio": ratio, "lower": lower, "upper": upper}
     table = pd.DataFrame(estimates | {"dispersion": dispersion}, areas[good])
-    return table.reindex(areas).assign(periods=periods)
+    first = pd.Series(intercept, areas[good])
+    return table.reindex(areas).assign(periods=periods, intercept=first)
 
 
 def _unbounded(cases: np.ndarray, expected: np.ndarray) -> np.ndarray:
@@ -129,8 +131,8 @@ def _unbounded(cases: np.ndarray, expected: np.ndarray) -> np.ndarray:
     return np.take_along_axis(cases, ends, axis=1).max(axis=1) == cases.sum(axis=1)
 
 
-def _fit(cases: np.ndarray, expected: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return the slope, its standard error and the dispersion of each row of (area, period).
+def _fit(cases: np.ndarray, expected: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Return the intercept, slope, its standard error and dispersion by row of (area, period).
 
     Given their total, an area's cases fall on the periods in proportion to E exp(slope t). The
     estimate makes the mean of t under those shares that of the cases. That mean rises with the
@@ -146,4 +148,5 @@ def _fit(cases: np.ndarray, expected: np.ndarray) -> tuple[np.ndarray, np.ndarra
     mean = total[:, None] * shares
     pearson = ((cases - mean) ** 2 / np.where(mean > 0, mean, 1)).sum(axis=1)
     dispersion = pearson / ((expected > 0).sum(axis=1) - 2)
-    return slope, np.sqrt(dispersion / (mean * centred**2).sum(axis=1)), dispersion
+    intercept = np.log(total) - special.logsumexp(offset + slope[:, None] * period, axis=1)
+    return intercept, slope, np.sqrt(dispersion / (mean * centred**2).sum(axis=1)), dispersion

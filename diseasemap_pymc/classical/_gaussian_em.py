@@ -74,7 +74,7 @@ class GaussianModel:
     def _update(self, point: np.ndarray) -> tuple[float, np.ndarray]:
         now, pattern = self.posterior(*_natural(point)), self.field.cholesky
         moments = now.covariance + now.effect[pattern.rows] * now.effect[pattern.columns]
-        base, slope = self.field.entries @ (moments * (1 + (pattern.rows != pattern.columns)))
+        base, slope = self.field.entries @ (moments * pattern.multiplicity)
         reach = self._best_reach(base, slope) if self.spatial else 0.0
         variance = (base - np.expm1(-reach) * slope) / self.field.size
         # Refitting the effects' scale too (parameter expansion) stops EM crawling near sigma = 0.

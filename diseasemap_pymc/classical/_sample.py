@@ -1,10 +1,12 @@
 """The factories' checked inputs, as the arrays that the estimators take."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ..models.rows import stratum_weights
 from ..models.study import Study
 from ..tables.summaries import count_columns
 
@@ -42,10 +44,8 @@ class Sample:
 
     def average(self, values: np.ndarray) -> np.ndarray:
         """Average a vector over all the rows of each area, weighted by expected count."""
-        cell, expected = self.study.rows.cell, self.study.outcomes.exposure
-        # Where nobody is at risk the strata count equally.
-        weights = np.where(np.bincount(cell, expected)[cell] > 0, expected, 1.0)
-        return np.bincount(cell, weights * values) / np.bincount(cell, weights)
+        rows, weights = self.study.rows, stratum_weights(self.study.outcomes.exposure)
+        return rows.average(values, weights, partial(np.bincount, rows.cell))
 
     def counts(self) -> pd.DataFrame:
         """Return the first columns of every table: ``cases``, ``expected`` and ``smr``."""

@@ -6,7 +6,7 @@ from scipy import stats
 
 from ..models.docstrings import documented
 from ..tables import columns
-from ..tables.summaries import tail
+from ..tables.summaries import smr_error, tail
 from ._sample import Sample
 
 
@@ -71,7 +71,7 @@ def smr(
     count, null = table["cases"], table["expected"].where(table["expected"] > 0)
     smaller = np.minimum(stats.poisson.cdf(count, null), stats.poisson.sf(count - 1, null))
     return table.assign(
-        se=np.sqrt(count) / null,
+        se=smr_error(count, null),
         lower=np.where(count == 0, 0, stats.gamma.ppf(outside, count)) / null,
         upper=stats.gamma.isf(outside, count + 1) / null,
         p_value=np.minimum(2 * smaller, 1),

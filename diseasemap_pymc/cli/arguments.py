@@ -27,6 +27,11 @@ READING = {
 _MAPS = "a shapefile (zipped or not), GeoPackage, GeoJSON or TopoJSON"
 
 
+def _path(text: str) -> Path:
+    # No shell expands the ~ in --out=~/results.
+    return Path(text).expanduser()
+
+
 def make_parser() -> argparse.ArgumentParser:
     """Return the parser of all the subcommands."""
     parser = argparse.ArgumentParser("diseasemap", description="Bayesian disease mapping.")
@@ -41,9 +46,9 @@ def make_parser() -> argparse.ArgumentParser:
     _add_fit(fit)
 
     graph = command("graph", "Check a map's neighbours, and perhaps write them to a file.")
-    graph.add_argument("map", type=Path, help=_MAPS)
+    graph.add_argument("map", type=_path, help=_MAPS)
     graph.add_argument("--area", "--map-area", metavar="COL", help="the map's column of ids")
-    graph.add_argument("--out", type=Path, metavar="FILE", help="NAME.gal, .graph (INLA) or .bugs")
+    graph.add_argument("--out", type=_path, metavar="FILE", help="NAME.gal, .graph (INLA) or .bugs")
     for each in (fit, graph):
         group = each.add_argument_group("neighbours")
         group.add_argument("--layer", help="the layer of a map file that has several")
@@ -52,19 +57,19 @@ def make_parser() -> argparse.ArgumentParser:
         group.add_argument("--link-islands", action="store_true", help="join each to its nearest")
 
     compare = command("compare", "Put the DIC, WAIC and LOO of saved fits side by side.")
-    compare.add_argument("fits", nargs="+", type=Path, help="fit.nc files, or their folders")
+    compare.add_argument("fits", nargs="+", type=_path, help="fit.nc files, or their folders")
 
     demo = command("demo", "Map lip cancer in Scotland.")
-    demo.add_argument("--out", type=Path, default=Path("output"), metavar="DIR")
+    demo.add_argument("--out", type=_path, default=Path("output"), metavar="DIR")
     for each in (fit, graph, demo):
         each.add_argument("--force", action="store_true", help="replace files that exist")
     return parser
 
 
 def _add_fit(fit: argparse.ArgumentParser) -> None:
-    fit.add_argument("table", type=Path, help="CSV, TSV, Excel, Parquet, Stata or R data")
-    fit.add_argument("--map", type=Path, required=True, metavar="FILE", help=_MAPS)
-    fit.add_argument("--out", type=Path, required=True, metavar="DIR", help="for the results")
+    fit.add_argument("table", type=_path, help="CSV, TSV, Excel, Parquet, Stata or R data")
+    fit.add_argument("--map", type=_path, required=True, metavar="FILE", help=_MAPS)
+    fit.add_argument("--out", type=_path, required=True, metavar="DIR", help="for the results")
 
     group = fit.add_argument_group("columns")
     group.add_argument("--area", required=True, metavar="COL", help="the area ids")

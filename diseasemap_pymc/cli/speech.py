@@ -19,6 +19,10 @@ _ADVICE = {
         "Write the periods as years, or as dates such as 2001-01-31."
     ),
     r"Convert it with pandas.to_numeric or, if.*": "Write plain numbers, or else words.",
+    r"instead, use link\.": "instead, use --link-islands.",
+    r"In from_polygons, ": "",
+    r", or pass format= as one of .*": ".",
+    r" For a factory's model, refit=True.*": "",
     r"say so with \.set_crs\(4326\)": "save the map with its CRS",
 }
 

@@ -1,4 +1,4 @@
-"""The data sets that are downloaded on first use."""
+"""The downloaded data sets that were published as shapefiles, tables or R objects."""
 
 import warnings
 from pathlib import Path

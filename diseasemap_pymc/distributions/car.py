@@ -20,15 +20,16 @@ class ProperLaw(Law):
 
     def __init__(self, name: str, field: ProperField, information: np.ndarray | float = 0) -> None:
         self.name, self.field, self.shape, self.rank = name, field, (field.size,), field.rank
-        typical = field.base.diagonal() + field.slope.diagonal() / 2
-        self.transform = PartlyCentred(information / typical, vector=True)
+        self.transform = PartlyCentred(information / field.typical_diagonal, vector=True)
 
     def logp(self, value: Any, *parameters: Any) -> Any:
         """Return the log density."""
         rho, sigma = parameters
         field, rows, columns = self.field, self.field.cholesky.rows, self.field.cholesky.columns
         products = value[..., rows] * value[..., columns]
-        base, slope = ((products * e).sum(axis=-1) for e in field.entries * (2 - (rows == columns)))
+        base, slope = (
+            (products * e).sum(axis=-1) for e in field.entries * field.cholesky.multiplicity
+        )
         logp = field.log_normaliser(rho, pt) - field.size * pt.log(sigma)
         logp -= (base + rho * slope) / (2 * sigma**2)
         message = f"sigma > 0, {field.lowest:.4g} < rho < 1"
@@ -73,7 +74,14 @@ class ProperCAR(OverAreas):
 
     @classmethod
     def dist(cls, graph: Any, rho: Any, sigma: Any = 1.0, **kwargs: Any) -> Any:  # type: ignore[override]
-        """Return the variable without adding it to a model."""
+        """Return the variable without adding it to a model.
+
+        Examples
+        --------
+        >>> graph = dm.AreaGraph.from_edges([("a", "b"), ("b", "c")])
+        >>> dm.ProperCAR.dist(graph, rho=0.9).type.shape
+        (3,)
+        """
         field = ProperField.car(as_graph(graph).adjacency)
         if not isinstance(rho, pt.TensorVariable):
             known = np.asarray(rho)

@@ -108,6 +108,13 @@ class ICAR(OverAreas):
         islands: str = "normal",
         **kwargs: Any,
     ) -> Any:
-        """Return the variable without adding it to a model."""
+        """Return the variable without adding it to a model.
+
+        Examples
+        --------
+        >>> graph = dm.AreaGraph.from_edges([("a", "b"), ("b", "c")])
+        >>> dm.ICAR.dist(graph, sigma=0.5).type.shape
+        (3,)
+        """
         field = field_on(as_graph(graph), scaled, holds_islands_at_zero(islands))
         return super().dist(IntrinsicLaw(field), sigma, **kwargs)

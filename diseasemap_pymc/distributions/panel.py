@@ -90,7 +90,6 @@ class KroneckerLaw(Law):
         self.name = "_x_".join([*in_space, f"RW{walk.order}" if walk.order else "IID"])
         self.signature = f"({'t' * by_period})->({'t' if vector else 'n,t'})"
         self.shape = (walk.total,) if vector else (space.size, walk.total)
-        self.rank = space.rank * walk.rank
 
         self.sums = ZeroSum(space, 0.0)
         seen = np.r_[1 / walk.precisions, np.zeros(walk.ahead)]
@@ -155,7 +154,7 @@ class AutoregressiveLaw(Law):
             memory = rho_time[..., None]
             return sigma[..., None] / pt.sqrt((1 - memory) ** 2 + pt.abs(memory) * roughness)
 
-        by_area = information / (field.base.diagonal() + field.slope.diagonal() / 2)
+        by_area = information / field.typical_diagonal
         basis = np.hstack([walk.null, walk.modes])
         self.transform = Spectral(basis, prior_sd, np.tile(by_area, (periods, 1)))
 

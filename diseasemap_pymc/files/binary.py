@@ -17,7 +17,7 @@ import pandas as pd
 from .._messages import listing, notice
 from . import limits
 from .layout import Row
-from .spelling import as_text, find_name
+from .spelling import as_text, choose, find_name
 
 _DIMENSION = re.compile(rb'<(?:\w+:)?dimension ref="(?:[A-Z]+\d+:)?([A-Z]+)(\d+)"')
 _COMPRESSED: dict[bytes, Callable[..., Any]] = {
@@ -55,14 +55,7 @@ def _opening(file: Path, kind: str) -> Iterator[None]:
 def _choose(names: list[str], sheet: str | int | None, file: Path, what: str) -> str:
     if not names:
         raise ValueError(f"{file.name} holds no table.")
-    if sheet is None:
-        if len(names) == 1:
-            return names[0]
-        raise ValueError(f"{file.name} has several {what}: {listing(names, 20)}. Set sheet=.")
-    position = find_name(sheet, names, what)
-    if position is None:
-        raise ValueError(f"sheet={sheet!r} is not among the {what}: {listing(names, 20)}.")
-    return names[position]
+    return names[choose(names, sheet, file, what, "sheet")]
 
 
 def sheet_rows(file: Path, sheet: str | int | None) -> list[Row]:

@@ -26,18 +26,24 @@ _PUNCTUATION = "\xa0\u2013\u2014\u2018\u2019“”„«»…•©®°±§£€�
 _WORD = re.compile(rb"[A-Za-z]*[\x80-\xff][A-Za-z\x80-\xff]*")
 
 
-def decode(data: bytes, encoding: str | None, name: str, remedy: str | None = None) -> str:
-    """Decode by the byte-order mark, else ``encoding``, else the one reading that makes sense."""
-    known = next((codec for mark, codec in _MARKS if data.startswith(mark)), encoding)
+def unicode_form(data: bytes, stated: str | None = None) -> str | None:
+    """Return the encoding that a byte-order mark gives, else ``stated``, else any UTF-16."""
+    known = next((codec for mark, codec in _MARKS if data.startswith(mark)), stated)
     start = data[:4096]
     if known is None and start.count(0) > len(start) / 10:
-        known = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
+        return "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
+    return known
+
+
+def decode(data: bytes, encoding: str | None, name: str, remedy: str | None = None) -> str:
+    """Decode by the byte-order mark, else ``encoding``, else the one reading that makes sense."""
+    known = unicode_form(data, encoding)
     try:
         text = data.decode(known or "utf-8")
     except LookupError:
         raise ValueError(f"encoding={known!r} is unknown. Try 'utf-8' or 'cp1252'.") from None
     except UnicodeDecodeError as error:
-        if known is not None or b"\0" in start:
+        if known is not None or b"\0" in data[:4096]:
             line = data.count(b"\n", 0, error.start) + 1
             raise ValueError(
                 f"{name} is not {known or 'utf-8'} text: line {line} has the bytes "

@@ -19,7 +19,7 @@ from .._messages import listing, notice
 from ..tables.ids import plain_ids
 from . import limits
 from .decoding import decode
-from .spelling import as_text, find_name
+from .spelling import as_text, choose, find_name
 
 if TYPE_CHECKING:
     import geopandas as gpd
@@ -54,12 +54,11 @@ def read_map(
     Examples
     --------
     >>> import pathlib, tempfile
-    >>> from diseasemap_pymc.files import read_map
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     path = pathlib.Path(folder, "map.geojson")
     ...     _ = path.write_text('''{"type": "Feature", "properties": {"FIPS": "01001"},
     ...         "geometry": {"type": "Polygon", "coordinates": [[[0,0], [1,0], [0,1], [0,0]]]}}''')
-    ...     read_map(path, area="fips").index.tolist()
+    ...     dm.read_map(path, area="fips").index.tolist()
     ['01001']
     """
     file = limits.local_file(path, limits.MOST_MAP_BYTES)
@@ -93,14 +92,7 @@ def _start(file: Path) -> bytes:
 def _choose(names: list[str], layer: str | None, file: Path) -> int:
     if not names:
         raise ValueError(f"{file.name} holds no map. Use {_FORMATS}.")
-    if layer is None:
-        if len(names) == 1:
-            return 0
-        raise ValueError(f"{file.name} has several layers: {listing(names, 20)}. Set layer=.")
-    position = find_name(layer, names, "layers")
-    if position is None:
-        raise ValueError(f"{file.name} has no layer {layer!r}, only {listing(names, 20)}.")
-    return position
+    return choose(names, layer, file, "layers", "layer")
 
 
 def _unzip(file: Path, layer: str | None, folder: Path) -> tuple[Path, str | None]:

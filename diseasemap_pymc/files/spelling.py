@@ -4,6 +4,7 @@ import datetime
 import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Iterable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -51,6 +52,18 @@ def find_name(name: Any, options: Iterable[Any], what: str) -> int | None:
         if found:
             return found[0]
     return None
+
+
+def choose(names: list[str], given: Any, file: Path, what: str, option: str) -> int:
+    """Return the position of the sheet or layer that an option names, or of the only one."""
+    if given is None:
+        if len(names) == 1:
+            return 0
+        raise ValueError(f"{file.name} has several {what}: {listing(names, 20)}. Set {option}=.")
+    position = find_name(given, names, what)
+    if position is None:
+        raise ValueError(f"{option}={given!r} is not among the {what}: {listing(names, 20)}.")
+    return position
 
 
 def unify(texts: pd.Series, name: Any) -> pd.Series:

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from .._messages import listing, nearest, notice
-from ..tables.columns import names
+from .._messages import listing, notice, suggestion
+from ..tables.columns import fractional, names
 from . import binary, censoring, limits, totals
 from .conversion import Plan, convert, plain_numbers
 from .delimited import text_rows
@@ -69,11 +69,10 @@ def read_table(
     Examples
     --------
     >>> import pathlib, tempfile
-    >>> from diseasemap_pymc.files import read_table
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     path = pathlib.Path(folder, "counts.csv")
     ...     _ = path.write_text("FIPS;Cases;E\n01001;12;9,5\n01003;<5;3,25\n")
-    ...     read_table(path, area="fips", cases="cases")
+    ...     dm.read_table(path, area="fips", cases="cases")
         fips  cases  cases_low  cases_high     E
     0  01001   12.0        NaN         NaN  9.50
     1  01003    NaN        0.0         4.0  3.25
@@ -133,11 +132,9 @@ def _rename(table: pd.DataFrame, wanted: list[str], file: Path) -> pd.DataFrame:
     for name in wanted:
         position = find_name(name, headers, f"columns of {file.name}")
         if position is None:
-            close = nearest(name, headers)
             raise ValueError(
-                f"{file.name} has no column {name!r}"
-                + ("." if close is None else f"; did you mean {close!r}?")
-                + f" Its columns are {listing(headers, 30)}."
+                f"{file.name} has no column {name!r}.{suggestion(name, headers)}"
+                f" Its columns are {listing(headers, 30)}."
             )
         if position in chosen:
             raise ValueError(f"{chosen[position]!r} and {name!r} name the same column.")
@@ -199,7 +196,7 @@ def _check(table: pd.DataFrame, area: str | None, counts: list[str], unit: str) 
             )
     for name in counts:
         known = table[name].dropna().astype(float)
-        bad = known[(known < 0) | ~((known - known.round()).abs() <= 1e-9 * known.clip(lower=1))]
+        bad = known[(known < 0) | (known == float("inf")) | fractional(known)]
         if len(bad):
             raise ValueError(
                 f"Column {name!r} has {bad.iloc[0]:g} on {unit} {bad.index[0]}, but counts are "

@@ -12,7 +12,7 @@ import pandas as pd
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from .._messages import listing
+from .._messages import counted, listing
 from ..tables.ids import match_ids
 from .audit import Audit, audit_graph
 from .edge_list import read_edges, undirected
@@ -254,7 +254,8 @@ class AreaGraph:
         Parameters
         ----------
         path, format
-            By default "inla" for .graph, .adj or .inla, "geobugs" for .txt or .bugs, or "gal".
+            By default "inla" for .graph, .adj or .inla; "geobugs" for .txt or .bugs; and "gal"
+            for .gal.
         base : {1, 0}
             The first number in an INLA file. Nodes are numbered in the order of `areas`.
         overwrite : bool
@@ -278,7 +279,7 @@ class AreaGraph:
         area: str | None = None,
         components: bool = False,
     ) -> Self:
-        """Return a graph with more edges, of weight 1, and name them in a notice.
+        """Return a graph with more edges, by default of weight 1, and name them in a notice.
 
         Parameters
         ----------
@@ -436,14 +437,10 @@ class AreaGraph:
     def __repr__(self) -> str:
         edge = "edge" if (self._adjacency.data == 1).all() else "weighted edge"
         parts = [
-            _counted(len(self), "area"),
-            _counted(self._adjacency.nnz // 2, edge),
-            _counted(self._labels.max() + 1, "component"),
+            counted(len(self), "area"),
+            counted(self._adjacency.nnz // 2, edge),
+            counted(self._labels.max() + 1, "component"),
         ]
         if len(islands := self.islands):
-            parts.append(f"{_counted(len(islands), 'island')} ({listing(islands)})")
+            parts.append(f"{counted(len(islands), 'island')} ({listing(islands)})")
         return f"<AreaGraph: {', '.join(parts)}>"
-
-
-def _counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"

@@ -11,6 +11,7 @@ import shapely
 from shapely.affinity import translate
 
 from .._messages import check_choice, notice, warn
+from .places import check_on_earth
 
 if TYPE_CHECKING:
     import geopandas as gpd
@@ -90,6 +91,7 @@ def _laid_out(
     if polygons.crs is not None and polygons.crs.is_geographic:
         radians = polygons.crs.axis_info[0].unit_conversion_factor
         if tolerance > 0:
+            check_on_earth(polygons)
             reach = _angular_reach(shapes, tolerance, radians)
         shapes, owner = _wrap_around(shapes, reach, turn=round(2 * np.pi / radians))
     return shapes, owner, reach, radians
@@ -127,11 +129,6 @@ def _check_tolerance(shapes: np.ndarray, reach: np.ndarray, tolerance: float) ->
 def _angular_reach(shapes: np.ndarray, metres: float, radians: float) -> np.ndarray:
     """Return, for each shape, an angle that spans at least ``metres`` in any direction."""
     latitude = np.abs(shapely.bounds(shapes)[:, [1, 3]]).max(axis=1) * radians
-    if latitude.max() > np.pi / 2 + 1e-6:
-        raise ValueError(
-            "The map's CRS says longitude and latitude, but its coordinates lie beyond the poles. "
-            "State the right one with set_crs(..., allow_override=True)."
-        )
     angle = metres / _EARTH_RADIUS
     return angle / radians / np.cos(np.minimum(latitude + angle, np.radians(89.9)))
 

@@ -1,6 +1,5 @@
 """Reading and writing graph files: the encoding, the format, and whose node is whose."""
 
-import codecs
 import os
 import re
 from collections.abc import Iterable
@@ -13,6 +12,7 @@ from scipy import sparse
 
 from .._messages import check_choice, listing, notice
 from .._writing import atomic
+from ..files.decoding import unicode_form
 from ..tables.ids import match_ids
 from .gal import first_number, read_gal, write_gal
 from .geobugs import read_geobugs, write_geobugs
@@ -76,14 +76,7 @@ def _read_text(path: Path) -> str:
         if os.fstat(file.fileno()).st_size > _LARGEST:
             raise ValueError(f"It is over {_LARGEST // 10**6} MB. Check that it is a graph file.")
         raw = file.read(_LARGEST)
-    if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encoding = "utf-32"
-    elif raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
-    elif 0 in raw[:2]:  # every format starts with an ASCII character
-        encoding = "utf-16-le" if raw[0] else "utf-16-be"
-    else:
-        encoding = "utf-8"
+    encoding = unicode_form(raw) or "utf-8"
     # Another code page does no harm in a comment, and is refused in an id.
     text = raw.decode(encoding, errors="replace").lstrip("\ufeff").rstrip("\x1a")
     if "\0" in text:

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 from scipy import sparse, special
 
+from .._messages import no_edges
 from ..linalg import Cholesky, Factor, NotPositiveDefiniteError
 from .intrinsic import laplacian
 
@@ -25,11 +26,16 @@ class ProperField:
         self.entries = np.array([self.cholesky.entries(m) for m in (self.base, self.slope)])
         self.lowest = self._find_lowest() if lowest is None else lowest
 
+    @property
+    def typical_diagonal(self) -> np.ndarray:
+        """The precision's diagonal at rho = 1/2."""
+        return self.base.diagonal() + self.slope.diagonal() / 2
+
     @classmethod
     def car(cls, adjacency: sparse.sparray) -> "ProperField":
         """Return the field with precision D - rho W, and 1 on an island's diagonal."""
         if not adjacency.nnz:
-            raise ValueError("The graph has no edges, so rho is not identified.")
+            raise no_edges("rho is not identified")
         degree = adjacency.sum(axis=1)
         return cls(sparse.diags_array(np.where(degree > 0, degree, 1.0)), -adjacency, None)
 

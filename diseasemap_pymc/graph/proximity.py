@@ -11,7 +11,6 @@ from .._messages import check_choice
 from ..tables.centroids import planar_centroids
 from .edge_list import undirected
 from .places import area_places, check_on_earth, text_order
-from .points import delaunay_pairs
 from .weights import ROUNDING
 
 _MOST_PAIRS = 10_000_000
@@ -70,3 +69,16 @@ def _check_size(pairs: int, option: str) -> None:
             f"{option} lists {pairs:,} neighbours in all, and the limit is {_MOST_PAIRS:,}. "
             "Lower it; distances are in kilometres if the map has a CRS."
         )
+
+
+def delaunay_pairs(xy: np.ndarray) -> np.ndarray:
+    """Return the edges of the Delaunay triangulation; points on one line form a chain."""
+    centred = xy - xy.mean(axis=0)
+    try:
+        mesh = spatial.Delaunay(centred)
+    except spatial.QhullError:
+        order = np.argsort(centred[:, np.ptp(centred, axis=0).argmax()], kind="stable")
+        return np.column_stack([order[:-1], order[1:]])
+    sides = mesh.simplices[:, [[0, 1], [1, 2], [0, 2]]].reshape(-1, 2)
+    # A point too close to another to be a vertex is joined to that one.
+    return np.unique(np.sort(np.vstack([sides, mesh.coplanar[:, [0, 2]]])), axis=0)

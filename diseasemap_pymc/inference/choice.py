@@ -37,7 +37,7 @@ def run_engine(
 ) -> tuple[str, Outcome]:
     """Fit the model, and say with what. ``description`` is None unless it still matches."""
     obstacle = _obstacle(description)
-    check_memory(model, description, settings, nuts=False)
+    check_memory(model, description, settings, nuts=method == "nuts")
     if method in ("block", "laplace"):
         if obstacle or description is None:
             raise ValueError(f"method={method!r} cannot be used: {obstacle}. Use method='nuts'.")

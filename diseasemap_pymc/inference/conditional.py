@@ -75,6 +75,11 @@ class Conditional:
         covariance -= np.einsum("kci,lci->ikl", spread[:, 1:], spread[:, 1:])
         return Marginals(spread[:, 0] + stand_in.offset, covariance, pivot)
 
+    def remainder(self, marginals: Marginals) -> np.ndarray:
+        """Return the log-likelihood minus its stand-in, as (quadrature node, observation)."""
+        exact = self.model.likelihood.log_density(marginals.points, self.prior.values)
+        return exact - self.stand_in(marginals.points)
+
     def left_out(self, z: np.ndarray) -> np.ndarray:
         """Return the curvature between separated bands, in white coordinates, times z."""
         return self._between_bands(self.deviation(z), 0.0)

@@ -77,9 +77,7 @@ class _Nodes:
             )
             conditional = Conditional(self.model, prior, stand_in)
         # Each count's own error is integrated over its marginal, as in expectation propagation.
-        errors = special.logsumexp(
-            _remainder(conditional, marginals), 0, marginals.weights[:, None]
-        )
+        errors = special.logsumexp(conditional.remainder(marginals), 0, marginals.weights[:, None])
         height = conditional.log_marginal + errors.sum()
         if self.model.separated:
             height -= Coupling(conditional).log_determinant() / 2
@@ -89,12 +87,6 @@ class _Nodes:
             Marginals(marginals.mean, marginals.covariance),
         )
         return _Node(theta, *lean, height, settled) if np.isfinite(height) else None
-
-
-def _remainder(conditional: Conditional, marginals: Marginals) -> np.ndarray:
-    """Return the log-likelihood minus its stand-in, as (quadrature node, observation)."""
-    exact = conditional.model.likelihood.log_density(marginals.points, conditional.prior.values)
-    return exact - conditional.stand_in(marginals.points)
 
 
 class _Skewed:
@@ -152,7 +144,7 @@ class _Skewed:
         cubics = np.linalg.qr(root * (marginals.nodes.T[:, None] ** np.array(powers)).prod(axis=2))[
             0
         ]
-        remainder = root * _remainder(self.conditional, marginals)
+        remainder = root * self.conditional.remainder(marginals)
         return np.linalg.norm(remainder - cubics @ (cubics.T @ remainder), axis=0)
 
 

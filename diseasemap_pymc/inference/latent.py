@@ -133,8 +133,6 @@ class LatentModel:
             (product, (cholesky.positions(left, right), weight)),
             (cholesky.rows.size, self.inner_weights.shape[0]),
         )
-        # An entry above the diagonal stands for two.
-        self._multiplicity = 2.0 - (cholesky.rows == cholesky.columns)
 
     def hyperprior(self, theta: np.ndarray) -> tuple[dict[str, Any], float]:
         """Return the hyperparameters by name, and the log density of theta."""
@@ -171,7 +169,11 @@ class LatentModel:
     def predictor_covariance(self, inverse_entries: np.ndarray) -> np.ndarray:
         """Return each observation's block of A S A', from the entries of S on the pattern."""
         predictors = len(self.offset)
-        flat = (inverse_entries * self._multiplicity) @ self._curvature_map @ self.inner_weights
+        flat = (
+            (inverse_entries * self.cholesky.multiplicity)
+            @ self._curvature_map
+            @ self.inner_weights
+        )
         blocks = flat.reshape(-1, predictors, predictors)
         return (blocks + blocks.transpose(0, 2, 1)) / 2
 
@@ -189,8 +191,8 @@ class LatentModel:
         return self.separated.lower(gradient[0])[None] if self.separated else gradient
 
     def log_joint(self, prior: PriorAt, x: np.ndarray) -> float:
-        """Return log p(counts, x | theta), for x that meets the constraints."""
-        products = self._multiplicity * x[self.cholesky.rows] * x[self.cholesky.columns]
+        """Return log p(counts, x | theta), for x that meets the constraints, to hold to PyMC's."""
+        products = self.cholesky.multiplicity * x[self.cholesky.rows] * x[self.cholesky.columns]
         eta = self.spread(x[None])[:, 0] + self.offset_at(prior.values)
         log_likelihood = self.likelihood.log_density(eta, prior.values).sum()
         return prior.log_normaliser + self.shift @ x - prior.entries @ products / 2 + log_likelihood

@@ -95,12 +95,10 @@ def find_mode(model: LatentModel) -> Mode:
 
 def _corrected(conditional: Conditional) -> float:
     """Return the log marginal, with the level of a stand-in that moves with theta."""
-    stand_in, likelihood = conditional.stand_in, conditional.model.likelihood
-    if not likelihood.parameters:
+    if not conditional.model.likelihood.parameters:
         return conditional.log_marginal
-    over = stand_in.marginals
-    gap = likelihood.log_density(over.points, conditional.prior.values) - stand_in(over.points)
-    return conditional.log_marginal + over.weights @ gap.sum(axis=1)
+    over = conditional.stand_in.marginals
+    return conditional.log_marginal + over.weights @ conditional.remainder(over).sum(axis=1)
 
 
 def _derivatives(

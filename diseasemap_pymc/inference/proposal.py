@@ -6,7 +6,6 @@ from itertools import combinations_with_replacement
 from math import comb
 
 import numpy as np
-from scipy import linalg
 from scipy.cluster.vq import kmeans2
 
 MOST_TOGETHER, _GROUP, _BUNDLE = 10, 4, 5
@@ -152,7 +151,6 @@ class Product(Proposal):
     def __init__(self, parts: Sequence[Proposal]) -> None:
         self._parts, self._cuts = parts, np.cumsum([p.means.shape[1] for p in parts])[:-1]
         self.means = np.concatenate([part.means[0] for part in parts])[None]
-        self.bases = linalg.block_diag(*(part.bases[0] for part in parts))[None]
 
     def draw(self, rng: np.random.Generator, count: int) -> np.ndarray:
         """Return (draw, hyperparameter)."""

@@ -3,15 +3,10 @@
 import os
 from collections.abc import Collection
 from dataclasses import dataclass
-from numbers import Integral
+
+from .._messages import check_whole
 
 METHODS = ("auto", "block", "nuts", "laplace")
-
-
-def check_whole(name: str, value: object, least: int) -> None:
-    """Raise unless a value is None, or a whole number that is large enough."""
-    if value is not None and not (isinstance(value, Integral) and int(value) >= least):
-        raise ValueError(f"{name} must be a whole number, at least {least}; got {value!r}.")
 
 
 @dataclass(frozen=True)
@@ -29,7 +24,7 @@ class Settings:
 
     def __post_init__(self) -> None:
         for name, least in {"draws": 1, "chains": 1, "tune": 1, "cores": 1, "seed": 0}.items():
-            check_whole(name, getattr(self, name), least)
+            check_whole(name, getattr(self, name), least, optional=name == "tune")
         if self.target_accept is not None and not 0 < self.target_accept < 1:
             raise ValueError(f"target_accept must be between 0 and 1; got {self.target_accept}.")
 

@@ -36,6 +36,8 @@ class Cholesky:
         self._keys = np.union1d(keys, self._key(np.arange(n), np.arange(n)))
         self.columns, self.rows = np.divmod(self._keys, n)
         self.diagonal = np.flatnonzero(self.rows == self.columns)
+        # In a quadratic form, an entry above the diagonal stands for two.
+        self.multiplicity = 2.0 - (self.rows == self.columns)
         self._local = threading.local()
 
     def __getstate__(self) -> dict[str, Any]:

@@ -12,7 +12,7 @@ from ..graph import AreaGraph
 from .hyperparameters import Hyperparameter, Values
 from .likelihoods import Likelihood
 from .outcomes import Outcomes
-from .rows import Rows
+from .rows import Rows, stratum_weights
 from .terms.base import Term, Variables
 
 
@@ -151,15 +151,14 @@ class Description:
             by_row["structural_zero"] = zero * xp.exp(-evidence) * ~(self.outcomes.cases > 0)
         if self.rows.stratified:
             out["linear_predictor"] = (("row",), eta[0])
-            # Where nobody is at risk the strata count equally, and a lone row needs no count.
-            size = xp.where(exposure > 0, exposure, np.float64(1e-150))
+            size = stratum_weights(exposure, xp)
             expected = size * data.get("pooled_proportion", 1)
             for name, values in by_row.items():
                 weights = size if name == "probability" else expected
                 if self.odds and name == "relative_risk":
                     # Weighted by the controls, a mean of odds is the odds of the whole cell.
                     weights = weights / (1 + xp.exp(eta[0]))
-                by_row[name] = total(values * (weights / total(weights)[..., self.rows.cell]))
+                by_row[name] = self.rows.average(values, weights, total)
         for name, values in by_row.items():
             shape = (*tuple(values.shape)[:-1], *self.rows.shape)
             out[name] = (tuple(self.rows.axes), values.reshape(shape))

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from .._messages import listing, nearest
+from .._messages import listing, suggestion
 from ..distributions.scalars import prior_variable, real_variable
 from ..priors import (
     LKJ,
@@ -271,9 +271,7 @@ class PriorBook:
         """Raise if the user gave a prior for something that the model lacks."""
         for name in self._given:
             if name not in self._asked:
-                close = nearest(name, self._asked)
-                hint = "" if close is None else f" Did you mean {close!r}?"
                 raise ValueError(
-                    f"This model has no parameter {name!r}.{hint} "
+                    f"This model has no parameter {name!r}.{suggestion(name, self._asked)} "
                     f"The keys of priors= are {listing(dict.fromkeys(self._asked), 20)}."
                 )

@@ -58,6 +58,16 @@ class Rows:
         """Each row's position along each axis."""
         return dict(zip(self.axes, np.unravel_index(self.cell, self.shape), strict=True))
 
+    def average(self, values: Any, weights: Any, total: Callable[[Any], Any]) -> Any:
+        """Return each cell's weighted mean over its rows, which ``total`` sums by cell."""
+        return total(values * (weights / total(weights)[..., self.cell]))
+
+
+def stratum_weights(exposure: Any, xp: Any = np) -> Any:
+    """Return weights under which strata count equally where nobody is at risk."""
+    # This also weights a lone row, which needs no expected count.
+    return xp.where(exposure > 0, exposure, np.float64(1e-150))
+
 
 def join_rows(
     data: pd.DataFrame,

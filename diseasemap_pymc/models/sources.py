@@ -9,7 +9,7 @@ import pymc as pm
 
 from .._messages import notice
 from ..graph import AreaGraph
-from ..graph.points import delaunay_pairs
+from ..graph.proximity import delaunay_pairs
 from ..tables import columns
 from ..tables.centroids import area_points, planar_centroids
 from ..tables.points import address_ids, require_points

@@ -182,10 +182,12 @@ class Study:
         """Return an effect with one value per area."""
         return Indexed(field(site or self.site(), **options), self.rows.position["area"])
 
-    def named_effect(self, field: str | None, component_levels: bool = True) -> list[Term]:
+    def named_effect(
+        self, field: str | None, component_levels: bool = True, site: Site | None = None
+    ) -> list[Term]:
         """Return the area effect that ``field=`` names, if any."""
         options = {"component_levels": component_levels} if field in ("icar", "bym", "bym2") else {}
-        return [self.area_effect(FIELDS[field], None, **options)] if field in FIELDS else []
+        return [self.area_effect(FIELDS[field], site, **options)] if field in FIELDS else []
 
     def crude_effects(self, index: np.ndarray, size: int = 0) -> tuple[np.ndarray, np.ndarray]:
         """Return what a rough regression leaves to each group of rows, and its precision."""

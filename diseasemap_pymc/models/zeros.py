@@ -33,6 +33,7 @@ def zero_inflated(
     field: str | None = "bym2",
     zero_formula: str = "~ 1",
     zero_field: str | None = None,
+    component_levels: bool = True,
 ) -> pm.Model:
     """Zero inflation: structural zeros in some areas, and another model in the rest.
 
@@ -71,7 +72,7 @@ def zero_inflated(
     spatial = needs_graph(field) | needs_graph(zero_field, "zero_field")
     study = Study.from_arguments(arguments, spatial=spatial, zero_inflated=True)
 
-    risk = [study.regression, *study.named_effect(field)]
+    risk = [study.regression, *study.named_effect(field, component_levels)]
     logit = Formula(zero_formula, response=False)
     design = study.design(logit)
     zeros: list[Term] = [Regression(design, logit.intercept, study.observed, study.priors, "zero_")]
@@ -80,5 +81,5 @@ def zero_inflated(
         site = study.site(
             name="zero_{}".format, crude=nothing, information=nothing, quiet=needs_graph(field)
         )
-        zeros.append(study.area_effect(FIELDS[zero_field], site))
+        zeros += study.named_effect(zero_field, component_levels, site)
     return study.model("zero_inflated", *risk, zeros=zeros)

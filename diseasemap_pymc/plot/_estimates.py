@@ -50,7 +50,7 @@ def _choose(
     table, title = _values.select(table, outcome), "" if outcome is None else str(outcome)
     if not has_time(table):
         _values.refuse_time(time)
-        return table.assign(name=_named(table.index, names)), title
+        return table.assign(name=named(table.index, names)), title
     periods = Periods(table.index, fit)
     positions = periods.choose(time, len(periods.labels), observed=observed)
     table = table[table.index.get_level_values("time").isin(periods.labels[positions])]
@@ -59,13 +59,14 @@ def _choose(
     ]
     if table.index.nlevels == 1:
         return table.assign(name=when), title
-    where = _named(table.index.droplevel("time"), names)
+    where = named(table.index.droplevel("time"), names)
     if len(positions) == 1:
         return table.assign(name=where), when[0]
     return table.assign(name=[f"{a}, {t}" for a, t in zip(where, when, strict=True)]), title
 
 
-def _named(ids: pd.Index, names: Names) -> list[str]:
+def named(ids: pd.Index, names: Names) -> list[str]:
+    """Return the label of each area: its name if it has one, and otherwise its id."""
     if names is not None and not isinstance(names, Mapping | pd.Series):
         raise TypeError(
             "names must be a dict or Series from area ids to names, such as areas['name']; "

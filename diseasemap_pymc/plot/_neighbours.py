@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from ..graph import as_graph
-from . import _layout
+from . import _estimates, _layout
 from ._basemap import MISSING, Basemap
 
 # Blue and vermilion, from Okabe and Ito's palette for colour-blind readers.
@@ -20,7 +20,12 @@ _MOST_NAMED = 12
 
 
 def neighbours(
-    graph: Any, areas: gpd.GeoDataFrame, *, area: str | None = None, ax: Axes | None = None
+    graph: Any,
+    areas: gpd.GeoDataFrame,
+    *,
+    names: _estimates.Names = None,
+    area: str | None = None,
+    ax: Axes | None = None,
 ) -> Axes:
     """Draw a line between each pair of neighbours, and mark the areas that have none.
 
@@ -30,13 +35,15 @@ def neighbours(
         The neighbours, in any form that a model takes.
     areas : GeoDataFrame
         The polygons, in any order. Every area of the graph needs one; others are hatched.
+    names : dict or Series, optional
+        From area ids to labels, to label every area; those left out keep their ids.
     area, ax
         As in `risk_map`.
 
     Returns
     -------
     Axes
-        Islands are labelled with their ids, if there are at most twelve.
+        Without ``names``, islands are labelled with their ids, if there are at most twelve.
 
     Examples
     --------
@@ -67,11 +74,13 @@ def neighbours(
         entries += ax.plot(
             *points[lonely].T, "D", color=_ISLAND, mec="white", mew=0.6, label="No neighbours"
         )
-    if lonely.sum() <= _MOST_NAMED:
+    if names is not None or lonely.sum() <= _MOST_NAMED:
+        shown = lonely | (names is not None)
         box = {"boxstyle": "round,pad=0.15", "facecolor": "white", "linewidth": 0, "alpha": 0.8}
         style = {"textcoords": "offset points", "fontsize": "small", "bbox": box, **_layout.LITERAL}
-        for name, point in zip(graph.areas[lonely], points[lonely], strict=True):
-            ax.annotate(str(name), point, (5, 4), **style)
+        labels = _estimates.named(graph.areas[shown], names)
+        for label, point in zip(labels, points[shown], strict=True):
+            ax.annotate(label, point, (0, 5), ha="center", **style)
     if missing.any():
         entries.append(Patch(label="Not in the graph", linewidth=0.4, **MISSING))
     ax.legend(

@@ -8,6 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from .._compat import Fit
+from ..tables.summaries import smr_error
 from . import _estimates, _labels, _layout, _lines, _values
 from ._periods import Time
 
@@ -107,7 +108,7 @@ def standard_errors(
     """
     table, title = _estimates.counted(fit, outcome, time)
     cases, smr, dots = table["cases"], table["smr"], _lines.dots(len(table))
-    error = np.sqrt(cases * (1 - cases / table["trials"])) / table["expected"]
+    error = smr_error(cases, table["expected"], table["trials"])
     fitted = not isinstance(fit, pd.DataFrame)
 
     axes = _layout.charts(ax, 1 + fitted, 3.6 if fitted else None)

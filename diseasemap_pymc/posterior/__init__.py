@@ -2,7 +2,8 @@
 
 from .convergence import diagnose
 from .criteria import dic, waic
-from .risks import coefficients, exceedance, risk_table
+from .parameters import coefficients, hyperparameters
+from .risks import exceedance, risk_table
 from .sources import risk_by_distance, risk_within
 from .trends import slopes, trend_table, variance_shares
 
@@ -11,6 +12,7 @@ __all__ = [
     "diagnose",
     "dic",
     "exceedance",
+    "hyperparameters",
     "risk_by_distance",
     "risk_table",
     "risk_within",

@@ -42,6 +42,12 @@ def labels(draws: xr.DataArray) -> pd.Index:
     return axes[0] if len(axes) == 1 else pd.MultiIndex.from_product(axes)
 
 
+def element_label(draws: xr.DataArray, position: tuple[int, ...]) -> str:
+    """Name one element of a variable, as in ``sigma[lung]``."""
+    where = [str(draws.indexes[dim][i]) for dim, i in zip(draws.dims[2:], position, strict=True)]
+    return f"{draws.name}[{', '.join(where)}]" if where else str(draws.name)
+
+
 def flat(draws: xr.DataArray) -> np.ndarray:
     """Return a variable as (chain, draw, element)."""
     return draws.to_numpy().reshape(*draws.shape[:2], -1)

@@ -8,6 +8,7 @@ from numpy.polynomial import chebyshev, polynomial
 from numpy.typing import ArrayLike
 from scipy import optimize, special
 
+from .._messages import no_edges
 from .base import Prior, check_arguments
 
 if TYPE_CHECKING:
@@ -204,8 +205,4 @@ class MixingOnGraph(Prior):
 def check_identified(field: "IntrinsicField") -> None:
     """Raise if phi has no bearing on the data."""
     if not field.weights.size:
-        raise ValueError(
-            "The graph has no edges, so phi is not identified: every area is an island. "
-            "If the areas should touch, build the graph with tolerance=; "
-            "otherwise use dm.models.lognormal."
-        )
+        raise no_edges("phi is not identified")

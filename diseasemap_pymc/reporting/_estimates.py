@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from .._compat import Fit
-from ..posterior import coefficients
-from ..posterior.draws import flat, labels, require_group, summarise, variable
+from ..posterior import coefficients, hyperparameters
+from ..posterior.draws import flat, require_group, summarise, variable
+from ..posterior.parameters import COEFFICIENTS
 
-_COEFFICIENTS = {"intercept", "beta", "exposure_beta", "zero_intercept", "zero_beta"}
 _SLOPES = {
     "trend": "Trend, per period",
     "drift": "Drift, per period",
@@ -49,7 +49,7 @@ def is_logit(fit: Fit) -> bool:
 def coefficient_rows(fit: Fit) -> list[list[str]]:
     """Return each term's name, ratio, interval and probability of being above 1."""
     posterior, rows = require_group(fit, "posterior"), []
-    if _COEFFICIENTS & set(posterior):
+    if set(COEFFICIENTS) & set(posterior):
         for label, row in coefficients(fit).iterrows():
             *outcome, term = label if isinstance(label, tuple) else (label,)
             name = ": ".join(map(str, [*outcome, _term(term, fit)]))
@@ -77,19 +77,11 @@ def _term(term: str, fit: Fit) -> str:
 def hyperparameter_rows(fit: Fit) -> list[list[str]]:
     """Return each hyperparameter's meaning and name, mean and interval."""
     rows = []
-    for name in map(str, require_group(fit, "posterior")):
-        draws = variable(fit, name)
-        dims, plain = set(draws.dims[2:]), name.removeprefix("zero_")
-        short = dims <= {"outcome", "other_outcome"} or (dims == {"time"} and plain in _MEANINGS)
-        if not short or name in _COEFFICIENTS or name in _SLOPES:
-            continue
-        meaning = ("" if plain == name else "Structural zeros: ") + _MEANINGS.get(plain, "")
-        table = pd.DataFrame(summarise(flat(draws), 0.95), labels(draws) if dims else [None])
-        if name == "correlation":
-            table = table[np.triu(np.ones(draws.shape[2:], bool), 1).ravel()]
-        for label, row in table.iterrows():
-            parts = ", ".join(map(str, label)) if isinstance(label, tuple) else label
-            symbol = f"{name} [{parts}]" if dims else name
+    for label, row in hyperparameters(fit).iterrows():
+        name, symbol = str(label).partition("[")[0], str(label).replace("[", " [", 1)
+        if name not in _SLOPES:
+            plain = name.removeprefix("zero_")
+            meaning = ("" if plain == name else "Structural zeros: ") + _MEANINGS.get(plain, "")
             rows.append([f"{meaning} ({symbol})" if meaning else symbol, *_estimate(row)])
     return rows
 

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from .._compat import Fit, group
+from .._messages import counted
 from ..posterior.draws import require_group
 from ..tables.columns import names
 from ._estimates import is_logit
@@ -53,7 +54,7 @@ def methods(fit: Fit, record: Record, threshold: float) -> str:
 
 def _spelled_out(prior: str) -> str:
     """Put a penalised-complexity prior in words, and shorten long decimals."""
-    text = re.sub(r"\d\.\d{7,}", lambda match: f"{float(match[0]):.3g}", prior)
+    text = re.sub(r"\d+\.\d{7,}", lambda match: f"{float(match[0]):.3g}", prior)
     match = re.fullmatch(rf"(PC\w*)\(u={_NUMBER}, alpha={_NUMBER}(?:, inla=(\w+))?\)(.*)", text)
     if not match or match[1] not in _PENALISED:
         return text
@@ -70,10 +71,6 @@ def _and(parts: Iterable[Any], comma: str = ", ") -> str:
 
 def _quoted(columns: Any) -> str:
     return _and(f"“{name}”" for name in names(columns))
-
-
-def _some(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def _likelihood(fit: Fit, record: Record) -> Iterable[str]:
@@ -133,7 +130,7 @@ def _model(fit: Fit, record: Record) -> Iterable[str]:
             "structural zeros."
         )
     if options.get("forecast"):
-        yield f"Risks were forecast {_some(options['forecast'], 'period')} ahead."
+        yield f"Risks were forecast {counted(options['forecast'], 'period')} ahead."
     if record.changed:
         yield "The model was then changed in PyMC, in ways that must be described separately."
 
@@ -144,11 +141,11 @@ def _graph(record: Record) -> Iterable[str]:
         yield "No neighbourhood graph was used."
     elif graph:
         islands = len(graph["islands"])
-        lone = f", counting {_some(islands, 'area')} with no neighbour" if islands else ""
+        lone = f", counting {counted(islands, 'area')} with no neighbour" if islands else ""
         yield (
-            f"The neighbourhood graph had {_some(graph['areas'], 'area')}, "
-            f"{_some(graph['edges'], 'pair')} of neighbours and "
-            f"{_some(graph['components'], 'connected component')}{lone}."
+            f"The neighbourhood graph had {counted(graph['areas'], 'area')}, "
+            f"{counted(graph['edges'], 'pair')} of neighbours and "
+            f"{counted(graph['components'], 'connected component')}{lone}."
         )
         if options.get("scaled"):
             yield "The ICAR was scaled to a typical marginal variance of 1."
@@ -169,14 +166,14 @@ def _priors(record: Record) -> Iterable[str]:
 
 def _engine(fit: Fit, record: Record) -> str:
     sizes, method = require_group(fit, "posterior").sizes, record.attrs.get("method", "")
-    details = [f"{_some(sizes['chain'], 'chain')} of {sizes['draw']:,} after warm-up"]
+    details = [f"{counted(sizes['chain'], 'chain')} of {sizes['draw']:,} after warm-up"]
     stats = group(fit, "sample_stats")
     if stats is not None and (thinning := stats.attrs.get("thinning", 1)) > 1:
         details.append(f"keeping 1 iteration in {thinning}")
     details = [] if method == "laplace" else details
     details += [f"seed {record.attrs['seed']}"] if "seed" in record.attrs else []
     words = [
-        f"We took {_some(sizes['chain'] * sizes['draw'], 'posterior draw')}",
+        f"We took {counted(sizes['chain'] * sizes['draw'], 'posterior draw')}",
         f"({', '.join(details)})" if details else "",
         _ENGINES.get(method, ""),
     ]

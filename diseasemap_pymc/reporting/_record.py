@@ -5,6 +5,7 @@ from typing import Any
 
 from .._compat import Fit
 from ..posterior.draws import require_group
+from ..posterior.structure import factory_of, options_of
 
 
 class Record:
@@ -12,10 +13,9 @@ class Record:
 
     def __init__(self, fit: Fit) -> None:
         self.attrs = dict(require_group(fit, "posterior").attrs)
-        self.model, _, changed = str(self.attrs.get("model", "")).partition(", ")
-        self.changed = bool(changed)
+        self.model, self.changed = factory_of(fit)
         self.formula = str(self.attrs.get("formula", ""))
-        self.priors, self.options = self._decoded("priors"), self._decoded("options")
+        self.priors, self.options = self._decoded("priors"), options_of(fit)
         self.graph, self.versions = self._decoded("graph"), self._decoded("versions")
 
     def _decoded(self, name: str) -> dict[str, Any]:

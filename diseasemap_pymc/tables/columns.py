@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._messages import listing, nearest
+from .._messages import listing, suggestion
 
 
 def require_column(table: pd.DataFrame, name: Any, argument: str) -> pd.Series:
@@ -20,8 +20,7 @@ def require_column(table: pd.DataFrame, name: Any, argument: str) -> pd.Series:
     if found > 1:
         raise ValueError(f"The table has several columns named {name!r}. Keep one of them.")
     if not found:
-        close = nearest(name, table.columns)
-        hint = "" if close is None else f" Did you mean {close!r}?"
+        hint = suggestion(name, table.columns)
         raise ValueError(
             f"{argument} names the column {name!r}, which the table lacks.{hint} "
             f"Its columns are {listing(table.columns, 20)}."
@@ -57,11 +56,15 @@ def numbers(table: pd.DataFrame, name: Any, argument: str, signed: bool = False)
     return values
 
 
+def fractional(values: Any) -> Any:
+    """Mark the numbers that are further from a whole one than rounding explains."""
+    return np.abs(values - values.round()) > 1e-9 * np.maximum(values, 1)
+
+
 def counts(table: pd.DataFrame, name: Any, argument: str) -> np.ndarray:
     """Return a column of whole numbers, with NaN where it is missing."""
     values = numbers(table, name, argument)
-    fractional = np.abs(values - values.round()) > 1e-9 * np.maximum(values, 1)
-    refuse(table, fractional, name, "is not a whole number", "Give counts, not rates.")
+    refuse(table, fractional(values), name, "is not a whole number", "Give counts, not rates.")
     return values.round()
 
 

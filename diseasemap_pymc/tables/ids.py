@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._messages import listing, nearest, notice
+from .._messages import listing, nearest, notice, suggestion
 
 _WHOLE_NUMBER = re.compile(r"0*([0-9]+)(?:\.0*)?")
 _MOST_HINTS = 5
@@ -35,11 +35,9 @@ def area_ids(data: pd.DataFrame | pd.Series, area: str | None = None) -> pd.Inde
         return plain_ids(data[area], f"Column {area!r}")
     if area in levels:
         return plain_ids(data.index.get_level_values(area), f"Index {area!r}")
-    close = nearest(area, columns + levels)
     raise ValueError(
-        f"The table has no column {area!r}"
-        + ("." if close is None else f"; did you mean {close!r}?")
-        + f" Set area= to one of its columns ({listing(columns + levels, 20)}),"
+        f"The table has no column {area!r}.{suggestion(area, columns + levels)}"
+        f" Set area= to one of its columns ({listing(columns + levels, 20)}),"
         " or leave it out to use the index."
     )
 

@@ -1,5 +1,7 @@
 """What every table of risks shares, whether from a fit or a classical estimator."""
 
+from typing import Any
+
 import numpy as np
 
 
@@ -23,3 +25,8 @@ def count_columns(cases: np.ndarray, expected: np.ndarray) -> dict[str, np.ndarr
         "expected": expected,
         "smr": cases / np.where(expected > 0, expected, np.nan),
     }
+
+
+def smr_error(cases: Any, expected: Any, trials: Any = np.inf) -> Any:
+    """Return the SMR's standard error: binomial, or Poisson if the trials are infinite."""
+    return np.sqrt(cases * (1 - cases / trials)) / expected

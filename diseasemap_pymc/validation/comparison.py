@@ -42,7 +42,7 @@ def compare(fits: Mapping[str, Fit], *, refit: bool = False) -> pd.DataFrame:
     >>> dm.compare({"one": scotland_fit, "same": scotland_fit})["worse"].tolist()
     [False, False]
     """
-    if not isinstance(fits, dict) or not fits:
+    if not isinstance(fits, Mapping) or not fits:
         raise TypeError("Pass a dict from names to fits, such as {'bym2': fit, 'iid': other}.")
     _check_same_data(fits)
     left_out = {name: cross_validate(fit, refit) for name, fit in fits.items()}

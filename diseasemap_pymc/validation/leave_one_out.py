@@ -17,6 +17,7 @@ from ..models.variants import require_description, with_counts
 from ..posterior.counts import Counts, log_likelihoods, observations
 from ..posterior.criteria import log_mean
 from ..posterior.draws import require_group
+from ..posterior.structure import factory_of
 from .own_effects import OwnEffects
 from .shifts import integrate
 
@@ -28,10 +29,7 @@ def _terms(
     fit: Fit, rng: np.random.Generator, chosen: np.ndarray | None = None
 ) -> Iterator[tuple[np.ndarray, ...]]:
     """Yield in chunks the log-likelihood, the same without each own effect, and Pr(fewer cases)."""
-    if (
-        "family" not in require_group(fit, "posterior").attrs
-        or "changed" in require_group(fit, "posterior").attrs["model"]
-    ):
+    if "family" not in require_group(fit, "posterior").attrs or factory_of(fit)[1]:
         for chunk in log_likelihoods(fit):
             yield chunk, chunk, np.full(chunk.shape[-1], np.nan)
         return
@@ -132,7 +130,7 @@ def cross_validate(fit: Fit, refit: bool, model: pm.Model | None = None) -> Any:
     chance = rng.random(len(table))
     refitted = table.index[(table["k"] > LARGEST_K) & refit]
     if len(refitted):
-        _refit(fit, model_of(fit, model, "refit=True"), table, rng)
+        _refit(fit, model_of(fit, model, "dm.loo(fit, refit=True)"), table, rng)
     return elpd_data(
         table["elpd"],
         table["k"].rename("pareto_k"),

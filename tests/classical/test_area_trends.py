@@ -31,7 +31,8 @@ def panel():
 
 def test_against_a_general_solver_and_the_full_information_matrix(panel):
     table = trends(panel, strata="sex", level=0.9)
-    assert list(table) == ["slope", "se", "rate_ratio", "lower", "upper", "dispersion", "periods"]
+    columns = ["slope", "se", "rate_ratio", "lower", "upper", "dispersion", "periods", "intercept"]
+    assert list(table) == columns
     for name, rows in panel.dropna().groupby("id"):
         sums = rows.groupby("year")[["cases", "expected"]].sum()
         y, e = sums.to_numpy().T
@@ -41,7 +42,7 @@ def test_against_a_general_solver_and_the_full_information_matrix(panel):
         dispersion = ((y - mean) ** 2 / mean).sum() / (len(y) - 2)
         se = np.sqrt(dispersion * np.linalg.inv(x.T * mean @ x)[1, 1])
         limits = stats.t.interval(0.9, len(y) - 2, beta[1], se)
-        wanted = [beta[1], se, *np.exp([beta[1], *limits]), dispersion, len(y)]
+        wanted = [beta[1], se, *np.exp([beta[1], *limits]), dispersion, len(y), beta @ [1, -4]]
         assert_allclose(table.loc[name], wanted, rtol=1e-6)
 
 

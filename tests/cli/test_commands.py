@@ -12,7 +12,8 @@ import shapely
 from numpy.testing import assert_allclose
 
 import diseasemap_pymc as dm
-from diseasemap_pymc.cli import main
+from diseasemap_pymc.cli import arguments, main
+from diseasemap_pymc.models.terms.fields import FIELDS
 from tests.support import fit
 
 IDS = ["01001", "NA", "=1+1", "<b>$x$</b>", "far"]
@@ -28,8 +29,8 @@ def run(tmp_path, monkeypatch, capsys):
     counts = {"id": IDS, "y": [30, 45, 28, 61, 40], "e": 40, "x": [1, 3, 2, 6, 3]}
     pd.DataFrame(counts).to_csv("t.csv", index=False)
 
-    def call(*arguments):
-        status = main(arguments)
+    def call(*words):
+        status = main(words)
         return status, "".join(capsys.readouterr())
 
     return call
@@ -266,3 +267,18 @@ def test_odd_columns(run, columns, more, status, message):
     found, said = run(*usual(*more))
     assert found == status
     assert message in said
+
+
+def test_a_tilde_is_the_home_folder(run, tmp_path, monkeypatch):
+    for variable in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(variable, str(tmp_path / "home"))
+    (tmp_path / "home").mkdir()
+    assert run(*usual(out="~/results"))[0] == 0
+    assert (tmp_path / "home/results/risks.csv").exists()
+    assert not (tmp_path / "~").exists()
+
+
+def test_the_choices_are_those_of_the_library(run):
+    assert set(arguments.ONE_MAP) == {"glm", *FIELDS}
+    assert set(arguments.OVER_TIME) < set(dm.models.__all__)
+    assert "use --link-islands" in run("graph", "map.gpkg", "--area", "code")[1]

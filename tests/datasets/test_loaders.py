@@ -187,6 +187,7 @@ def test_new_york(data_file):
     data_file("nyc_pedestrian/nyc_subset.data.R")
     areas = dm.datasets.new_york_injuries()
     assert (len(areas), areas["cases"].sum(), areas["expected"].min()) == (1921, 15_490, 10)
+    assert areas["population"].sum() == 7_066_931
     times_square = shapely.Point(-73.9855, 40.758)
     assert [tract[:5] for tract in areas.index[areas.contains(times_square)]] == ["36061"]
 

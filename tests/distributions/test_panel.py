@@ -48,7 +48,8 @@ def test_density_and_rank_match_the_dense_form(kind, order):
         dense = stats.multivariate_normal(cov=covariance, allow_singular=True).logpdf(x)
         variable = interaction(kind, order, sigma)
         assert evaluate(pm.logp(variable, x.reshape(6, 5))) == pytest.approx(dense)
-    assert variable.owner.op.law.rank == rank
+    law = variable.owner.op.law
+    assert law.space.rank * law.walk.rank == rank
 
 
 @KINDS

@@ -1,11 +1,13 @@
 import json
 
 import numpy as np
+import pandas as pd
 import pymc as pm
 import pytest
 
 import diseasemap_pymc as dm
-from tests.support import fit
+from diseasemap_pymc.posterior.structure import graph_of
+from tests.support import fit, table
 
 
 def test_the_fit_records_how_it_was_made(scotland_fit):
@@ -45,6 +47,7 @@ def test_posterior_predictive_uses_the_fitted_draws(scotland, scotland_model, sc
     [
         ({"method": "inla"}, "method must be one of"),
         ({"draws": 0}, "draws must be a whole number"),
+        ({"draws": None}, "draws must be a whole number"),
         ({"seed": 1.5}, "seed must be a whole number"),
         ({"keep": ["risk"]}, "'relative_risk'"),
     ],
@@ -66,3 +69,18 @@ def test_the_memory_needed_is_that_of_the_draws(scotland_model, scotland_fit, mo
     with pytest.raises(ValueError, match="keep="):
         dm.fit(scotland_model)
     assert "area_effect" not in dm.fit(scotland_model, keep=[], seed=1, progress=False).posterior
+
+
+def test_a_large_fit_stores_less_and_still_has_its_criteria():
+    cases = np.random.default_rng(1).poisson(20, 5001)
+    model = dm.models.glm("cases ~ 1", pd.DataFrame({"cases": cases, "e": 20.0}), expected="e")
+    result = fit(model, method="laplace")
+    assert result.posterior["relative_risk"].dtype == np.float32
+    assert not hasattr(result, "log_likelihood")
+    assert dm.dic(result).p == pytest.approx(1, abs=0.1)
+
+
+def test_a_fit_gives_back_weights_that_happen_to_sum_to_one():
+    graph = dm.AreaGraph.from_edges(map(tuple, ["ab", "bc", "ca"]), weights=[0.5] * 3)
+    model = dm.models.icar("cases ~ 1", table([20, 30, 25], 25.0), expected="expected", graph=graph)
+    assert graph_of(fit(model)) == graph

@@ -114,3 +114,17 @@ def test_a_basis_in_place_of_sums_to_zero_is_the_same_model(name, number, monkey
         assert height == pytest.approx(found[0][1], abs=1e-4)
         for key, (_, values) in found[0][2].items():
             np.testing.assert_allclose(means[key][1], values, atol=1e-5)
+
+
+@pytest.mark.parametrize("levels", [True, False])
+def test_zero_inflated_passes_component_levels_to_both_fields(levels):
+    options = {"graph": PIECES, "zero_field": "icar", "component_levels": levels}
+    model = dm.models.zero_inflated(
+        "cases ~ 1", table([0, 3, 1, 0, 2, 5]), expected="expected", **options
+    )
+    assert [f"{p}component_level" in model.named_vars for p in ("", "zero_")] == [levels] * 2
+
+
+def test_islands_can_be_held_at_zero(scotland):
+    model = dm.models.icar("cases ~ 1", scotland, expected="expected", islands="zero")
+    assert np.abs(fit(model).posterior["area_effect"].sel(area=[6, 8, 11])).max() < 1e-9

@@ -13,7 +13,7 @@ from scipy import spatial, special, stats
 from scipy.sparse.csgraph import minimum_spanning_tree
 
 import diseasemap_pymc as dm
-from diseasemap_pymc.graph.points import delaunay_pairs
+from diseasemap_pymc.graph.proximity import delaunay_pairs
 from diseasemap_pymc.priors import Fixed
 from tests.support import assert_mean, assert_recovered, assert_same_posterior, draws_of, fit
 

@@ -45,3 +45,10 @@ def test_a_graph_with_no_edges(strip):
 def test_an_area_with_no_polygon_is_an_error(strip):
     with pytest.raises(ValueError, match="graph but not in the map: 'c'"):
         dm.plot.neighbours(strip, strip.drop("c"))
+
+
+def test_names_are_joined_by_id(read, strip):
+    ax = dm.plot.neighbours(strip, strip[::-1], names={"e": "$East_$", "a": "West"})
+    found = {holder(strip, text.xy): text.get_text() for text in ax.texts}
+    assert found == {"a": "West", "b": "b", "c": "c", "d": "d", "e": "$East_$", "f": "f"}
+    assert read(ax).fits_the_page()

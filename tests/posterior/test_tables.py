@@ -2,6 +2,7 @@ import arviz as az
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from numpy.testing import assert_allclose
 
 import diseasemap_pymc as dm
@@ -72,3 +73,27 @@ def test_arviz_can_save_a_fit(scotland_fit, tmp_path):
     scotland_fit.to_netcdf(tmp_path / "fit.nc")
     found = dm.risk_table(az.from_netcdf(tmp_path / "fit.nc"))
     pd.testing.assert_frame_equal(found, dm.risk_table(scotland_fit))
+
+
+def test_hyperparameters_summarise_the_draws(scotland_fit):
+    found = dm.hyperparameters(scotland_fit, level=0.8)
+    for name in ("sigma", "phi"):
+        draws = draws_of(scotland_fit, name).ravel()
+        median, lower, upper = np.quantile(draws, [0.5, 0.1, 0.9])
+        assert_allclose(found.loc[name], [draws.mean(), median, draws.std(ddof=1), lower, upper])
+
+
+def test_hyperparameters_by_disease_name_each_pair_once():
+    rng, diseases = np.random.default_rng(1), ["a", "b", "c"]
+    variables = {
+        "sigma": (("chain", "draw", "outcome"), rng.random((2, 9, 3))),
+        "correlation": (("chain", "draw", "outcome", "other_outcome"), rng.random((2, 9, 3, 3))),
+        "intercept": (("chain", "draw", "outcome"), rng.random((2, 9, 3))),
+        "area_effect": (("chain", "draw", "area"), rng.random((2, 9, 4))),
+    }
+    posterior = xr.Dataset(variables, {"outcome": diseases, "other_outcome": diseases})
+    found = dm.hyperparameters(make_fit({"posterior": posterior}))["mean"]
+    pairs = ["correlation[a, b]", "correlation[a, c]", "correlation[b, c]"]
+    assert list(found.index) == ["sigma[a]", "sigma[b]", "sigma[c]", *pairs]
+    assert_allclose(found["correlation[a, c]"], variables["correlation"][1][..., 0, 2].mean())
+    assert dm.hyperparameters(make_fit({"posterior": posterior[["intercept"]]})).empty

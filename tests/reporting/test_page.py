@@ -121,3 +121,9 @@ def test_shapes_are_simplified_and_written_once_and_none_vanishes(gappy_fit):
     paths = re.findall(r' d="(M[^"]+)"', report(gappy_fit, areas))
     assert len(paths) == 6
     assert max(map(len, paths)) < 600
+
+
+def test_a_long_number_in_a_prior_is_rounded(scotland):
+    priors = {"sigma": dm.priors.PC(19.996123456, 0.05)}
+    model = dm.models.lognormal("cases ~ 1", scotland, expected="expected", priors=priors)
+    assert "of being above 20" in dm.report(dm.fit(model, seed=1, progress=False), scotland)

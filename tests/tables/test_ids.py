@@ -25,7 +25,7 @@ def test_ids_become_plain_values(dtype):
 @pytest.mark.parametrize(
     ("table", "area", "message"),
     [
-        (TABLE, "Codes", "no column 'Codes'; did you mean 'code'"),
+        (TABLE, "Codes", "no column 'Codes'. Did you mean 'code'"),
         (TABLE.set_index(["year", "code"]), None, "several levels.*area="),
         (TABLE[["code", "code"]], "code", "several columns"),
         (TABLE.assign(code=["a", None, " "]), "code", "'code' has no area id in rows 1, 2"),

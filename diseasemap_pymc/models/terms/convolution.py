@@ -8,7 +8,7 @@ import pymc as pm
 import pytensor.tensor as pt
 from scipy import sparse
 
-from ..._messages import listing, notice
+from ..._messages import listing, no_edges, notice
 from ...distributions.coordinates import PartlyCentred
 from ...distributions.icar import IntrinsicLaw, holds_islands_at_zero
 from ...distributions.law import FromLaw
@@ -127,10 +127,7 @@ def announce(site: Site, zero_islands: bool = False, component_levels: bool | No
 def require_edges(site: Site) -> None:
     """Raise if every area is an island."""
     if len(site.graph.islands) == len(site.areas):
-        raise ValueError(
-            "The graph has no edges, so there is nothing to smooth over. If the areas should "
-            "touch, build the graph with tolerance=; otherwise use dm.models.lognormal."
-        )
+        raise no_edges("there is nothing to smooth over")
 
 
 def lognormal(site: Site) -> Term:

@@ -1,0 +1,103 @@
+"""Tables of coefficients and hyperparameters."""
+
+import numpy as np
+import pandas as pd
+
+from .._compat import Fit
+from ..tables.summaries import tail
+from .draws import element_label, flat, require_group, summarise, variable
+
+COEFFICIENTS = ("intercept", "beta", "exposure_beta", "zero_intercept", "zero_beta")
+
+
+def coefficients(fit: Fit, *, level: float = 0.95, log: bool = False) -> pd.DataFrame:
+    """Tabulate the intercept and the covariates' coefficients as rate ratios.
+
+    Parameters
+    ----------
+    fit : InferenceData or DataTree
+        From `dm.fit`, or from ``pm.sample`` on a factory's model.
+    level : float
+        The probability of the equal-tailed interval.
+    log : bool
+        Give the coefficients themselves, not their exponentials.
+
+    Returns
+    -------
+    pandas.DataFrame
+        By term: ``mean``, ``median``, ``sd``, ``lower`` and ``upper`` of the rate ratio for
+        one unit of the covariate, and ``exceedance``, the probability that it is above 1.
+        The intercept's row is the relative risk where every covariate is 0, and any misaligned
+        ``exposure`` is at its monitors' mean. Under a logit link, as for the rows that start
+        with ``zero_``, they are odds and odds ratios. Several diseases are indexed by ``outcome``
+        and term.
+
+    Examples
+    --------
+    >>> bool(dm.coefficients(scotland_fit).loc["aff", "lower"] > 1)
+    True
+    """
+    posterior = require_group(fit, "posterior")
+    parts, terms = [], []
+    for name in COEFFICIENTS:
+        if name in posterior:
+            draws = variable(fit, name)
+            # As (chain, draw, outcome, term).
+            parts.append(
+                draws.to_numpy().reshape(*draws.shape[:2], draws.sizes.get("outcome", 1), -1)
+            )
+            prefix = name.removesuffix("beta")
+            slopes = (
+                draws[f"{prefix}covariate"].to_numpy().tolist()
+                if f"{prefix}covariate" in draws.dims
+                else []
+            )
+            terms += [f"{prefix}{term}" for term in slopes] or [prefix.rstrip("_")]
+    if not parts:
+        raise ValueError("This fit has neither an intercept nor coefficients.")
+    values = np.concatenate(parts, axis=-1).reshape(*parts[0].shape[:2], -1)
+    # A covariate far from 0, such as a year, can put the intercept's ratio out of range.
+    with np.errstate(over="ignore", invalid="ignore"):
+        table = summarise(values if log else np.exp(values), level)
+    index = pd.Index(terms, name="term")
+    if "outcome" in posterior.dims:
+        index = pd.MultiIndex.from_product([posterior.indexes["outcome"], index])
+    return pd.DataFrame(table | {"exceedance": (values > 0).mean(axis=(0, 1))}, index)
+
+
+def hyperparameters(fit: Fit, *, level: float = 0.95) -> pd.DataFrame:
+    """Tabulate the scales, correlations and other parameters that are not in `coefficients`.
+
+    Parameters
+    ----------
+    fit : InferenceData or DataTree
+        From `dm.fit` or ``pm.sample``.
+    level : float
+        The probability of the equal-tailed interval.
+
+    Returns
+    -------
+    pandas.DataFrame
+        By parameter, such as ``sigma`` or ``sigma[lung]``: ``mean``, ``median``, ``sd``, ``lower``
+        and ``upper``. An overall ``trend`` is among them, in log risk per period, and so is any
+        scalar that you added to the model. It is empty for `dm.models.glm`.
+
+    Examples
+    --------
+    >>> dm.hyperparameters(scotland_fit).index.tolist()
+    ['sigma', 'phi']
+    """
+    tail(level)
+    rows = {}
+    for name in map(str, require_group(fit, "posterior")):
+        draws = variable(fit, name)
+        dims = set(draws.dims[2:])
+        by_period = dims == {"time"} and name.startswith("sigma")
+        if name in COEFFICIENTS or not (by_period or dims <= {"outcome", "other_outcome"}):
+            continue
+        table = pd.DataFrame(summarise(flat(draws), level))
+        for position, (_, row) in zip(np.ndindex(draws.shape[2:]), table.iterrows(), strict=True):
+            if not name.startswith("correlation") or len(position) != 2 or np.less(*position):
+                rows[element_label(draws, position)] = row
+    columns = ["mean", "median", "sd", "lower", "upper"]
+    return pd.DataFrame(rows.values(), pd.Index(rows, name="parameter"), columns, float)
