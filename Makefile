@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 READY = $(VENV)/.installed
 
-.PHONY: demo test test-slow lint bench calibrate
+.PHONY: demo test test-slow lint notebooks validate bench calibrate
 
 demo: $(READY)
 	$(BIN)/diseasemap demo --out output --force
@@ -15,6 +15,12 @@ test: $(READY)
 test-slow:
 	$(MAKE) test ARGS="-m slow $(ARGS)"
 
+notebooks: $(READY)
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python notebooks/run.py $(ARGS)
+
+validate: $(READY)
+	$(BIN)/python -m published.run $(ARGS)
+
 bench: $(READY)
 	$(BIN)/python -m benchmarks.run $(ARGS)
 
@@ -24,6 +30,7 @@ calibrate: $(READY)
 lint: $(READY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(BIN)/lint-imports --no-cache
 	$(BIN)/mypy
 
 $(READY): pyproject.toml
