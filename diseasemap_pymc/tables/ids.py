@@ -21,6 +21,8 @@ def area_ids(data: pd.DataFrame | pd.Series, area: str | None = None) -> pd.Inde
     columns = list(data.columns) if isinstance(data, pd.DataFrame) else []
     levels = [name for name in data.index.names if name is not None]
     if area is None:
+        if levels.count("area") == 1 and data.index.nlevels > 1:  # As in our own tables.
+            return plain_ids(data.index.get_level_values("area"), "Index 'area'")
         if isinstance(data.index, pd.MultiIndex):
             raise ValueError(
                 f"The table's index has several levels ({listing(data.index.names)}). "

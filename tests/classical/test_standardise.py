@@ -70,6 +70,13 @@ def test_rates_are_pooled_over_periods_and_not_diseases():
     assert_allclose(table.loc["a", "expected"], [12, 120, 12, 120])
 
 
+def test_a_table_over_time_goes_straight_on():
+    years = pd.concat([TABLE.assign(year=y, cases=TABLE.cases * y) for y in (1, 2)])
+    counts = dm.expected_counts(years, strata="age", time="year")
+    direct = dm.smr(years, population="population", strata="age", time="year")
+    pd.testing.assert_frame_equal(dm.smr(counts, expected="expected", time="time"), direct)
+
+
 def test_an_unknown_count_keeps_its_expected_count(caplog):
     table = dm.expected_counts(TABLE.assign(cases=[1, 9, np.nan, 0, 0, 11]), strata="age")
     assert table.loc["b"].tolist() == pytest.approx([np.nan, 300, 3], nan_ok=True)
