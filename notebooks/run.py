@@ -4,6 +4,7 @@ import argparse
 import base64
 import io
 import json
+import os
 import re
 import sys
 import tempfile
@@ -65,6 +66,9 @@ def execute(path: Path, save: bool) -> list[str]:
     client = NotebookClient(notebook, kernel, timeout=900, record_timing=False)
     client.coalesce_streams = True
     with tempfile.TemporaryDirectory() as folder:
+        if os.name == "posix":
+            # A socket file is private, and two kernels cannot race for it as they can for a port.
+            kernel.transport, kernel.ip = "ipc", f"{folder}/kernel"
         try:
             client.execute(cwd=folder, cleanup_kc=True)
         except CellExecutionError as error:
