@@ -66,7 +66,7 @@ def _parts(value: Any) -> Iterator[str | bytes]:
         yield f"{array.dtype} {array.shape}"
         yield repr(array.tolist()) if array.dtype == object else array.tobytes()
     elif isinstance(value, list | tuple):
-        yield str(len(value))
+        yield f"list of {len(value)}"
         for item in value:
             yield from _parts(item)
     elif isinstance(value, shapely.Geometry):

@@ -4,7 +4,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 import diseasemap_pymc as dm
@@ -76,6 +76,7 @@ def test_a_model_keeps_the_arguments_that_it_was_built_with(scotland, caplog):
 VALUES = st.recursive(st.none() | st.integers() | st.text(max_size=3), st.lists, max_leaves=6)
 
 
+@example([], 0)
 @given(VALUES, VALUES)
 def test_digests_agree_just_when_values_do(first, second):
     assert (digest(first) == digest(second)) == (first == second)
