@@ -39,7 +39,7 @@ class Job:
         """A digest of all that decides the posterior."""
         return digest([self.factory, with_used_columns(self.arguments)])
 
-    @property
+    @cached_property
     def fingerprint(self) -> str:
         """A digest of all that decides the draws."""
         options = {key: value for key, value in self.options.items() if key != "cores"}
@@ -60,8 +60,10 @@ def make_jobs(models: Any, seed: int, options: Mapping[str, Any]) -> dict[Hashab
         jobs[key] = Job(name, *_describe(key, model), {**options, "seed": own_seed})
     if len({(isinstance(key, tuple), len(name)) for name, key in keys.items()}) > 1:
         raise ValueError("If any model's name is a tuple, all must be tuples of that length.")
-    # Every digest is taken before any fit starts, so that a mistake shows at once.
-    copies = Counter(job.model_digest for job in jobs.values())
+    # Digests are taken here and travel with the job: a mistake shows at once, and a worker whose
+    # libraries would give another digest records ours.
+    digests = {job.fingerprint: job.model_digest for job in jobs.values()}
+    copies = Counter(digests.values())
     if twins := [key for key, job in jobs.items() if copies[job.model_digest] > 1]:
         notice(
             f"{listing(twins)} repeat a model, with the same data. If a loop edits one table, give "

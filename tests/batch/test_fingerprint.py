@@ -73,6 +73,14 @@ def test_a_model_keeps_the_arguments_that_it_was_built_with(scotland, caplog):
     assert "'a', 'c' repeat a model" in caplog.text
 
 
+def test_a_worker_records_the_fingerprint_that_it_was_sent(scotland, monkeypatch):
+    model = partial(dm.models.glm, "cases ~ 1", scotland, expected="expected")
+    job = make_jobs({"a": model}, 0, {})["a"]
+    sent, ours = pickle.dumps(job), job.fingerprint
+    monkeypatch.setattr("diseasemap_pymc.batch.jobs.digest", lambda value: "another")
+    assert pickle.loads(sent).fingerprint == ours
+
+
 VALUES = st.recursive(st.none() | st.integers() | st.text(max_size=3), st.lists, max_leaves=6)
 
 
