@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 READY = $(VENV)/.installed
 
-.PHONY: demo test test-slow lint notebooks validate bench calibrate
+.PHONY: demo test test-slow test-long lint notebooks validate bench calibrate
 
 demo: $(READY)
 	$(BIN)/diseasemap demo --out output --force
@@ -12,8 +12,8 @@ demo: $(READY)
 test: $(READY)
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n 2 --dist worksteal $(ARGS)
 
-test-slow:
-	$(MAKE) test ARGS="-m slow $(ARGS)"
+test-slow test-long:
+	$(MAKE) test ARGS="-m $(@:test-%=%) $(ARGS)"
 
 notebooks: $(READY)
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python notebooks/run.py $(ARGS)

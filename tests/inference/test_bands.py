@@ -59,10 +59,11 @@ def test_the_corrections_restore_the_whole_gaussian():
     assert abs(coupling.log_determinant() - terms.sum()) < 4 * np.sqrt(2 * terms @ terms / 6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [
-        pytest.param({}, marks=pytest.mark.slow),
+        {},
         {"priors": {"sigma_time_unstructured": Fixed(0.1), "phi": Fixed(0.5), "sigma": Fixed(0.2)}},
         {"family": "negative_binomial", "interaction": "III", "field": "lognormal"}
         | {"priors": {"dispersion": Uniform(3, 30), "sigma_time_unstructured": Fixed(0.1)}},
@@ -100,7 +101,7 @@ def test_a_type_iv_factor_grows_with_the_periods_and_not_their_square():
     assert entries(20) < 4.5 * entries(5)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_nuts_agrees_with_block():
     model = awkward()
     nuts, block = fit(model, method="nuts", target_accept=0.97), fit(model, method="block")

@@ -64,6 +64,7 @@ def test_block_kriging_matches_a_fine_grid(kernel, correlation):
     assert_allclose(error @ error.T, covariance, atol=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:All of monitors= lies outside")
 def test_a_coefficient_with_two_modes_by_quadrature():
     """Two areas differ greatly, and the monitors barely say which is the more exposed."""
@@ -90,6 +91,7 @@ def test_a_coefficient_with_two_modes_by_quadrature():
         fit(build(areas, monitors=monitors, priors=priors), method="laplace", draws=100)
 
 
+@pytest.mark.slow
 def test_the_truth_is_recovered():
     result = fit(build())
     assert_recovered(
@@ -149,7 +151,7 @@ def test_bad_input_is_named(options, message):
         build(**options)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_joint_interval_covers_and_the_plug_in_one_does_not():
     covered = intervals(40).groupby("method")["covers"].sum()
     assert covered["joint"] >= stats.binom.ppf(0.001, 40, 0.95) > covered["plug-in"]

@@ -34,6 +34,7 @@ def assert_laplace_is_close(model, exact):
     assert (np.abs(ours.std(axis=(0, 1)) / sd - 1) < 0.1).all()
 
 
+@pytest.mark.slow
 def test_type_iv_gives_the_reference_values(ohio):
     model = ohio(interaction="IV", priors={"phi": Uniform(0, 1)})
     result = fit(model)
@@ -44,7 +45,7 @@ def test_type_iv_gives_the_reference_values(ohio):
     assert_laplace_is_close(model, result)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("order", [1, 2])
 @pytest.mark.parametrize("kind", ["I", "II", "III", "IV"])
 def test_every_combination_converges_by_default(ohio, kind, order):

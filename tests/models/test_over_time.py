@@ -107,6 +107,7 @@ def test_missing_cells_and_periods_are_predicted_and_not_scored(caplog):
     assert risks["cases"].notna().sum() == len(dm.waic(result).pointwise) == 23
 
 
+@pytest.mark.slow
 def test_a_forecast_leaves_the_fitted_periods_alone_and_widens():
     options = WHERE | {"interaction": "IV", "order": 2, "field": "lognormal"}
     plain, ahead = (

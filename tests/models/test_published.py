@@ -11,9 +11,10 @@ from published.cases import CASES, london
 from tests.support import fit
 
 PAGE = (Path(__file__).parents[2] / "docs/validation.md").read_text("utf-8")
+LARGE, SLOW = ("New York", "Spain"), [pytest.mark.slow]
 
 
-@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize("name", [pytest.param(n, marks=SLOW * n.startswith(LARGE)) for n in CASES])
 def test_published_values(name, data_file):
     case = CASES[name]
     if case.data:
@@ -45,7 +46,7 @@ def test_london_against_an_independent_calculation(data_file, by_position, phi):
         assert number("mean", draws.mean(), mean, MEAN * float(draws.std())).agrees, mean
 
 
-@pytest.mark.parametrize("unstructured", [False, pytest.param(True, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("unstructured", [False, pytest.param(True, marks=pytest.mark.long)])
 def test_mcar_converges_on_west_yorkshire_by_default(data_file, unstructured):
     data_file("west_yorkshire/MVCARdata.txt")
     where = {"outcome": "disease", "area": "area", "graph": dm.datasets.west_yorkshire_graph()}

@@ -33,6 +33,7 @@ def frame(**columns):
     return pd.DataFrame(columns, index=GRAPH.areas)
 
 
+@pytest.mark.slow
 def test_poisson_gamma(rng):
     x = rng.normal(size=N)
     data = frame(x=x, e=8.0, cases=rng.poisson(8 * np.exp(0.2 + 0.3 * x) * rng.gamma(4, 1 / 4, N)))
@@ -52,6 +53,7 @@ def test_leroux_with_binomial_counts(rng):
     assert_recovered(fit(model), rho=(0.8, 0.2), sigma=(0.6, 0.1), beta=(0.3, 0.05))
 
 
+@pytest.mark.slow
 def test_geostatistical(rng):
     areas = dm.datasets.north_carolina_sids().to_crs(32119)
     distance = spatial.distance.cdist(*[areas.centroid.get_coordinates() / 1000] * 2)
@@ -62,6 +64,7 @@ def test_geostatistical(rng):
     assert_allclose(draws_of(result, "rho"), np.exp(-2 / draws_of(result, "range")))
 
 
+@pytest.mark.slow
 def test_negative_binomial_with_suppression_and_a_hyperprior(rng):
     x = rng.normal(size=(2, N))
     cases = rng.negative_binomial(3, 3 / (3 + 8 * np.exp([0.4, -0.2] @ x)))
@@ -85,6 +88,7 @@ def test_negative_binomial_with_suppression_and_a_hyperprior(rng):
     assert stats.kstest(uniform[:, ::10].ravel(), "uniform").pvalue > 1e-3
 
 
+@pytest.mark.slow
 def test_mcar_with_a_disease_missing_in_some_areas(rng):
     x, sigma, correlation = rng.normal(size=N), np.array([0.6, 0.9]), [[1, -0.7], [-0.7, 1]]
     effect = field(rng, D - 0.9 * W, [2]) @ (sigma[:, None] * np.linalg.cholesky(correlation)).T

@@ -57,6 +57,7 @@ def with_interaction(rng, kind, ahead=0):
     return 0.3 * dense_draw(rng, ICAR)[:, None] + period + interaction
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:LOO is unreliable")
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_comparison_prefers_an_interaction(rng, kind):
@@ -71,7 +72,7 @@ def test_the_comparison_prefers_an_interaction(rng, kind):
     assert (scores.loc["with"] < scores.loc["separable"] - 50).all()
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.filterwarnings("ignore::diseasemap_pymc.ConvergenceWarning")
 @pytest.mark.parametrize("kind", KINDS)
 def test_forecasts_cover_at_their_stated_rate(rng, kind):

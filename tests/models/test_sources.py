@@ -203,8 +203,7 @@ def test_case_control_recovers_a_smooth_surface(rng):
     "field",
     [
         None,
-        "icar",
-        *(pytest.param(f, marks=pytest.mark.slow) for f in ("lognormal", "bym", "bym2")),
+        *(pytest.param(f, marks=pytest.mark.slow) for f in ("icar", "lognormal", "bym", "bym2")),
     ],
 )
 def test_chorley_converges_by_default(field):

@@ -29,6 +29,7 @@ def test_slopes_are_least_squares_lines_without_the_forecast(panel_fit):
     assert_allclose(dm.slopes(panel_fit)["median"], np.exp(lines).median(["chain", "draw"]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stratified", [False, True])
 def test_variance_shares_find_the_simulated_ones(stratified):
     rng = np.random.default_rng(1)
