@@ -137,7 +137,9 @@ def dense_draw(rng, precision):
     """Draw from a Gaussian that is zero along its precision's null space."""
     values, vectors = np.linalg.eigh(precision)
     proper = values > 1e-10 * values.max()
-    return vectors[:, proper] @ (rng.normal(size=proper.sum()) / np.sqrt(values[proper]))
+    # The symmetric root: eigenvectors themselves differ between machines, and so would the draw.
+    root = vectors[:, proper] / np.sqrt(values[proper]) @ vectors[:, proper].T
+    return root @ rng.normal(size=len(precision))
 
 
 def panel(graph, cases, expected=1.0, **columns):

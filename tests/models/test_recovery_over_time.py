@@ -26,8 +26,9 @@ KINDS = ["I", "II", "III", "IV"]
 
 
 @pytest.fixture
-def rng():
-    return np.random.default_rng(1)
+def rng(request):
+    # With one seed, all the tests would share one field, and be unlucky together.
+    return np.random.default_rng(list(request.node.name.encode()))
 
 
 def counts(rng, log_risk, expected=40.0):
@@ -114,10 +115,10 @@ def test_bernardinelli(rng, slopes):
     assert_allclose(dm.slopes(result)["mean"], stored)
 
 
-def stratified(rng, spatial):
+def stratified(rng, spatial, noise=0.1, years=T):
     """Return counts by gender and race whose fields are drawn afresh each year."""
-    effect = spatial * np.array([dense_draw(rng, ICAR) for _ in range(T)]).T
-    effect += rng.normal(0, 0.1, (N, T)) + 0.05 * CENTRED
+    effect = spatial * np.array([dense_draw(rng, ICAR) for _ in range(years)]).T
+    effect += rng.normal(0, noise, (N, years)) + np.linspace(-0.225, 0.225, years)
     parts = []
     for gender, race in np.ndindex(2, 2):
         data, where = counts(rng, effect + 0.5 * gender - 0.3 * race + 0.2 * gender * race)
@@ -126,14 +127,16 @@ def stratified(rng, spatial):
     return pd.concat(parts), where
 
 
+@pytest.mark.slow
 def test_waller_with_strata(rng):
-    data, where = stratified(rng, 0.3)
+    # Fewer years, or fainter noise, barely tell the two scales apart.
+    data, where = stratified(rng, 0.3, noise=0.2, years=30)
     result = fit(dm.models.waller("cases ~ gender * race", data, **where))
     assert_recovered(
         result,
         beta=([0.5, -0.3, 0.2], 0.03),
         sigma_spatial=(0.3, 0.03),
-        sigma_unstructured=(0.1, 0.03),
+        sigma_unstructured=(0.2, 0.03),
     )
 
 
