@@ -12,8 +12,11 @@ demo: $(READY)
 test: $(READY)
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n 2 --dist worksteal $(ARGS)
 
-test-slow test-long:
-	$(MAKE) test ARGS="-m $(@:test-%=%) $(ARGS)"
+test-slow:
+	$(MAKE) test ARGS="-m 'slow and not long' $(ARGS)"
+
+test-long:
+	$(MAKE) test ARGS="-m long $(ARGS)"
 
 notebooks: $(READY)
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python notebooks/run.py $(ARGS)

@@ -30,13 +30,8 @@ def huge_counts():
     return "bym2", "cases ~ aff", areas, None
 
 
-@pytest.mark.parametrize(
-    "case",
-    [
-        disconnected_with_gaps,
-        *(pytest.param(c, marks=pytest.mark.slow) for c in (connected, tiny_counts, huge_counts)),
-    ],
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("case", [connected, disconnected_with_gaps, tiny_counts, huge_counts])
 def test_block_agrees_with_nuts(case):
     name, formula, data, graph = case()
     model = getattr(dm.models, name)(formula, data, expected="expected", graph=graph)

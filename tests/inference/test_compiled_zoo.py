@@ -1,5 +1,7 @@
 """The distributions that `make test` runs uncompiled, under the real compilers."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pymc as pm
@@ -18,6 +20,7 @@ SUPPRESSED = CAROLINA.assign(
 )
 LATER = CAROLINA.assign(cases=CAROLINA.cases_1979_84, expected=CAROLINA.expected_1979_84)
 PERIODS = {"data": pd.concat([CAROLINA.assign(p=1), LATER.assign(p=2)]), "outcome": "p"}
+long = partial(pytest.param, marks=pytest.mark.long)
 
 
 # The covariate leaves little spatial dependence. Where it is strong, NUTS mixes the intercept
@@ -27,10 +30,10 @@ PERIODS = {"data": pd.concat([CAROLINA.assign(p=1), LATER.assign(p=2)]), "outcom
     ("name", "options"),
     [
         ("proper_car", {}),
-        ("geostatistical", {"kernel": "matern", "priors": {"range": Uniform(20, 150)}}),
+        long("geostatistical", {"kernel": "matern", "priors": {"range": Uniform(20, 150)}}),
         ("zero_inflated", {"field": "leroux"}),
         ("icar", {"data": SUPPRESSED, "censored": ("low", "high"), "family": "negative_binomial"}),
-        ("mcar", PERIODS),
+        long("mcar", PERIODS),
         ("mcar", PERIODS | {"priors": {"rho": Fixed(1), "precision": Wishart(3, 2)}}),
     ],
 )
