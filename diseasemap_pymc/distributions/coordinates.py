@@ -41,6 +41,8 @@ class PartlyCentred(Transform):
         if self.crude is None or (not self.crude.any() and _is_zero(inputs[-2])):
             # Not as the general case with zeros: PyTensor 2.38 rewrites [0] / x for ever.
             return 0.0, scale
+        if not self.information.any():  # Plainly non-centred; this too avoids that loop.
+            return inputs[-2], sigma
         return self.crude + (inputs[-2] - self.crude) * (scale / sigma) ** 2, scale
 
     def forward(self, value: Any, *inputs: Any) -> Any:

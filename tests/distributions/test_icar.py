@@ -1,3 +1,6 @@
+import subprocess
+import sys
+
 import numpy as np
 import pymc as pm
 import pytensor
@@ -73,6 +76,19 @@ def test_pieces_work_twice_in_one_model():
     pair = np.array([0, 0, 0, 1, 1, 0])
     mixed = 0.3 * np.linalg.pinv(dense_precision(PIECES, scaled=True)) + 0.7 * np.eye(6)
     assert_covariance(prior["third"][0].values, 4 * (mixed + np.outer(pair, pair)))
+
+
+REWRITE = """
+import pymc as pm, pytensor, diseasemap_pymc as dm
+with pm.Model() as model, pytensor.config.change_flags(mode="FAST_COMPILE", cxx=""):
+    dm.BYM2("effect", dm.AreaGraph.from_polygons(dm.datasets.north_carolina_sids()))
+    pytensor.graph.rewrite_graph(model.logp(), include=["canonicalize", "stabilize"])
+"""
+
+
+def test_the_rewrites_that_nutpie_asks_for_end_on_bym2():
+    # In its own process, since the failure is an endless loop.
+    assert subprocess.run([sys.executable, "-c", REWRITE], timeout=180).returncode == 0
 
 
 def test_labels_in_another_order_are_refused():
