@@ -11,6 +11,7 @@ from ..tables import columns
 from ..tables.standardise import pooled_rates
 from .formula import Formula
 from .likelihoods import Likelihood, make_likelihood
+from .order import canonical_order
 from .rows import Rows
 
 _WIDEST_INTERVAL = 1000
@@ -28,17 +29,20 @@ class Outcomes:
         Expected counts, or numbers of trials.
     pooled
         For trials, the overall proportion to which a risk is relative.
+    order
+        The positions of all the rows, in the order in which observations are stored.
     """
 
     cases: np.ndarray
     upper: np.ndarray
     exposure: np.ndarray
     pooled: np.ndarray | None
+    order: np.ndarray
 
     @property
     def observed(self) -> np.ndarray:
         """The positions of the rows that are in the likelihood."""
-        return np.flatnonzero(~np.isnan(self.cases) & (self.exposure > 0))
+        return self.order[(~np.isnan(self.cases) & (self.exposure > 0))[self.order]]
 
     def likelihood(self, family: str, zero_inflated: bool) -> Likelihood:
         """Return the likelihood of the observed rows."""
@@ -67,7 +71,7 @@ def read_outcomes(
 
     A proportion is relative to the pooled one, within each group of ``age`` if that is given.
     """
-    table, response = rows.table, formula.response
+    table, response, order = rows.table, formula.response, canonical_order(rows)
     cases = columns.counts(table, response, "The formula")
     cases, upper = (cases, cases) if censored is None else _bounds(table, cases, censored)
     unadjusted = [name for name in strata if not formula.uses(name)]
@@ -94,17 +98,18 @@ def read_outcomes(
             raise ValueError(
                 f"Column {response!r} has no exact case{where} to make a risk relative to."
             )
-        outcomes = Outcomes(cases, np.minimum(upper, trials), trials, pooled)
+        outcomes = Outcomes(cases, np.minimum(upper, trials), trials, pooled, order)
     elif (expected is None) == (population is None):
         raise ValueError(
             "Give one of expected= (a column of expected counts) and population= (a column "
             "from which to work them out)."
         )
     elif expected is not None:
-        outcomes = Outcomes(cases, upper, read_exposure(rows, cases, expected, "expected="), None)
+        exposure = read_exposure(rows, cases, expected, "expected=")
+        outcomes = Outcomes(cases, upper, exposure, None, order)
     else:
         people = read_exposure(rows, cases, population, "population=")
-        outcomes = Outcomes(cases, upper, people * rates(people, unadjusted), None)
+        outcomes = Outcomes(cases, upper, people * rates(people, unadjusted), None, order)
         fault = "is in a stratum with no exact case, and so a rate of 0,"
         bad = (outcomes.exposure == 0) & (cases > 0)
         columns.refuse(table, bad, response, fault, "Merge strata, or pass expected=.")

@@ -75,6 +75,11 @@ def names(value: Any) -> list[Any]:
     return list(value) if isinstance(value, list | tuple | pd.Index) else [value]
 
 
+def bound_names(name: Any) -> tuple[str, str]:
+    """Return the names of the columns that bound a column's suppressed counts."""
+    return f"{name}_low", f"{name}_high"
+
+
 def row_labels(keys: Iterable[Any]) -> pd.Index:
     """Label rows by their area or, given further keys, by all of them as text."""
     first, *others = (pd.Index(key) for key in keys)
