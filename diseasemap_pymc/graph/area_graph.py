@@ -53,15 +53,18 @@ class AreaGraph:
 
     _adjacency: sparse.csr_array
     _areas: pd.Index
+    _from_map = False  # whether its edges were found on a map, so that no id can be misplaced
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         raise TypeError("Build one with AreaGraph.from_polygons, another from_ method, or read.")
 
     @classmethod
-    def _from_checked(cls, adjacency: sparse.csr_array, areas: pd.Index) -> Self:
+    def _from_checked(
+        cls, adjacency: sparse.csr_array, areas: pd.Index, from_map: bool = False
+    ) -> Self:
         graph = cls.__new__(cls)
         adjacency.sort_indices()
-        graph._adjacency, graph._areas = adjacency, areas
+        graph._adjacency, graph._areas, graph._from_map = adjacency, areas, from_map
         return graph
 
     @classmethod
@@ -105,7 +108,8 @@ class AreaGraph:
 
         shapes = area_polygons(polygons, area)
         pairs = contiguous_pairs(shapes, contiguity, tolerance)
-        return cls._from_checked(undirected(pairs, np.ones(len(pairs)), len(shapes)), shapes.index)
+        adjacency = undirected(pairs, np.ones(len(pairs)), len(shapes))
+        return cls._from_checked(adjacency, shapes.index, from_map=True)
 
     @classmethod
     def from_edges(
@@ -212,7 +216,7 @@ class AreaGraph:
         """
         from .proximity import point_graph
 
-        return cls._from_checked(*point_graph(points, area, method, k, distance))
+        return cls._from_checked(*point_graph(points, area, method, k, distance), from_map=True)
 
     @classmethod
     def read(
@@ -298,7 +302,7 @@ class AreaGraph:
         from .linking import linked
 
         adjacency = linked(self._adjacency, self._areas, pairs, nearest, area, components)
-        return self._from_checked(adjacency, self.areas)
+        return self._from_checked(adjacency, self.areas, self._from_map)
 
     def audit(
         self,

@@ -12,6 +12,21 @@ import pandas as pd
 from .._messages import listing, nearest, notice, suggestion
 
 _WHOLE_NUMBER = re.compile(r"0*([0-9]+)(?:\.0*)?")
+# A name has a word in it. A code has a digit, unless brackets or a mark set it apart.
+_NAME = r"(?P<name>(?=.*[^\W\d_]{2}).+?)"
+_CODE = r"(?P<code>(?:[a-z]{1,3}[.-])?[a-z]*\d[a-z\d]*(?:[.-][a-z]*\d[a-z\d]*)*)"
+_MARK = r"[-\u2013\u2014:|,;/_.]"
+_CODE_AND_NAME = [
+    re.compile(form)
+    for form in (
+        rf"{_NAME} ?[(\[]{_CODE}[)\]]",
+        rf"[(\[]{_CODE}[)\]] ?{_NAME}",
+        rf"{_CODE}(?: ?{_MARK} ?| ){_NAME}",
+        rf"{_NAME}(?: ?{_MARK} ?| ){_CODE}",
+        rf"(?P<code>[a-z]{{1,5}})(?: [-\u2013\u2014|] |: ?){_NAME}",
+        rf"{_NAME} ?[(\[](?P<code>[a-z]{{1,5}})[)\]]",
+    )
+]
 _MOST_HINTS = 5
 _MOST_CANDIDATES = 200
 
@@ -66,7 +81,8 @@ def match_ids(
     """Return the position in ``areas`` of each of ``ids``.
 
     Ids may repeat, and areas may go unused. An id with no exact match may differ from its area in
-    type, leading zeros, spaces or letter case, provided that no other id or area is as close.
+    type, leading zeros, spaces or letter case, or by a name beside its code on either side, as in
+    "91 Ashford Vale", provided that no other id or area is as close.
     ``source`` and ``target`` are what messages call the two sides.
     """
     if not areas.is_unique:
@@ -84,26 +100,64 @@ def match_ids(
 
     id_groups, area_groups = _by_spelling(distinct), _by_spelling(areas)
     clashes = []
-    for spelling, members in id_groups.items():
-        candidates = area_groups.get(spelling, [])
+    for text, members in id_groups.items():
+        candidates = area_groups.get(text, [])
         if len(members) == len(candidates) == 1:
             positions[members[0]] = candidates[0]
         elif candidates and positions[members].min() < 0:
             clashes.append((distinct[members], areas[candidates]))
+    by_code = np.flatnonzero(positions < 0)
+    if by_code.size and not clashes:
+        clashes = _match_codes(distinct, areas, positions)
     if (positions < 0).any():
         unused = areas.delete(positions[positions >= 0])
         raise ValueError(_mismatch(distinct[positions < 0], unused, areas, clashes, source, target))
-    examples = ", ".join(
-        f"{listing([distinct[i]])} to {listing([areas[positions[i]]])}" for i in inexact[:3]
-    )
-    notice(
-        f"Matched {inexact.size} of the {source}'s ids to the {target}'s by ignoring type, "
-        f"leading zeros, spaces and letter case, such as {examples}."
-    )
+    for matched, how in (
+        (np.setdiff1d(inexact, by_code), "by ignoring type, leading zeros, spaces and letter case"),
+        (by_code, "on the code alone, without the name beside it"),
+    ):
+        if matched.size:
+            examples = ", ".join(
+                f"{listing([distinct[i]])} to {listing([areas[positions[i]]])}" for i in matched[:3]
+            )
+            notice(
+                f"Matched {matched.size} of the {source}'s ids to the {target}'s {how}, "
+                f"such as {examples}."
+            )
     return positions[rows]
 
 
-def _spelling(name: Any) -> str:
+def _match_codes(
+    ids: pd.Index, areas: pd.Index, positions: np.ndarray
+) -> list[tuple[pd.Index, pd.Index]]:
+    """Fill in ``positions`` where a code alone tells the area, and return the clashes."""
+    ours, theirs = ([_code_and_name(name) for name in side.tolist()] for side in (ids, areas))
+    groups: dict[str, tuple[list[int], list[int]]] = defaultdict(lambda: ([], []))
+    for side, parts in enumerate((ours, theirs)):
+        for position, (code, _) in enumerate(parts):
+            groups[code][side].append(position)
+    clashes = []
+    for members, candidates in groups.values():
+        if not members or not candidates or positions[members].min() >= 0:
+            continue
+        if len(members) > 1 or len(candidates) > 1:
+            clashes.append((ids[members], areas[candidates]))
+        # "Ward 1" is not "District 1": two names must agree.
+        elif len({ours[members[0]][1], theirs[candidates[0]][1]} - {""}) < 2:
+            positions[members[0]] = candidates[0]
+    return clashes
+
+
+def _code_and_name(name: Any) -> tuple[str, str]:
+    """Split an id such as "91 Ashford Vale"; any other is all code."""
+    text = spelling(name)
+    for form in _CODE_AND_NAME:
+        if match := form.fullmatch(text):
+            return spelling(match["code"]), re.sub(r"\W", "", match["name"])
+    return text, ""
+
+
+def spelling(name: Any) -> str:
     """Reduce an id to what survives a trip through a spreadsheet."""
     text = " ".join(unicodedata.normalize("NFC", str(name)).casefold().split())
     # Whole numbers only: "1.1" and "1.10" may well be different districts.
@@ -114,7 +168,7 @@ def _spelling(name: Any) -> str:
 def _by_spelling(ids: pd.Index) -> dict[str, list[int]]:
     groups = defaultdict(list)
     for position, name in enumerate(ids.tolist()):
-        groups[_spelling(name)].append(position)
+        groups[spelling(name)].append(position)
     return groups
 
 

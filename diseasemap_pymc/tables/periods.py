@@ -1,6 +1,8 @@
 """A column of times or ages as positions on an evenly spaced grid."""
 
-from collections.abc import Callable, Iterator
+import datetime
+import re
+from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import Any
@@ -10,6 +12,8 @@ import pandas as pd
 
 from .._messages import listing
 from . import columns
+from .ids import spelling
+from .written_periods import meanings, read_timeline, warn_of_overlap
 
 # A grid with more steps than this for each value in the data is a sign of uneven values.
 _SPARSEST = 10
@@ -17,6 +21,7 @@ _DECIMALS = 6
 # How far a rounded number may lie from its place, in steps: enough for months as 2001.08.
 _SLACK = 0.07
 _YEAR = pd.Timedelta(days=365.25)
+_ISO_DATE = re.compile(r"\s*\d{4}-\d\d-\d\d([ T]\d\d:\d\d(:\d\d)?)?\s*")
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +35,7 @@ class Grid:
     label
         From positions, which may run past the end, to labels that netCDF can hold.
     step
-        The spacing, in years for dates; None for categories, which state none.
+        The spacing, in years for dates and written periods; None for categories, which state none.
     """
 
     codes: np.ndarray
@@ -44,15 +49,16 @@ class Grid:
 
 
 def read_grid(table: pd.DataFrame, name: Any, argument: str) -> Grid:
-    """Read numbers, dates, pandas periods or an ordered categorical. Gaps keep their length."""
+    """Read numbers, dates, periods or an ordered categorical. Gaps keep their length."""
     column = columns.require_column(table, name, argument)
     columns.refuse(table, column.isna(), name, "is missing", "Fill it in for every row.")
     if isinstance(column.dtype, pd.CategoricalDtype):
         kind = column.cat.categories.inferred_type
         if column.cat.ordered and kind in ("string", "interval", "mixed", "mixed-integer"):
+            warn_of_overlap([str(level) for level in column.unique()], name)
             return _categories(column)
     rows, distinct = pd.factorize(column)
-    values = pd.Index(distinct.tolist())
+    values = pd.Index([_date(value) or value for value in distinct.tolist()])
     if values.inferred_type in ("date", "datetime"):
         # Python's dates, or times whose offset from UTC varies.
         values = pd.Index([pd.Timestamp(value).tz_localize(None) for value in values])
@@ -64,21 +70,40 @@ def read_grid(table: pd.DataFrame, name: Any, argument: str) -> Grid:
         columns.numbers(table, name, argument, signed=True)
         _refuse_joined(values.to_numpy(float), name)
         readings = _numbers(values.to_numpy(float))
+    elif grid := _written([_text(value) for value in distinct.tolist()], name):
+        return replace(grid, codes=grid.codes[rows])
     else:
         raise ValueError(
             f"Column {name!r} holds values with no order, such as {listing(values[:3])}. "
             "Convert it with pandas.to_numeric or pandas.to_datetime, or state the order with "
-            "pandas.Categorical(values, categories=[...], ordered=True)."
+            "pandas.Categorical(values, categories=[...], ordered=True). Text is read if it is "
+            "like 2001-01, 2020-W05, 2020Q3, 2018/19 or 2001-2005."
         )
     for grid in readings:
         if grid.size <= _SPARSEST * len(values) and len(set(grid.codes)) == values.nunique():
             return replace(grid, codes=grid.codes[rows])
-    ordered = values.sort_values()
-    raise ValueError(
-        f"Column {name!r} is unevenly spaced: its {len(values)} values ({listing(ordered, 4)}, "
-        f"up to {ordered[-1]}) fill no grid of equal steps. Correct any stray value, or group "
-        "them, as with .dt.to_period('M')."
-    )
+    raise _uneven(values.sort_values(), name)
+
+
+def period_keys(labels: pd.Index) -> list[Hashable]:
+    """Return for each label a key that is the same however its period is written.
+
+    The labels are read together, since 2001-02 is a month beside 2001-03 and a year beside
+    2002-03. A date stays a date. Any other label gives its text, folded as ids are.
+
+    Examples
+    --------
+    >>> period_keys(pd.Index([2001.0, "2001", "Q3 2020", pd.Period("2020Q3"), " Spring"]))
+    ['2001', '2001', '2020-Q03', '2020-Q03', 'spring']
+    """
+    texts = [_text(label) for label in labels.tolist()]
+    distinct = list(dict.fromkeys(texts))
+    # A label that stays in doubt is keyed by its likelier meaning; a wrong one matches nothing.
+    keys = {
+        text: found[0 if "/" in text else -1].key if found else spelling(text)
+        for text, found in zip(distinct, meanings(distinct), strict=True)
+    }
+    return [keys[text] for text in texts]
 
 
 def check_horizon(forecast: Any) -> int:
@@ -88,6 +113,53 @@ def check_horizon(forecast: Any) -> int:
     if not isinstance(forecast, Integral) or isinstance(forecast, bool) or int(forecast) < 0:
         raise ValueError(f"forecast must be a number of periods, 0 or more; got {forecast!r}.")
     return int(forecast)
+
+
+def _uneven(ordered: pd.Index, name: Any) -> ValueError:
+    return ValueError(
+        f"Column {name!r} is unevenly spaced: its {len(ordered)} values ({listing(ordered, 4)}, "
+        f"up to {ordered[-1]}) fill no grid of equal steps. Correct any stray value, or group "
+        "them, as with .dt.to_period('M')."
+    )
+
+
+def _date(value: Any) -> pd.Timestamp | None:
+    """Read text such as 2001-01-31, the one way to write a date that leaves no doubt."""
+    if not isinstance(value, str) or not _ISO_DATE.fullmatch(value):
+        return None
+    date = pd.to_datetime(value.strip(), format="ISO8601", errors="coerce")
+    return None if pd.isna(date) else date
+
+
+def _text(value: Any) -> str:
+    """Write a label of any type so that its text has the same meaning."""
+    if isinstance(value, pd.Period):
+        forms = {"M": "%YM%m", "W-SUN": "%G-W%V"}
+        form = forms.get(value.freqstr)
+        return value.start_time.strftime(form) if form else str(value)
+    value = _date(value) or value
+    if isinstance(value, datetime.date) and not pd.isna(value):
+        return str(pd.Timestamp(value).tz_localize(None)).removesuffix(" 00:00:00")
+    return re.sub(r"^(\d+)\.0$", r"\1", str(value))
+
+
+def _written(labels: list[str], name: Any) -> Grid | None:
+    """Read periods written as text, keeping their labels; None if they are other text."""
+    timeline = read_timeline(labels, name)
+    if timeline is None:
+        return None
+    codes, start, step = _spacing(timeline.ticks)
+    if not codes.any():
+        step = timeline.least_step + (timeline.least_step > 1)
+    if step < timeline.least_step or codes.max() >= _SPARSEST * len(labels):
+        raise _uneven(pd.Index(labels)[np.argsort(codes)], name)
+    own = dict(zip(codes[::-1].tolist(), labels[::-1], strict=True))
+
+    def label(positions: np.ndarray) -> pd.Index:
+        places = np.asarray(positions).tolist()
+        return pd.Index([own.get(p) or timeline.write(start + step * p) for p in places])
+
+    return Grid(codes, label, step * timeline.years)
 
 
 def _spacing(ticks: Any) -> tuple[np.ndarray, int, int]:

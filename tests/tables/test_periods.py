@@ -167,7 +167,7 @@ def test_one_period(value):
 
 @pytest.mark.parametrize(
     "values",
-    [["spring", "autumn"], ["1968", "1969"], pd.Categorical(["b", "a"]), [True, False], [1, "a"]],
+    [["spring", "autumn"], ["Jan", "Feb"], pd.Categorical(["b", "a"]), [True, False], [1, "a"]],
 )
 def test_values_without_an_order(values):
     with pytest.raises(ValueError, match=r"'when' holds values with no order.*ordered=True"):

@@ -1,0 +1,121 @@
+"""Whether a graph's edges agree with the map, as they do not if its nodes were misnamed."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import shapely
+from scipy import sparse, spatial
+
+from .._messages import listing, warn
+from ..tables.centroids import planar_centroids
+
+if TYPE_CHECKING:
+    import geopandas as gpd
+
+    from .area_graph import AreaGraph
+
+# Room for another projection or another centre of each area.
+_SLACK = 1.1
+# On a map whose polygons do not meet, the gap that counts as a border, in widths of the area.
+_GAP = 0.25
+_BATCH = 32
+_SMALL_MAP = 12
+
+
+def warn_if_misplaced(graph: AreaGraph, shapes: gpd.GeoSeries) -> None:
+    """Warn if areas are joined to distant ones in place of those that they touch.
+
+    An edge is plausible if its ends lie side by side, or if a nearest-neighbour, distance or
+    Delaunay graph would have it. An area is misplaced if it touches one that it is not joined to,
+    and half its edges are implausible or none goes to an area beside it. So islands never are.
+
+    Parameters
+    ----------
+    graph
+        One that was built from a map is not examined.
+    shapes
+        The polygon of each area, in the graph's order. Points and empty shapes are passed over.
+    """
+    if graph._from_map:
+        return
+    drawn = np.flatnonzero(shapely.area(shapes.to_numpy()) > 0)
+    adjacency = graph.adjacency[drawn][:, drawn]
+    if len(drawn) < 3 or not adjacency.nnz:
+        return
+    shapes, (first, second) = shapes.iloc[drawn], adjacency.nonzero()
+    polygons, degree = shapes.to_numpy(), np.diff(adjacency.indptr)
+    margin = _GAP * np.sqrt(shapely.area(polygons))
+    boxes = shapely.bounds(polygons) + np.outer(margin / 2, [-1, -1, 1, 1])
+    beside = (boxes[first, :2] <= boxes[second, 2:]) & (boxes[second, :2] <= boxes[first, 2:])
+    beside = beside.all(axis=1)
+    if beside.all():
+        return
+    centres = type(shapes)(shapely.centroid(polygons), index=shapes.index, crs=shapes.crs)
+    nearest, plausible = _by_distance(_planar(centres), first, second, degree)
+    far = ~(beside | plausible)
+    share = np.bincount(first, far, len(drawn)) / np.maximum(degree, 1)
+    adrift = np.bincount(first, beside | nearest, len(drawn)) == 0
+    suspects = np.flatnonzero((degree > 0) & (adrift | (share >= 0.5)))
+    suspects = suspects[np.argsort(-share[suspects], kind="stable")]
+    misplaced = _with_unjoined_border(suspects, polygons, boxes, adjacency)
+    # A wrong order moves two areas or more, though a small map may show only one.
+    if len(misplaced) > (len(drawn) > _SMALL_MAP):
+        warn(
+            "The graph's edges do not join areas that touch on the map: areas such as "
+            f"{listing(graph.areas[drawn[misplaced[:5]]])} are joined to distant ones instead, so "
+            "risks would be smoothed towards the wrong neighbours. If the graph comes from a "
+            "numbered file, give AreaGraph.read the ids in the file's order as areas=; or build "
+            "it with AreaGraph.from_polygons. graph.audit(map).unjoined lists the pairs."
+        )
+
+
+def _planar(centres: gpd.GeoSeries) -> np.ndarray:
+    """Project longitude and latitude, unless the coordinates show that the CRS is wrong."""
+    points = shapely.get_coordinates(centres.to_numpy())
+    degrees = centres.crs is not None and centres.crs.is_geographic
+    if degrees and np.abs(points[:, 1]).max() <= 90:
+        return np.asarray(planar_centroids(centres))
+    return points - points.mean(axis=0)
+
+
+def _by_distance(
+    points: np.ndarray, first: np.ndarray, second: np.ndarray, degree: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Tell which edges go to an area's nearest, and which a graph of points could have."""
+    tree, reach = spatial.KDTree(points), np.zeros(len(points))
+    for k in np.unique(degree):
+        reach[degree == k] = tree.query(points[degree == k], [k + 1])[0][:, 0]
+    length = np.hypot(*(points[first] - points[second]).T) / _SLACK
+    nearest = length <= tree.query(points, [2])[0][first, 0]
+    plausible = length <= np.maximum(reach[first], reach[second])
+    try:
+        starts, others = spatial.Delaunay(points).vertex_neighbor_vertices
+    except spatial.QhullError:  # The points lie on a line.
+        return nearest, plausible
+    sides = sparse.csr_array((np.ones(len(others), bool), others, starts), (len(points),) * 2)
+    return nearest, plausible | sides[first, second]
+
+
+def _with_unjoined_border(
+    suspects: np.ndarray, polygons: np.ndarray, boxes: np.ndarray, adjacency: sparse.csr_array
+) -> list[int]:
+    """Return the first few suspects that touch an area to which they are not joined."""
+    if not len(suspects):
+        return []
+    tree = shapely.STRtree(polygons)
+    sample = polygons[:: max(len(polygons) // _BATCH, 1)]
+    meet = (np.bincount(tree.query(sample, predicate="intersects")[0]) > 1).mean() > 0.5
+    if not meet:
+        polygons = shapely.box(*boxes.T)
+        tree = shapely.STRtree(polygons)
+    found: list[int] = []
+    # Exact tests are slow on detailed borders, and a few areas make the case.
+    for batch in np.split(suspects, range(_BATCH, len(suspects), _BATCH)):
+        rows, others = tree.query(polygons[batch], predicate="intersects")
+        unjoined = (batch[rows] != others) & (adjacency[batch].toarray()[rows, others] == 0)
+        found += batch[np.unique(rows[unjoined])].tolist()
+        if len(found) > 1:
+            break
+    return found
