@@ -1,4 +1,4 @@
-"""Bounds for the counts that a publisher has withheld."""
+"""What publishers write for counts: bounds for those withheld, dashes and flags."""
 
 import re
 from typing import Any
@@ -6,11 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._messages import listing, notice
+from .._messages import counted, listing, notice, warn
+from ..tables.columns import bound_names
 from . import markers
 from .numerals import readings
+from .spelling import folded
 
-_AGE = re.compile(r"(^|[^a-z])(age|alter|edad)", re.IGNORECASE)
+_AGE = re.compile(r"(^|[^a-z])(age|âge|alter|edad|idade|età|leeftijd|ålder|alder)", re.IGNORECASE)
 
 
 def suppressed_bounds(suppressed: Any) -> tuple[int, int] | None:
@@ -30,8 +32,69 @@ def suppressed_bounds(suppressed: Any) -> tuple[int, int] | None:
     )
 
 
-def looks_censored(cells: pd.Series) -> bool:
+def dash_meaning(dash: Any, suppressed: tuple[int, int] | None) -> str | None:
+    """Check the ``dash`` option, and return it as text."""
+    if dash is None:
+        return None
+    if (meaning := folded(dash)) not in ("0", "unknown", "suppressed"):
+        raise ValueError(f"dash must be 0, 'unknown' or 'suppressed'; got {dash!r}.")
+    if meaning == "suppressed" and suppressed is None:
+        raise ValueError("dash='suppressed' needs the range that is hidden: set suppressed=.")
+    return meaning
+
+
+def plain_cells(cells: pd.Series, dash: str | None, unit: str) -> pd.Series:
+    """Take the flags off numbers, and replace the dashes that stand for zero or unknown."""
+    texts = [cell for cell in cells.unique() if isinstance(cell, str) and not cell.isdigit()]
+    changes = {cell: plain for cell in texts if (plain := markers.without_flag(cell))}
+    if changes:
+        cell, plain = next(iter(changes.items()))
+        notice(
+            f"Read column {cells.name!r} without the flags on {unit}s "
+            f"{listing(cells.index[cells.isin(list(changes))])}, such as {cell!r} as {plain}. "
+            "See the publisher's notes for what they mean."
+        )
+    if dash in ("0", "unknown") and (dashes := list(filter(markers.is_dash, texts))):
+        found = counted(cells.isin(dashes).sum(), "cell")
+        notice(f"Read {found} with a dash in column {cells.name!r} as {dash}.")
+        changes |= dict.fromkeys(dashes, "0" if dash == "0" else "NA")
+    return cells.mask(cells.isin(list(changes)), cells.map(changes)) if changes else cells
+
+
+def has_marks(cells: pd.Series, dash: str | None) -> bool:
+    """Tell whether any count in a column is marked as censored."""
+    texts = (cell for cell in cells.unique() if isinstance(cell, str) and not cell.isdigit())
+    return any(
+        dash == "suppressed" if markers.is_dash(text) else markers.is_marker(text)
+        for text in (markers.without_flag(cell) or cell for cell in texts)
+    )
+
+
+def unused_suppressed(counts: pd.DataFrame, unit: str) -> None:
+    """Speak up where ``suppressed`` is set but no count is marked, as it has then done nothing."""
+    for name, cells in counts.items():
+        if len(blank := cells.index[cells.isin([""])]):
+            raise ValueError(
+                f"suppressed= is set, but column {name!r} marks no count as suppressed and is "
+                f"blank on {unit}s {listing(blank)}. Write * where a count is suppressed and NA "
+                "where it is unknown, or leave out suppressed= if all are unknown."
+            )
+    place = f"in {listing(counts.columns)} " if len(counts.columns) else ""
+    warn(
+        f"suppressed= matched nothing: no count {place}is marked as suppressed. If such rows were "
+        "left out of the file, give their range as absent= instead; if they have no value or a "
+        "code, write * there. Otherwise leave out suppressed=."
+    )
+
+
+def looks_censored(cells: pd.Series, dash: str | None) -> bool:
     """Tell whether a column is whole numbers with '<5' or 'Suppressed' among them."""
+
+    def hides(cell: str) -> bool:
+        if markers.is_dash(cell):
+            return dash is not None
+        return markers.is_withheld(cell) or (markers.upper_bound(cell) or 0) > 0
+
     values = {cell: readings(cell) for cell in cells.unique() if not markers.is_missing(cell)}
     text = [cell for cell, value in values.items() if not value]
     # Ranges and "<1" are as likely to be age groups, and a lone letter to be a category.
@@ -39,48 +102,43 @@ def looks_censored(cells: pd.Series) -> bool:
         0 < len(text) < len(values)
         and not _AGE.search(str(cells.name))
         and all(any(v.is_integer() for v in value.values()) for value in values.values() if value)
-        and all(markers.is_withheld(cell) or (markers.upper_bound(cell) or 0) > 0 for cell in text)
+        and all(map(hides, text))
         and not all(len(cell) == 1 and cell.isalpha() for cell in text)
     )
 
 
 def split_censored(
-    cells: pd.Series, suppressed: tuple[int, int] | None, unit: str
+    cells: pd.Series, suppressed: tuple[int, int] | None, dash: str | None, unit: str
 ) -> tuple[pd.Series, pd.DataFrame | None]:
     """Return a count column with its censored cells blank, and their bounds if there are any."""
     name, bounds = cells.name, {}
     for line, cell in cells.drop_duplicates().items():
-        if isinstance(cell, str):
-            found = _bounds(cell, suppressed, f"Column {name!r} has {cell!r} on {unit} {line}")
-            if found:
+        if isinstance(cell, str) and not cell.isdigit():
+            where = f"Column {name!r} has {cell!r} on {unit} {line}"
+            if found := _bounds(cell, suppressed, dash, where):
                 bounds[cell] = found
-    blank = cells.index[cells == ""]
-    if suppressed and not bounds and len(blank):
-        raise ValueError(
-            f"suppressed= is set, but column {name!r} marks no count as suppressed and is blank "
-            f"on {unit}s {listing(blank)}. Write * where a count is suppressed and NA where it "
-            "is unknown, or leave out suppressed= if all are unknown."
-        )
     if not bounds:
         return cells, None
     hidden = cells.isin(list(bounds))
     meanings = ", ".join(f"{cell!r} as {a} to {b}" for cell, (a, b) in list(bounds.items())[:8])
-    low, high = f"{name}_low", f"{name}_high"
+    low, high = bound_names(name)
     notice(
-        f"Read {hidden.sum()} counts in column {name!r} as censored: {meanings}. "
-        f"Models take their bounds as censored=({low!r}, {high!r})."
+        f"Read {counted(hidden.sum(), 'count')} in column {name!r} as censored: {meanings}. "
+        f"Models take their bounds from the columns {low!r} and {high!r}, so keep those."
     )
     pairs = [bounds.get(cell, (np.nan, np.nan)) for cell in cells]
     return cells.mask(hidden, ""), pd.DataFrame(pairs, cells.index, [low, high], dtype=float)
 
 
-def _bounds(cell: str, suppressed: tuple[int, int] | None, where: str) -> tuple[int, int] | None:
-    if markers.is_dash(cell):
+def _bounds(
+    cell: str, suppressed: tuple[int, int] | None, dash: str | None, where: str
+) -> tuple[int, int] | None:
+    if markers.is_dash(cell) and dash is None:
         raise ValueError(
-            f"{where}, which may mean zero, unknown or suppressed. "
-            "Replace it with 0, with NA, or with * and set suppressed=."
+            f"{where}, which may mean zero, unknown or suppressed. See the publisher's notes, "
+            "and set dash=0, dash='unknown', or dash='suppressed' with suppressed=."
         )
-    if markers.is_withheld(cell):
+    if markers.is_withheld(cell) or markers.is_dash(cell):
         if suppressed is None:
             raise ValueError(
                 f"{where}, which hides a count. Set suppressed= to the range that the "

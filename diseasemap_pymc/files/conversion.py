@@ -75,15 +75,24 @@ def _numbers(cells: pd.Series, plan: Plan) -> Readings | None:
         elif not required:
             return None
         else:
-            remedy = (
-                "Only counts (cases=) can be suppressed or censored; supply the value."
-                if markers.is_marker(cell)
-                else "Use a plain number, or leave the cell blank if the value is unknown."
-            )
             raise ValueError(
-                f"Column {name!r} has {_place(cells, cell, plan)}, which is not a number. {remedy}"
+                f"Column {name!r} has {_place(cells, cell, plan)}, which is not a number. "
+                + _remedy(cell, name in plan.counts)
             )
     return values
+
+
+def _remedy(cell: Any, count: bool) -> str:
+    if count:
+        return (
+            "Write the count, or the range that it lies in, such as 0-4. For a suppressed count "
+            "write * and set suppressed=. NA is only for a count that could be of any size."
+        )
+    if markers.is_dash(cell):
+        return "Supply the value, or set dash=0 or dash='unknown'."
+    if markers.is_marker(cell):
+        return "Only counts (cases=) can be suppressed or censored; supply the value."
+    return "Use a plain number, or NA if nothing is known of the value."
 
 
 def _whole_marks(values: Readings) -> set[str]:

@@ -26,6 +26,12 @@ _PUNCTUATION = "\xa0\u2013\u2014\u2018\u2019“”„«»…•©®°±§£€�
 _WORD = re.compile(rb"[A-Za-z]*[\x80-\xff][A-Za-z\x80-\xff]*")
 
 
+class CodePageError(ValueError):
+    """Text is not Unicode, and ``pages`` are the code pages with which it makes sense, if any."""
+
+    pages: tuple[str, ...] = ()
+
+
 def unicode_form(data: bytes, stated: str | None = None) -> str | None:
     """Return the encoding that a byte-order mark gives, else ``stated``, else any UTF-16."""
     known = next((codec for mark, codec in _MARKS if data.startswith(mark)), stated)
@@ -73,10 +79,12 @@ def _legacy(data: bytes, first: int, name: str, remedy: str | None) -> str:
     )
     line = data.count(b"\n", 0, max(data.find(word), 0) if readings else first) + 1
     options = " or ".join(f"{word[:40].decode(page, 'replace')!r} ({page})" for page in pages)
-    raise ValueError(
+    error = CodePageError(
         f"{name} is not UTF-8, and its code page cannot be told: line {line} may read {options}. "
         + (remedy or f"Set encoding=, such as encoding={pages[0]!r}, or save the file as UTF-8.")
     )
+    error.pages = () if mixed else tuple(readings.values())
+    raise error
 
 
 def _plausible(words: tuple[str, ...], page: str) -> bool:

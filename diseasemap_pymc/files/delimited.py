@@ -6,9 +6,10 @@ import re
 from collections import Counter
 from itertools import islice
 from pathlib import Path
+from typing import NamedTuple
 
 from . import limits
-from .decoding import decode
+from .decoding import CodePageError, decode
 from .layout import Row
 from .spelling import as_text, folded
 
@@ -16,11 +17,41 @@ _DECLARED = re.compile(r'"?sep=([^\r\n])"?[,;\t ]*(?=[\r\n])', re.IGNORECASE)
 _SAMPLE_CHARACTERS = 200_000
 
 
+class Doubt(NamedTuple):
+    """The code page taken for a file that does not show its own, and the letters in doubt."""
+
+    page: str
+    letters: re.Pattern[str]
+    error: CodePageError
+
+
+def file_text(file: Path, encoding: str | None, named: list[str]) -> tuple[str, Doubt | None]:
+    """Decode a file, leaving any doubt about its code page until it is known what that touches."""
+    data = file.read_bytes()
+    try:
+        return decode(data, encoding, file.name), None
+    except CodePageError as error:
+        pages = error.pages or ("cp1252",)
+        texts = {page: data.decode(page, "replace").removesuffix("\x1a") for page in pages}
+        # The caller's own spelling of a column or value is evidence too.
+        accented = [folded(name) for name in named if not name.isascii()]
+        fitting = [p for p in pages if all(name in texts[p].casefold() for name in accented)]
+        if not fitting or b"\0" in data:
+            raise
+        upper = (bytes([code]) for code in range(128, 256))
+        letters = "".join(
+            byte.decode(fitting[0], "replace")
+            for byte in upper
+            if not error.pages or len({byte.decode(page, "replace") for page in fitting}) > 1
+        )
+        doubt = Doubt(fitting[0], re.compile(f"[{letters}]"), error) if letters else None
+        return texts[fitting[0]], doubt
+
+
 def text_rows(
-    file: Path, encoding: str | None, separator: str | None, wanted: list[str]
+    text: str, separator: str | None, wanted: list[str], file: Path
 ) -> tuple[list[Row], str]:
     """Return the rows that are not blank, and the separator."""
-    text = decode(file.read_bytes(), encoding, file.name)
     if text.lstrip().lower().startswith(("<!doctype", "<html", "<?xml", "<table", '{"', "{\n")):
         raise ValueError(f"{file.name} is a web page, XML or JSON, not a table. Save it as CSV.")
     if declared := _DECLARED.match(text):
@@ -40,7 +71,7 @@ def text_rows(
 
 
 def _split(text: str, separator: str, file: Path) -> list[Row]:
-    lines = io.StringIO(text, newline=None)
+    lines = list(io.StringIO(text, newline=None))
     source = (line.strip() for line in lines) if separator == " " else lines
     # Unless parsing is strict, one stray quote swallows the rows below it.
     reader = csv.reader(source, delimiter=separator, skipinitialspace=True, strict=True)
@@ -49,7 +80,7 @@ def _split(text: str, separator: str, file: Path) -> list[Row]:
         for raw in reader:
             cells = [as_text(cell) for cell in raw]
             if any(cells):
-                rows.append(Row(line, cells))
+                rows.append(Row(line, cells, quoted=lines[line - 1].startswith('"')))
             line, size = reader.line_num + 1, size + len(cells) + 1
             if size > limits.MOST_CELLS:
                 break
@@ -76,11 +107,13 @@ def _find_separator(sample: str, wanted: list[str]) -> str:
         first[mark] = next((i for i, row in enumerate(rows) if len(row) == width), 0)
         hits = (len(keys & set(map(folded, row))) for row in rows[:100] if len(row) > 1)
         named[mark] = max(hits, default=0)
-        if mark == " " and regular[mark] < 0.9 * sum(map(bool, rows)):
+        # R's write.table gives the column of row names no header.
+        short = any(len(row) == width - 1 > 1 for row in rows[:1])
+        if mark == " " and regular[mark] + short < 0.9 * sum(map(bool, rows)):
             regular[mark] = 0
     marks = [mark for mark in "\t;|," if regular[mark]]
     if not marks:
-        return " " if regular[" "] else ","
+        return " " if regular[" "] or named[" "] == len(keys) > 1 else ","
     marks = [mark for mark in marks if named[mark] == max(named[other] for other in marks)]
     best = max(marks, key=lambda mark: regular[mark])
     # Decimal commas make regular rows too, but only below the header.

@@ -14,7 +14,8 @@ from .spelling import as_text, folded
 
 _MOST_TITLE_ROWS = 200
 _YEAR = re.compile(r"(19|20)[0-9]{2}")
-_LABELLED_NOTE = re.compile(r"(data )?(source|note|footnote|quelle|fuente|fonte|nota)s? ?:|---+$")
+_LABELLED_NOTE = re.compile(r"(data )?(source|note|footnote|quelle|fuente|fonte|nota)s? ?:")
+_RULE = re.compile(r"([-_=~*+:| \u2010-\u2015\u2500-\u257f]){3,}")
 _NOTE_START = re.compile(r"[*#†‡©^~<\[(]|(source|note|footnote)s?\b|.*(: |:$| = )")
 
 
@@ -23,6 +24,7 @@ class Row(NamedTuple):
 
     line: int
     cells: list[Any]
+    quoted: bool = False
 
     @property
     def filled(self) -> list[Any]:
@@ -32,32 +34,45 @@ class Row(NamedTuple):
     @property
     def has_data(self) -> bool:
         """Whether a number, or a stand-in for one, follows the first cell."""
-        return any(readings(cell) or markers.is_marker(cell) for cell in self.filled[1:])
+        return any(_is_number(cell) or markers.is_marker(cell) for cell in self.filled[1:])
+
+    @property
+    def is_rule(self) -> bool:
+        """Whether the row is only a line drawn across the page."""
+        return all(cell == "" or _RULE.fullmatch(str(cell)) for cell in self.cells)
 
     def __str__(self) -> str:
         text = ", ".join(map(as_text, self.filled))
         return f"line {self.line} ({text if len(text) <= 70 else text[:67] + '...'!r})"
 
 
-def find_table(rows: list[Row], header: int | None, wanted: list[str], name: str) -> pd.DataFrame:
-    """Return the cells below the header, indexed by line number."""
+def _is_number(cell: Any) -> bool:
+    return bool(readings(cell) or markers.without_flag(cell))
+
+
+def find_table(
+    rows: list[Row], header: int | None, wanted: list[str], name: str, commas: bool = False
+) -> tuple[pd.DataFrame, list[Row]]:
+    """Return the cells below the header, indexed by line number, and the rows around them."""
     if not rows:
         raise ValueError(f"{name} is empty.")
     start = _find_header(rows, wanted) if header is None else _given_header(rows, header)
     top, body = rows[start], rows[start + 1 :]
     end = _end_of_data(top, body)
-    width = max(i for i, cell in enumerate(top.cells) if cell != "") + 1
     data: list[Row] = []
     inside: list[Row] = []
     for row in body[:end]:
         comment = str(row.cells[0]).startswith("# ") and len(row.filled) == 1
-        (inside if comment or row.cells == top.cells else data).append(row)
+        (inside if comment or row.is_rule or row.cells == top.cells else data).append(row)
     if not data:
         raise ValueError(f"{name} has no rows of data below the header on {top}.")
-    _check_widths(top, data, width)
+    if _has_row_names(top, data, commas):
+        top = top._replace(cells=["row_names", *top.cells])
+        notice(f"The header of {name} is one name short, so its first column is 'row_names'.")
+    _check_widths(top, data)
     for skipped, what in (
         (rows[:start], "above the header"),
-        (inside, "as comments or repeats of the header"),
+        (inside, "as comments, rules or repeats of the header"),
         (body[end:], "as notes below the table"),
     ):
         if skipped:
@@ -68,7 +83,21 @@ def find_table(rows: list[Row], header: int | None, wanted: list[str], name: str
     table = pd.DataFrame(cells, index=[row.line for row in data], dtype=object)
     names = [" ".join(as_text(cell).split()) for cell in top.cells]
     keep = [i for i in range(size) if names[i] or (table[i] != "").any()]
-    return table[keep].set_axis([names[i] or f"column_{i + 1}" for i in keep], axis=1)
+    table = table[keep].set_axis([names[i] or f"column_{i + 1}" for i in keep], axis=1)
+    return table, rows[:start] + inside + body[end:]
+
+
+def _has_row_names(top: Row, data: list[Row], commas: bool) -> bool:
+    """Tell the rows of R's write.table from those that a stray separator has made too long."""
+    if any(len(row.cells) != len(top.cells) + 1 for row in data):
+        return False
+    first = [row.cells[0] for row in data]
+    if len(set(first)) < len(first) or all(row.cells[-1] == "" for row in data):
+        return False
+    # Among commas, a decimal comma in each row would look the same.
+    counting = first == [str(number) for number in range(1, len(first) + 1)]
+    quoted = top.quoted and all(row.quoted for row in data)
+    return counting and quoted if commas else counting or quoted
 
 
 def _given_header(rows: list[Row], header: int) -> int:
@@ -86,7 +115,8 @@ def _find_header(rows: list[Row], wanted: list[str]) -> int:
     sizes = Counter(len(row.filled) for row in top if row.has_data)
     sizes = sizes or Counter(len(row.filled) for row in top)
     width = max(sizes, key=lambda size: (sizes[size], size))
-    wide = [i for i, row in enumerate(top) if len(row.filled) >= min(2, width)]
+    wide = [i for i, row in enumerate(top) if len(row.filled) >= min(2, width) and not row.is_rule]
+    wide = wide or [0]
     keys = {folded(name) for name in wanted}
     hits = {i: len(keys & set(map(folded, top[i].filled))) for i in wide}
     if any(hits.values()):
@@ -119,7 +149,7 @@ def _find_header(rows: list[Row], wanted: list[str]) -> int:
 
 
 def _heads_numbers(row: Row, below: list[Row]) -> bool:
-    if any(readings(c) or markers.is_missing(c) or markers.is_dash(c) for c in row.filled):
+    if any(_is_number(c) or markers.is_missing(c) or markers.is_dash(c) for c in row.filled):
         return False
     if any(markers.is_marker(cell) for cell in row.filled if len(cell) > 1 or not cell.isalpha()):
         return False
@@ -131,6 +161,8 @@ def _end_of_data(top: Row, body: list[Row]) -> int:
     """Return where the notes begin. A doubtful row counts as data, and so gets checked."""
     lines = [top.line] + [row.line for row in body]
     gaps = [after - before > 1 for before, after in pairwise(lines)]
+    # A rule sets the notes apart as a blank line does.
+    gaps = [gap or row.is_rule for gap, row in zip(gaps, body, strict=True)]
     last_gap = max((i for i, gap in enumerate(gaps) if gap and i), default=len(body))
     end = len(body)
     while end and not _is_data(body[end - 1], top, end - 1 >= last_gap):
@@ -142,7 +174,7 @@ def _end_of_data(top: Row, body: list[Row]) -> int:
         # A row of full width may be an area with a long name and no numbers.
         prose = len(text.split()) >= (6 if len(row.cells) == len(top.cells) else 4)
         apart = gaps[position] and position > 0 and (not spaced or len(text.split()) > 2)
-        marked = _LABELLED_NOTE.match(text) or _NOTE_START.match(text)
+        marked = row.is_rule or _LABELLED_NOTE.match(text) or _NOTE_START.match(text)
         if not readings(text) and (marked or (len(top.filled) > 1 and (prose or apart))):
             return position
     return len(body)
@@ -150,7 +182,7 @@ def _end_of_data(top: Row, body: list[Row]) -> int:
 
 def _is_data(row: Row, top: Row, apart: bool) -> bool:
     text = folded(row.filled[0])
-    if len(row.filled) < 2 or _LABELLED_NOTE.match(text):
+    if len(row.filled) < 2 or row.is_rule or _LABELLED_NOTE.match(text):
         return False
     full = len(row.cells) == len(top.cells)
     if _NOTE_START.match(text) or (apart and len(text.split()) > 2):
@@ -158,8 +190,9 @@ def _is_data(row: Row, top: Row, apart: bool) -> bool:
     return row.has_data or (full and (not apart or len(row.filled) == len(top.filled)))
 
 
-def _check_widths(top: Row, data: list[Row], width: int) -> None:
+def _check_widths(top: Row, data: list[Row]) -> None:
     size = len(top.cells)
+    width = max(i for i, cell in enumerate(top.cells) if cell != "") + 1
     # Where the last column may be blank, a spare blank cell may come of a shifted row.
     uneven = len({len(row.cells) for row in data}) > 1
     strict = uneven and any(row.cells[width - 1 : width] == [""] for row in data)

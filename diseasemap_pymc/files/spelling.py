@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._messages import listing, notice
+from .._messages import listing, notice, suggestion
 
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060"))
 
@@ -52,6 +52,17 @@ def find_name(name: Any, options: Iterable[Any], what: str) -> int | None:
         if found:
             return found[0]
     return None
+
+
+def column_position(name: Any, headers: list[str], source: str) -> int:
+    """Return the position of a column that a file must have."""
+    position = find_name(name, headers, f"columns of {source}")
+    if position is None:
+        raise ValueError(
+            f"{source} has no column {name!r}.{suggestion(name, headers)}"
+            f" Its columns are {listing(headers, 30)}."
+        )
+    return position
 
 
 def choose(names: list[str], given: Any, file: Path, what: str, option: str) -> int:

@@ -1,19 +1,20 @@
 """Read a table of counts as people really save it."""
 
 import os
-from collections.abc import Sequence
-from pathlib import Path
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import pandas as pd
 
-from .._messages import listing, notice, suggestion
-from ..tables.columns import fractional, names
-from . import binary, censoring, limits, totals
+from .._messages import listing, notice
+from ..tables.columns import bound_names, fractional, names
+from . import censoring, omissions, totals
 from .conversion import Plan, convert, plain_numbers
-from .delimited import text_rows
-from .layout import find_table
+from .labelled import apply_labels
 from .numerals import stated_mark
-from .spelling import as_text, find_name
+from .selection import choices, select_rows
+from .sources import load
+from .spelling import as_text, column_position
 
 
 def read_table(
@@ -23,7 +24,10 @@ def read_table(
     cases: str | Sequence[str] | None = None,
     numbers: str | Sequence[str] = (),
     columns: str | Sequence[str] = (),
+    where: Mapping[str, Any] | None = None,
     suppressed: tuple[int, int] | str | None = None,
+    dash: int | str | None = None,
+    absent: int | tuple[int, int] | str | None = None,
     sheet: str | None = None,
     header: int | None = None,
     encoding: str | None = None,
@@ -39,21 +43,31 @@ def read_table(
     Parameters
     ----------
     path : str or path
-        A CSV, TSV, Excel, Parquet, Stata or R data file of up to 200 MB and 20 million cells.
+        A CSV, TSV, Excel, Parquet, Stata, SPSS, SAS or R data file, or a map whose attributes
+        are the table; zipped or compressed or not, of up to 200 MB and 20 million cells.
     area : str, optional
-        The column of area ids, which is kept as text.
+        The column of area ids, which is kept as text. If it has value labels, the ids are its
+        codes, and the labels are in ``{area}_label``.
     cases : str or list of str, optional
-        The column of counts. Censored ones such as ``<5`` or ``1-9`` become NaN, with inclusive
-        bounds in ``{cases}_low`` and ``{cases}_high``. A blank is missing; a dash is an error.
+        The column of counts. Censored ones such as ``<5``, ``3 or fewer`` or ``1-9`` become NaN,
+        with inclusive bounds in ``{cases}_low`` and ``{cases}_high``. A blank is unknown.
     numbers : list of str, optional
         Columns that must be numeric, such as populations.
     columns : list of str, optional
         Other columns that must be present, such as strata. Unnamed columns are returned too.
+    where : dict, optional
+        The rows to keep, as ``{"cause": "Heart", "year": [2019, 2020]}``. Values match as text in
+        any letter case, by code or by label. A total that is chosen alone is kept.
     suppressed : (int, int) or str, optional
         The least and greatest count behind ``Suppressed``, ``*`` and the like, as ``(1, 9)`` or
         ``"1-9"``. The first is also the lower bound of ``<5``, which is otherwise 0.
+    dash : {0, "unknown", "suppressed"}, optional
+        What ``-`` stands for among counts and numbers. Without it, a dash is an error.
+    absent : 0, (int, int) or "unknown", optional
+        What you will give the model as ``absent=``. It settles the warning for a file whose notes
+        say that rows are left out, and adds no rows.
     sheet : str, optional
-        The name of the worksheet or R object, if several hold tables.
+        The name of the worksheet, R object, layer or file in a zip, if several hold tables.
     header : int, optional
         The line or worksheet row with the column names, counting from 1.
     encoding, separator : str, optional
@@ -82,30 +96,30 @@ def read_table(
     if area in counts + numeric:
         raise ValueError(f"Column {area!r} cannot hold both the area ids and numbers.")
     wanted = list(dict.fromkeys(names(area) + counts + numeric + others))
-    file = limits.local_file(path, limits.MOST_TABLE_BYTES)
-    kind = binary.file_format(file)
-    if sheet is not None and kind not in ("Excel", "R"):
-        raise ValueError(f"sheet= is for Excel and R files, but {file.name} is {kind}.")
-    unit, text = "line" if kind == "text" else "row", []
-    if kind == "text":
-        rows, separator = text_rows(file, encoding, separator, wanted)
-        table = _rename(find_table(rows, header, wanted, file.name), wanted, file)
-    elif kind == "Excel":
-        rows = binary.sheet_rows(file, sheet)
-        table = _rename(find_table(rows, header, wanted, file.name), wanted, file)
-    else:
-        table = _rename(binary.typed_table(file, kind, sheet), wanted, file)
-        text = _to_cells(table, area, counts + numeric)
+    dash, chosen = censoring.dash_meaning(dash, bounds), choices(where)
+    source = load(path, [*wanted, *chosen], sheet, header, encoding, separator)
+    unit = source.unit
+
+    source.check_letters(source.table, list(chosen))
+    table = select_rows(source.table, chosen, source.codings, source.name)
+    table = apply_labels(table, source.codings, area, counts + numeric)
+    table = _rename(table, wanted, source.name)
+    source.check_letters(table, wanted if numeric or others else None, rest=True)
+    text = _to_cells(table, area, counts + numeric) if source.typed else []
 
     table = totals.drop_labelled(table, area, others, unit)
     if table.empty:
-        raise ValueError(f"{file.name} has no rows of data, other than totals.")
+        raise ValueError(f"{source.name} has no rows of data, other than totals.")
     if not counts:
         free = [name for name in table.columns if name not in wanted]
-        counts = [
-            n for n in free if table[n].dtype == object and censoring.looks_censored(table[n])
-        ]
-    table = _add_bounds(table, counts, bounds, unit)
+        cells = [name for name in free if table[name].dtype == object]
+        counts = [name for name in cells if censoring.looks_censored(table[name], dash)]
+    # Marks in the rows that were left out also show how the file writes a suppressed count.
+    marked = any(censoring.has_marks(source.written(name, table), dash) for name in counts)
+    omissions.check_notes(source.notes, marked, absent, source.name)
+    if bounds and not marked:
+        censoring.unused_suppressed(table[counts], unit)
+    table = _read_marks(table, counts, numeric, bounds, dash, unit)
     plan = Plan(
         area=area,
         counts=counts,
@@ -114,7 +128,7 @@ def read_table(
         text=text,
         decimal=mark,
         grouped_otherwise=thousands is not None,
-        comma_separated=kind == "text" and separator == ",",
+        comma_separated=source.comma_separated,
         unit=unit,
     )
     table = totals.drop_sums(convert(table, plan), area, counts, unit)
@@ -125,17 +139,12 @@ def read_table(
     return pd.DataFrame({n: plain_numbers(table[n]) for n in table.columns}).reset_index(drop=True)
 
 
-def _rename(table: pd.DataFrame, wanted: list[str], file: Path) -> pd.DataFrame:
+def _rename(table: pd.DataFrame, wanted: list[str], source: str) -> pd.DataFrame:
     """Give the wanted columns the caller's spelling, and number any other repeated names."""
     headers = list(table.columns)
     chosen: dict[int, str] = {}
     for name in wanted:
-        position = find_name(name, headers, f"columns of {file.name}")
-        if position is None:
-            raise ValueError(
-                f"{file.name} has no column {name!r}.{suggestion(name, headers)}"
-                f" Its columns are {listing(headers, 30)}."
-            )
+        position = column_position(name, headers, source)
         if position in chosen:
             raise ValueError(f"{chosen[position]!r} and {name!r} name the same column.")
         chosen[position] = name
@@ -166,14 +175,23 @@ def _to_cells(table: pd.DataFrame, area: str | None, numeric: list[str]) -> list
     return text
 
 
-def _add_bounds(
-    table: pd.DataFrame, counts: list[str], suppressed: tuple[int, int] | None, unit: str
+def _read_marks(
+    table: pd.DataFrame,
+    counts: list[str],
+    numeric: list[str],
+    suppressed: tuple[int, int] | None,
+    dash: str | None,
+    unit: str,
 ) -> pd.DataFrame:
+    """Leave only numbers in the cells, and put the bounds of censored counts beside them."""
     table = table.copy()
-    for name in counts:
+    for name in dict.fromkeys(counts + numeric):
         if table[name].dtype != object:
             continue
-        table[name], bounds = censoring.split_censored(table[name], suppressed, unit)
+        table[name] = censoring.plain_cells(table[name], dash, unit)
+        if name not in counts:
+            continue
+        table[name], bounds = censoring.split_censored(table[name], suppressed, dash, unit)
         if bounds is not None:
             for label in reversed(bounds.columns):
                 if label in table.columns:
@@ -203,8 +221,8 @@ def _check(table: pd.DataFrame, area: str | None, counts: list[str], unit: str) 
                 "whole numbers from 0 up. Correct it, or check cases= and thousands=."
             )
         missing = table[name].isna()
-        if f"{name}_high" in table.columns:
-            missing &= table[f"{name}_high"].isna()
+        if (high := bound_names(name)[1]) in table.columns:
+            missing &= table[high].isna()
         if missing.any():
             notice(
                 f"Column {name!r} has no count on {unit}s {listing(table.index[missing])}. "
