@@ -224,18 +224,18 @@ class AreaGraph:
         path: str | PathLike[str],
         *,
         areas: Iterable[Hashable] | None = None,
-        format: Format | None = None,
+        format: Format | Literal["gwt"] | None = None,
         symmetrize: bool = False,
     ) -> Self:
-        """Read an INLA, GeoBUGS or GAL file.
+        """Read an INLA (text or binary), GeoBUGS, GAL or GWT file.
 
         Parameters
         ----------
         path, format
-            The file, and "inla", "geobugs" or "gal"; by default its content decides.
+            The file, and "inla", "geobugs", "gal" or "gwt"; by default its content decides.
         areas : sequence, optional
-            The ids, in the order of the file's nodes; by default, the nodes' numbers. A GAL
-            file's own ids stay text, and are matched to these by id.
+            The ids, in the order of the file's nodes; by default, the nodes' numbers. A GAL or
+            GWT file's own ids stay text, and are matched to these by id.
         symmetrize : bool
             As in `from_sparse`; needed if some neighbours are listed one way only.
 

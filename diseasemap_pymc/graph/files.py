@@ -16,11 +16,13 @@ from ..files.decoding import unicode_form
 from ..tables.ids import match_ids
 from .gal import first_number, read_gal, write_gal
 from .geobugs import read_geobugs, write_geobugs
-from .inla import read_inla, write_inla
+from .gwt import names_id_column, read_gwt
+from .inla import binary_as_text, read_inla, write_inla
 from .records import split_lines
 from .weights import unique_areas
 
 _READERS = {"inla": read_inla, "geobugs": read_geobugs, "gal": read_gal}
+_WITH_IDS = ("gal", "gwt")
 _SUFFIXES = {
     ".graph": "inla",
     ".adj": "inla",
@@ -37,26 +39,29 @@ def read_graph(
 ) -> tuple[sparse.csr_array, pd.Index]:
     """Return the adjacency and the ids in a file."""
     if format is not None:
-        check_choice("format", format, _READERS)
+        check_choice("format", format, [*_READERS, "gwt"])
     path = Path(path).expanduser()
     ids = None if areas is None else unique_areas(areas)
     try:
-        text = _read_text(path)
+        raw = _read_bytes(path)
+        binary = binary_as_text(raw)
+        text, format = (binary, "inla") if binary else (_decode(raw), format)
         format = format or _detect(text, path.suffix.lower())
-        records = _READERS[format](text)
+        records = read_gwt(text, ids) if format == "gwt" else _READERS[format](text)
         adjacency, nodes = records.adjacency(symmetrize), records.nodes
+        numbered = format not in _WITH_IDS or _numbers_records(text, nodes, format)
         if ids is None:
-            if format != "gal" or _numbers_records(text, nodes):
+            if numbered:
                 notice(
                     f"{path.name} numbers its {len(nodes)} areas, and those numbers are now their "
                     "ids. Check that your table numbers them in the same order, or pass areas= "
                     "with the ids in the file's order."
                 )
             return adjacency, nodes
-        if format == "gal" and not _numbers_records(text, nodes):
+        if not numbered:
             order = match_ids(ids, nodes, source="given list", target="file")
-        elif format == "gal":
-            order = _record_order(nodes, ids)
+        elif format in _WITH_IDS:
+            order = _record_order(nodes, ids, format)
         else:
             order = np.arange(len(nodes))
         if len(ids) != len(nodes):
@@ -71,11 +76,14 @@ def read_graph(
         raise ValueError(f"Cannot read {path.name}. {error}") from None
 
 
-def _read_text(path: Path) -> str:
+def _read_bytes(path: Path) -> bytes:
     with path.open("rb") as file:
         if os.fstat(file.fileno()).st_size > _LARGEST:
             raise ValueError(f"It is over {_LARGEST // 10**6} MB. Check that it is a graph file.")
-        raw = file.read(_LARGEST)
+        return file.read(_LARGEST)
+
+
+def _decode(raw: bytes) -> str:
     encoding = unicode_form(raw) or "utf-8"
     # Another code page does no harm in a comment, and is refused in an id.
     text = raw.decode(encoding, errors="replace").lstrip("\ufeff").rstrip("\x1a")
@@ -93,6 +101,11 @@ def _detect(text: str, suffix: str) -> str:
     if not bare[:1].isdigit() and ("=" in bare or "<-" in bare):
         return "geobugs"
     (_, header), *lines = split_lines(text)
+    # Three whole numbers to a line under a bare count may also be INLA's pairs of areas.
+    triples = lines and all(len(words) == 3 for _, words in lines[:100])
+    unlike_inla = len(header) > 1 or not all(w.isdecimal() for _, ws in lines[:100] for w in ws)
+    if suffix == ".gwt" or (triples and unlike_inla and "#" not in text and suffix != ".gal"):
+        return "gwt"
     if len(header) > 1 or not header[0].isdecimal():
         return "gal" if header[0] == "0" else "inla"
     # Under a bare count, the two formats differ only in their line breaks and their ids.
@@ -107,22 +120,27 @@ def _detect(text: str, suffix: str) -> str:
     return "inla" if islands and suffix != ".gal" else "gal"
 
 
-def _numbers_records(text: str, nodes: pd.Index) -> bool:
-    """Tell whether a GAL file names no id column, and its ids only count its records."""
+def _numbers_records(text: str, nodes: pd.Index, format: str) -> bool:
+    """Tell whether a file names no id column, and its ids only count its records."""
     header = text.lstrip().partition("\n")[0].split()
-    return len(header) < 4 and first_number(nodes.tolist(), len(nodes)) is not None
+    named = names_id_column(header) if format == "gwt" else len(header) >= 4
+    return not named and first_number(nodes.tolist(), len(nodes)) is not None
 
 
-def _record_order(nodes: pd.Index, ids: pd.Index) -> np.ndarray:
-    """Take a GAL file's numbers as positions, unless they could be the ids in another order."""
+def _record_order(nodes: pd.Index, ids: pd.Index, format: str) -> np.ndarray:
+    """Take a file's numbers as positions, unless they could be the ids in another order."""
     numbers = nodes.astype("int64")
     given = pd.to_numeric(ids.astype(str), errors="coerce")
     if given.isin(numbers).any() and not given.is_monotonic_increasing:
+        remedy = "pass format='inla'" if format == "gal" else "export it with an id column"
         raise ValueError(
             "Its numbers could be the ids in areas=, or positions among them, and the two give "
-            "different graphs. If they are ids, leave out areas=; if positions, pass format='inla'."
+            f"different graphs. If they are ids, leave out areas=; if positions, {remedy}."
         )
-    notice("The GAL file only numbers its areas, so they are taken in the order of areas=.")
+    notice(
+        f"The {format.upper()} file only numbers its areas, so they are taken in the order of "
+        "areas=."
+    )
     return np.argsort(numbers)
 
 

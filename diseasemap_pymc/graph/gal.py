@@ -11,12 +11,7 @@ from .records import Line, Records, neighbour_lists, split_lines, stated_size, w
 def read_gal(text: str) -> Records:
     """Read a file headed by the number of areas, or by "0 number layer id_column"."""
     (top, header), *lines = split_lines(text)
-    if len(header) > 1 and header[0] != "0":
-        raise ValueError(
-            f"Line {top} is not a GAL header. It must be the number of areas, alone or as in "
-            "'0 56 layer id_column'."
-        )
-    size = stated_size(header[len(header) > 1], top, sum(len(words) for _, words in lines))
+    size = stated_size(header_size(header, top, "GAL"), top, sum(len(words) for _, words in lines))
     lists = _lists(lines)
     if len(lists) != size:
         raise ValueError(
@@ -35,6 +30,16 @@ def read_gal(text: str) -> Records:
         columns += [positions[other] for other in others]
     nodes = pd.Index(list(lists), name="area")
     return Records(nodes, np.array(rows, np.int64), np.array(columns, np.int64))
+
+
+def header_size(header: list[str], line: int, format: str) -> str:
+    """Return the word that gives the number of areas."""
+    if len(header) > 1 and header[0] != "0":
+        raise ValueError(
+            f"Line {line} is not a {format} header. It must be the number of areas, alone or as in "
+            "'0 56 layer id_column'."
+        )
+    return header[len(header) > 1]
 
 
 def _lists(lines: list[Line]) -> dict[str, Line]:

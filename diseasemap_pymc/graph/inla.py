@@ -24,6 +24,25 @@ def read_inla(text: str) -> Records:
         raise
 
 
+def binary_as_text(raw: bytes) -> str | None:
+    """Write out a binary file, a line to a node; None if it is not one.
+
+    R-INLA writes -1 and then the numbers of the text form, as 4-byte integers in the byte order
+    of its machine.
+    """
+    if not raw.startswith(b"\xff" * 4):
+        return None
+    if len(raw) % 4 or len(raw) < 8:
+        raise ValueError("It is a binary INLA file that is cut short. Copy it again.")
+    orders = (np.frombuffer(raw, kind, offset=4) for kind in ("<u4", ">u4"))
+    numbers = min(orders, key=np.max).tolist()
+    lines, at = [numbers[:1]], 1
+    while at < len(numbers):
+        lines.append(numbers[at : at + 2 + sum(numbers[at + 1 : at + 2])])
+        at += len(lines[-1])
+    return "\n".join(" ".join(map(str, line)) for line in lines)
+
+
 def _records(numbers: list[int], lines: list[int], size: int) -> Records:
     starts, at = {}, 1
     for done in range(size):

@@ -10,6 +10,8 @@ from scipy import sparse, spatial
 
 from .._messages import listing, warn
 from ..tables.centroids import planar_centroids
+from .contiguity import contiguous_pairs
+from .edge_list import undirected
 
 if TYPE_CHECKING:
     import geopandas as gpd
@@ -22,14 +24,11 @@ _SLACK = 1.1
 _GAP = 0.25
 _BATCH = 32
 _SMALL_MAP = 12
+_MOST_EXACT = 300  # areas whose contiguity is quick to work out
 
 
 def warn_if_misplaced(graph: AreaGraph, shapes: gpd.GeoSeries) -> None:
     """Warn if areas are joined to distant ones in place of those that they touch.
-
-    An edge is plausible if its ends lie side by side, or if a nearest-neighbour, distance or
-    Delaunay graph would have it. An area is misplaced if it touches one that it is not joined to,
-    and half its edges are implausible or none goes to an area beside it. So islands never are.
 
     Parameters
     ----------
@@ -44,31 +43,62 @@ def warn_if_misplaced(graph: AreaGraph, shapes: gpd.GeoSeries) -> None:
     adjacency = graph.adjacency[drawn][:, drawn]
     if len(drawn) < 3 or not adjacency.nnz:
         return
-    shapes, (first, second) = shapes.iloc[drawn], adjacency.nonzero()
+    shapes = shapes.iloc[drawn]
+    misplaced = _far_from_neighbours(adjacency, shapes)
+    # A wrong order moves two areas or more, though a small map may show only one.
+    if len(misplaced) <= (len(drawn) > _SMALL_MAP):
+        misplaced = _relabelled(adjacency, shapes) if len(drawn) <= _MOST_EXACT else []
+    if misplaced:
+        warn(
+            "The graph's edges do not join areas that touch on the map: areas such as "
+            f"{listing(graph.areas[drawn[misplaced[:5]]])} are joined to others instead, so "
+            "risks would be smoothed towards the wrong neighbours. If the graph comes from a "
+            "numbered file, give AreaGraph.read the ids in the file's order as areas=; or build "
+            "it with AreaGraph.from_polygons. graph.audit(map).unjoined lists the pairs."
+        )
+
+
+def _relabelled(adjacency: sparse.csr_array, shapes: gpd.GeoSeries) -> list[int]:
+    """Return the areas whose neighbours differ, if the graph has the degrees of the map's own.
+
+    This shows two areas side by side that have changed places, which distances do not.
+    """
+    valid = shapes.make_valid()
+    for rule in ("queen", "rook"):
+        pairs = contiguous_pairs(valid, rule, 0)
+        true = undirected(pairs, np.ones(len(pairs)), len(shapes))
+        if true.nnz == adjacency.nnz:
+            degrees = (np.sort(np.diff(matrix.indptr)) for matrix in (true, adjacency))
+            wrong = (true > 0) != (adjacency > 0)
+            return np.unique(wrong.nonzero()[0]).tolist() if np.array_equal(*degrees) else []
+        if true.nnz < adjacency.nnz:
+            break
+    return []
+
+
+def _far_from_neighbours(adjacency: sparse.csr_array, shapes: gpd.GeoSeries) -> list[int]:
+    """Return the first few areas that are joined to distant ones, and not to one that they touch.
+
+    An edge is plausible if its ends lie side by side, or if a nearest-neighbour, distance or
+    Delaunay graph would have it. An area is suspect if half its edges are not, or if none goes to
+    an area beside it.
+    """
+    first, second = adjacency.nonzero()
     polygons, degree = shapes.to_numpy(), np.diff(adjacency.indptr)
     margin = _GAP * np.sqrt(shapely.area(polygons))
     boxes = shapely.bounds(polygons) + np.outer(margin / 2, [-1, -1, 1, 1])
     beside = (boxes[first, :2] <= boxes[second, 2:]) & (boxes[second, :2] <= boxes[first, 2:])
     beside = beside.all(axis=1)
     if beside.all():
-        return
+        return []
     centres = type(shapes)(shapely.centroid(polygons), index=shapes.index, crs=shapes.crs)
     nearest, plausible = _by_distance(_planar(centres), first, second, degree)
     far = ~(beside | plausible)
-    share = np.bincount(first, far, len(drawn)) / np.maximum(degree, 1)
-    adrift = np.bincount(first, beside | nearest, len(drawn)) == 0
+    share = np.bincount(first, far, len(shapes)) / np.maximum(degree, 1)
+    adrift = np.bincount(first, beside | nearest, len(shapes)) == 0
     suspects = np.flatnonzero((degree > 0) & (adrift | (share >= 0.5)))
     suspects = suspects[np.argsort(-share[suspects], kind="stable")]
-    misplaced = _with_unjoined_border(suspects, polygons, boxes, adjacency)
-    # A wrong order moves two areas or more, though a small map may show only one.
-    if len(misplaced) > (len(drawn) > _SMALL_MAP):
-        warn(
-            "The graph's edges do not join areas that touch on the map: areas such as "
-            f"{listing(graph.areas[drawn[misplaced[:5]]])} are joined to distant ones instead, so "
-            "risks would be smoothed towards the wrong neighbours. If the graph comes from a "
-            "numbered file, give AreaGraph.read the ids in the file's order as areas=; or build "
-            "it with AreaGraph.from_polygons. graph.audit(map).unjoined lists the pairs."
-        )
+    return _with_unjoined_border(suspects, polygons, boxes, adjacency)
 
 
 def _planar(centres: gpd.GeoSeries) -> np.ndarray:

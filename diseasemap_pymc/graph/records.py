@@ -64,7 +64,7 @@ def whole_number(word: str, line: int) -> int:
     if value < 0 or not value.is_integer():
         raise ValueError(
             f"Line {line} has {word[:30]!r} where a whole number, 0 or more, belongs. Correct it, "
-            "and check that this is an INLA, GeoBUGS or GAL file."
+            "and check that this is an INLA, GeoBUGS, GAL or GWT file."
         )
     return int(value)
 

@@ -3,7 +3,6 @@
 import ast
 import re
 import warnings
-from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any
 
@@ -17,25 +16,9 @@ from formulaic.parser.types import Token
 from .._messages import listing
 from ..tables import columns
 from ..tables.centroids import planar_centroids
+from .formula_functions import CATEGORIES, QUOTED, SPLINES, explain, from_r, functions
 
 CENTROID = ("centroid_x", "centroid_y")
-
-
-def bins(values: pd.Series, breaks: int | Sequence[float]) -> pd.Series:
-    """Cut a covariate into that many quantile groups, or at those inner cut-points."""
-    if isinstance(breaks, int):
-        breaks = np.unique(values.quantile(np.arange(1, breaks) / breaks)).tolist()
-        breaks = [cut for cut in breaks if cut < values.max()]
-    breaks = [cut for cut in breaks if np.isfinite(cut)]
-    if not breaks:
-        raise ValueError("bins has no cut-point to use. Give them, as in bins(x, [5, 10]).")
-    cuts = [-np.inf, *breaks, np.inf]
-    labels = [f"{low:g} to {high:g}" for low, high in pairwise(breaks)]
-    ends = [f"up to {cuts[1]:g}", *labels, f"over {cuts[-2]:g}"]
-    return pd.cut(values, cuts, labels=ends)
-
-
-_CONTEXT = {"bins": bins, "np": np, "pd": pd}
 
 
 class Formula:
@@ -46,9 +29,9 @@ class Formula:
         if not isinstance(text, str):
             raise TypeError(f"The formula must be text, such as {example}; got {type(text)}.")
         try:
-            parsed: Any = formulaic.Formula(text)
+            parsed: Any = formulaic.Formula(from_r(text))
         except (FormulaicError, SyntaxError) as error:
-            raise ValueError(f"Cannot read the formula {text!r}: {error}") from None
+            raise ValueError(f"Cannot read the formula {text!r}: {explain(error, text)}") from None
         self.text, self.terms = text, getattr(parsed, "rhs", parsed)
         left = getattr(parsed, "lhs", [])
         plain = isinstance(self.terms, formulaic.SimpleFormula)
@@ -62,7 +45,7 @@ class Formula:
         self.intercept = any(str(term) == "1" for term in self.terms)
         self.has_covariates = len(self.terms) > self.intercept
         self._factors = [factor for term in self.terms for factor in term.factors]
-        _check_powers(text)
+        _check_powers(from_r(text))
         if any(factor.expr.startswith("offset(") for factor in self._factors):
             raise ValueError(
                 "Leave offset() out of the formula: name the expected counts in expected=, "
@@ -100,15 +83,20 @@ class Formula:
                 table[name] = table[name].astype(object)
             elif table[name].dtype.kind in "iu":
                 # Integers overflow silently in a square; categories keep their plain labels.
-                category = any(f.expr.startswith("C(") and _reads(f, name) for f in self._factors)
+                category = any(
+                    f.expr.startswith(CATEGORIES) and _reads(f, name) for f in self._factors
+                )
                 table[name] = table[name].astype("int64" if category else float)
+        alone = [term.factors[0].expr for term in self.terms if len(term.factors) == 1]
+        context = functions(self.intercept and any(expr.startswith(SPLINES) for expr in alone))
         try:
             with np.errstate(all="ignore"), warnings.catch_warnings():
                 # Values outside C(x, levels=...) would be pooled with the reference level.
                 warnings.simplefilter("error", DataMismatchWarning)
-                matrix = self.terms.get_model_matrix(table.reset_index(drop=True), context=_CONTEXT)
+                matrix = self.terms.get_model_matrix(table.reset_index(drop=True), context=context)
         except (FormulaicError, DataMismatchWarning) as error:
-            raise ValueError(f"Cannot evaluate the formula {self.text!r}: {error}") from None
+            reason = explain(error)
+            raise ValueError(f"Cannot evaluate the formula {self.text!r}: {reason}") from None
         # Formulaic drops rows that evaluate to NaN; put them back so that they are named.
         design = pd.DataFrame(matrix).astype(float).reindex(range(len(table))).set_axis(table.index)
         bad = ~np.isfinite(design).all(axis=1)
@@ -135,7 +123,7 @@ def _check_powers(text: str) -> None:
     """Refuse x^2, which Python takes for exclusive or, and a bare x**2, which is just x."""
     tokens = list(tokenize(text))
     bare = any(a.kind is not Token.Kind.CONTEXT and b.token == "**" for a, b in pairwise(tokens))
-    if bare or "^" in re.sub(r"`[^`]*`|'[^']*'|\"[^\"]*\"", "", text):
+    if bare or "^" in re.sub(QUOTED, "", text):
         raise ValueError(f"In the formula {text!r}, write a power of a covariate as I(x**2).")
 
 

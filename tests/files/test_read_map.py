@@ -1,4 +1,7 @@
+import http.server
 import json
+import sqlite3
+import threading
 import zipfile
 
 import geopandas as gpd
@@ -107,3 +110,129 @@ def test_a_malformed_geometry_is_named(tmp_path):
     (tmp_path / "m.json").write_text(squares(["a", "b"]).to_json().replace("2.0", "null", 1))
     with pytest.raises(ValueError, match="feature 2"):
         read_map(tmp_path / "m.json")
+
+
+def shapefile(folder, names, page, cpg=None, driver=0):
+    """Write a shapefile whose text is in one code page, whatever it claims."""
+    squares(names, año=1).to_file(folder / "m.shp", encoding=page)
+    (folder / "m.cpg").unlink(missing_ok=True)
+    if cpg is not None:
+        (folder / "m.cpg").write_bytes(cpg)
+    table = bytearray((folder / "m.dbf").read_bytes())
+    table[29] = driver
+    (folder / "m.dbf").write_bytes(table)
+    return folder / "m.shp"
+
+
+@pytest.mark.parametrize(
+    ("page", "cpg", "driver", "encoding"),
+    [
+        ("utf-8", None, 0, None),
+        ("utf-8", None, 0x57, None),
+        ("utf-8", b"", 0x03, None),
+        ("utf-8", b"\xef\xbb\xbfUTF-8\r\n", 0, None),
+        ("utf-8", b"65001", 0, None),
+        ("cp1252", None, 0x57, None),
+        ("cp1252", b"ANSI 1252", 0, None),
+        ("cp1252", b"88591", 0, None),
+        ("cp850", None, 0x02, None),
+        ("cp850", b"UTF-8", 0, "cp850"),
+    ],
+)
+def test_cordoba_stays_cordoba(tmp_path, page, cpg, driver, encoding):
+    path = shapefile(tmp_path, ["Córdoba", "Jaén"], page, cpg, driver)
+    found = read_map(path, area="code", encoding=encoding)
+    assert (found.index.tolist(), found["año"].sum()) == (["Córdoba", "Jaén"], 2)
+    assert found.crs.to_epsg() == 4326
+
+
+def test_a_wrong_encoding_is_named(tmp_path):
+    path = shapefile(tmp_path, ["Córdoba"], "cp1252", b"UTF-8")
+    with pytest.raises(ValueError, match=r"m\.dbf is not utf-8.*encoding="):
+        read_map(path)
+    with pytest.raises(ValueError, match="'latin-99' is unknown"):
+        read_map(path, encoding="latin-99")
+
+
+def test_a_character_cut_by_the_width_of_its_column(tmp_path):
+    path = shapefile(tmp_path, ["Córdoba", "Alcalá"], "utf-8")
+    table = tmp_path / "m.dbf"
+    table.write_bytes(table.read_bytes().replace("á".encode(), b"\xc3 "))
+    assert read_map(path)["code"].tolist() == ["Córdoba", "Alcal"]
+
+
+def test_the_encoding_of_geojson(tmp_path):
+    text = squares(["Łódź"]).to_json(ensure_ascii=False)
+    (tmp_path / "m.json").write_text(text, encoding="iso8859-2")
+    assert read_map(tmp_path / "m.json", encoding="iso8859-2")["code"].tolist() == ["Łódź"]
+
+
+@pytest.mark.parametrize("key", ["fid", "district"])
+def test_a_geopackage_whose_id_is_its_primary_key(tmp_path, key):
+    squares(["a", "b"], **{key: [1001, 1003]}).to_file(tmp_path / "m.gpkg", FID=key)
+    database = sqlite3.connect(tmp_path / "m.gpkg")
+    assert database.execute("SELECT name FROM pragma_table_info('m') WHERE pk").fetchall() == [
+        (key,)
+    ]
+    database.close()
+    found = read_map(tmp_path / "m.gpkg", area=key.upper())
+    assert found["code"].to_dict() == {"1001": "a", "1003": "b"}
+    assert "fid" not in read_map(tmp_path / "m.gpkg")
+
+
+@pytest.mark.parametrize("suffix", ["shp", "gpkg", "geojson", "zip"])
+def test_marks_in_a_path(tmp_path, suffix):
+    folder = tmp_path / "new! maps; 2"
+    folder.mkdir()
+    squares(["a"]).to_file(tmp_path / f"m.{suffix.replace('zip', 'shp')}")
+    with zipfile.ZipFile(folder / "a!b;c.zip", "w") as archive:
+        for part in tmp_path.glob("m.*"):
+            archive.write(part.rename(folder / f"a!b;c{part.suffix}"), f"x!y;z{part.suffix}")
+    assert read_map(folder / f"a!b;c.{suffix}", area="code").index.tolist() == ["a"]
+
+
+def test_parts_in_any_letter_case(tmp_path):
+    squares(["é"], crs=27700).to_file(tmp_path / "map.shp")
+    for name in ("Map.Shp", "MAP.SHX", "mAp.DBF", "MAP.Prj"):
+        (tmp_path / name.lower()).rename(tmp_path / name)
+    found = read_map(tmp_path / "Map.Shp", area="code", layer="map")
+    assert (found.index.tolist(), found.crs.to_epsg()) == (["é"], 27700)
+
+
+@pytest.fixture
+def server(monkeypatch):
+    """A loopback address, and the requests that it has had."""
+    requests = []
+
+    class Handler(http.server.BaseHTTPRequestHandler):
+        def do_GET(self):
+            requests.append(self.path)
+            self.send_error(404)
+
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    with http.server.HTTPServer(("127.0.0.1", 0), Handler) as running:
+        threading.Thread(target=running.serve_forever, args=(0.01,), daemon=True).start()
+        yield f"http://127.0.0.1:{running.server_port}/crs", requests
+        running.shutdown()
+
+
+def test_a_linked_crs_is_never_fetched(tmp_path, server, caplog):
+    address, requests = server
+    links = [
+        {"type": "link", "properties": {"href": address, "type": "proj4"}},
+        {"type": "name", "properties": {"name": address}},
+        {"TYPE": "url", "type": "name", "properties": {"url": address, "name": "EPSG:4326"}},
+    ]
+    for link in links:
+        for key in ("crs", "CRS"):
+            shape = shapely.geometry.mapping(shapely.box(0, 0, 1, 1)) | {key: link}
+            nested = {"type": "GeometryCollection", "geometries": [shape], key: link}
+            features = [
+                {"type": "Feature", "properties": {"crs": "kept"}, "geometry": g, key: link}
+                for g in (shape, nested)
+            ]
+            document = {"type": "FeatureCollection", "features": features, key: link}
+            (tmp_path / "m.json").write_text(json.dumps(document))
+            assert read_map(tmp_path / "m.json")["crs"].tolist() == ["kept"] * 2
+    assert requests == []
+    assert "a link to one is never followed" in caplog.text

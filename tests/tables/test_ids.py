@@ -97,3 +97,38 @@ def test_spellings_are_found_among_many_ids():
 def test_areas_must_be_unique():
     with pytest.raises(ValueError, match="repeats the ids 'a'"):
         match_ids(pd.Index(["a"]), pd.Index(["a", "a"]))
+
+
+LABELLED = ["{} {}", "{1} ({0})", "{} - {}", "{}: {}", "[{}] {}", "{1}, {0}", "{}_{}", "{}-{}"]
+
+
+@pytest.mark.parametrize("form", LABELLED)
+@pytest.mark.parametrize("codes", [["91", "92", "9"], ["E06000001", "E06000002", "2A"]])
+def test_a_name_beside_the_code_on_either_side(form, codes, caplog):
+    labelled = list(map(form.format, codes, ["Ashford Vale", "Saint-Étienne", "Łódź"]))
+    assert match_ids([*labelled[::-1], labelled[2]], pd.Index(codes)).tolist() == [2, 1, 0, 2]
+    assert "Matched 3 of the table's ids to the map's on the code alone" in caplog.text
+    assert match_ids(codes[::-1], pd.Index(labelled)).tolist() == [2, 1, 0]
+
+
+def test_codes_in_other_forms():
+    assert match_ids(["02 Ward 1", "01 Ward 2"], pd.Index([1, 2])).tolist() == [1, 0]
+    assert match_ids(["Ohio (OH)", "NY - New York"], pd.Index(["NY", "OH"])).tolist() == [1, 0]
+    assert match_ids(["1.10 Ash", "1.1 Elm"], pd.Index(["1.1", "1.10"])).tolist() == [1, 0]
+    assert match_ids(["Ash (91)"], pd.Index(["92 Elm", "91 Ash"])).tolist() == [1]
+
+
+@pytest.mark.parametrize(
+    ("ids", "areas", "message"),
+    [
+        (["91 Ash", "91 Elm"], ["91", "92"], "not one to one"),
+        (["91", "91 Ash"], ["91", "92"], "not one to one"),
+        (["91"], ["91 Ash", "91 Elm"], "not one to one"),
+        (["Ward 1", "Ward 2"], ["District 1", "District 2"], "'Ward 1', 'Ward 2'"),
+        (["91 001"], ["91"], "'91 001'"),
+        (["La Paz"], ["LA"], "'La Paz'"),
+    ],
+)
+def test_a_code_that_does_not_settle_it(ids, areas, message):
+    with pytest.raises(ValueError, match=message):
+        match_ids(ids, pd.Index(areas))

@@ -7,7 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from diseasemap_pymc.tables.periods import check_horizon, read_grid
+import diseasemap_pymc as dm
+from diseasemap_pymc.tables.periods import check_horizon, period_keys, read_grid
 
 # Positions in any order, with repeats and gaps. The first three fix the start and the step.
 POSITIONS = st.lists(st.integers(0, 25), max_size=12).flatmap(
@@ -233,3 +234,198 @@ def test_the_horizon_is_a_whole_number():
     for value in (-1, 1.5, True, "2"):
         with pytest.raises(ValueError, match="forecast must be a number of periods"):
             check_horizon(value)
+
+
+def monthly(form):
+    return [form(month) for month in pd.period_range("2000-10", periods=30, freq="M")]
+
+
+def quarterly(form):
+    return [form(2018 + n // 4, n % 4 + 1) for n in range(2, 32)]
+
+
+def weekly(form):
+    return [form(*day.isocalendar()[:2]) for day in pd.date_range("2020-12-21", None, 30, "7D")]
+
+
+SPANISH = "ene feb mar abr may jun jul ago sep oct nov dic".split()  # noqa: SIM905
+WRITTEN = [
+    *(
+        (monthly(lambda month, form=form: month.strftime(form)), 1 / 12)
+        for form in ("%Y-%m", "%YM%m", "%m/%Y", "%b %Y", "%B %Y", "%Y %b", "%Y/%m", "%Y年%m月")
+    ),
+    (monthly(lambda month: month.strftime("%b%Y").upper()), 1 / 12),
+    (monthly(lambda month: f"{SPANISH[month.month - 1]}-{month.year}"), 1 / 12),
+    *(
+        (quarterly(form.format), 1 / 4)
+        for form in ("{}Q{}", "{}-Q{}", "Q{1} {0}", "{1}T{0}", "{1}. Quartal {0}", "FY{} Q{}")
+    ),
+    (quarterly(lambda year, n: f"{year}/{year % 100 + 1} Q{n}"), 1 / 4),
+    *(
+        (weekly(form.format), 7 / 365.25)
+        for form in ("{}-W{:02}", "{}W{}", "Week {1}, {0}", "KW {1:02}/{0}", "{}-S{:02}")
+    ),
+    *(([f"{2019 + n // 2}{h}{n % 2 + 1}" for n in ALL], 1 / 2) for h in ("H", "-S")),
+    *(
+        ([form.format(year, year + 1, (year + 1) % 100) for year in 1998 + ALL], 1)
+        for form in ("{}", "FY{}", "{}/{}", "{0}/{2:02}", "FY{0}/{2:02}", "{0}\u2013{2:02}")
+    ),
+    ([f"{year}-{(year + 1) % 100:02}" for year in 2001 + ALL], 1),
+    ([f"{year}-{(year + 2) % 100:02}" for year in 2001 + 3 * ALL], 3),
+    *(([f"{y}{to}{y + 4}" for y in 1971 + 5 * ALL], 5) for to in ("-", " \u2013 ", " to ")),
+]
+
+
+def test_written_periods_keep_their_labels_gaps_and_style():
+    for axis, step in WRITTEN:
+        check(axis, [5, 0, 2, 1, 5], step)
+
+
+@given(POSITIONS, st.sampled_from(WRITTEN))
+def test_written_periods_in_any_order(positions, written):
+    check(written[0], positions, written[1])
+
+
+@pytest.mark.parametrize(
+    ("labels", "following", "step"),
+    [
+        (["2020-W52", "2020-W53", "2021-W01"], "2021-W02", 7 / 365.25),
+        (["2014-W52", "2014-W53", "2015-W01"], "2015-W02", 7 / 365.25),
+        (["2015-EW51", "2015-EW52", "2016-EW01"], "2016-EW02", 7 / 365.25),
+        (["SE 50/2025", "SE 51/2025", "SE 52/2025"], "SE 53/2025", 7 / 365.25),
+        (["2018/19", "2019/20", "2020/21"], "2021/22", 1),
+        (["2001-01", "2001-02", "2001-03"], "2001-04", 1 / 12),
+        (["2001-02", "2001-03", "2001-04"], "2001-05", 1 / 12),
+        (["2001-02", "2002-03", "2003-04"], "2004-05", 1),
+        (["2001-06", "2002-06", "2003-06"], "2004-06", 1),
+        (["2020Q3", "2020Q4", "2021Q1"], "2021Q2", 1 / 4),
+        (["2001-2005", "2006-2010", "2011-2015"], "2016-2020", 5),
+        (["avril 2001", "mai 2001", "juin 2001"], "juillet 2001", 1 / 12),
+    ],
+)
+def test_three_consecutive_periods(labels, following, step):
+    for values in (labels[::-1], pd.Categorical(labels[::-1])):
+        grid = read(values)
+        assert (grid.codes.tolist(), grid.step) == ([2, 1, 0], pytest.approx(step))
+        assert grid.label(np.arange(4)).tolist() == [*labels, following]
+
+
+def test_mmwr_weeks_follow_their_own_calendar_for_years(caplog):
+    weeks = [(y, w) for y in range(2013, 2022) for w in range(1, 53 + (y in (2014, 2020)))]
+    assert read([f"{y}-W{w:02}" for y, w in weeks]).codes.tolist() == list(range(len(weeks)))
+    assert "read as MMWR weeks" in caplog.text
+
+
+def test_a_missing_iso_week_53_is_a_gap_with_a_notice(caplog):
+    assert read(["2015-W51", "2015-W52", "2016-W01"]).codes.tolist() == [0, 1, 3]
+    assert "week 53 of 2015 is a gap" in caplog.text
+
+
+def test_two_spellings_are_one_period():
+    grid = read(["2020Q3", "2020-q3", "2020Q4"])
+    assert (grid.codes.tolist(), grid.label(np.arange(2))[0]) == ([0, 0, 1], "2020Q3")
+
+
+def test_iso_dates_as_text():
+    grid = read(["2001-03-31", "2001-01-31", "2001-04-30"])
+    assert (grid.codes.tolist(), grid.step) == ([2, 0, 3], 1 / 12)
+
+
+def test_a_lone_label_is_in_doubt_only_when_another_must_follow():
+    grid = read(["2001-02"])
+    assert grid.label(np.arange(1)).tolist() == ["2001-02"]
+    with pytest.raises(ValueError, match="could be months or spans"):
+        grid.label(np.arange(2))
+    assert read(["2001-2005"]).label(np.arange(2))[1] == "2006-2010"
+
+
+@pytest.mark.parametrize(
+    ("labels", "message"),
+    [
+        (["2001-03", "2002-04", "2003-05"], "'2001-03' and '2002-04' overlap"),
+        (["2001-2005", "2003-2007"], "same cases twice"),
+        (["2001-2005", "2006-2010", "2011-2013"], "differ in length"),
+        (["2020", "2020Q1", "2020Q2"], "differ in length"),
+        (["2001-2005", "2006-2010", "2013-2017"], "unevenly spaced"),
+        (["2001M01", "2001M02", "2091M03"], "unevenly spaced"),
+        (["2001-03", "2004-08"], "could be months or spans"),
+        (["2020Q1", "2020Q2", "Total"], "but also 'Total'"),
+        (["2020Q4", "2020Q5"], "but also '2020Q5'"),
+        (["2017-W52", "2017-W53"], "neither ISO nor MMWR"),
+        (["01/02/2001", "01/03/2001"], "no order"),
+    ],
+)
+def test_written_periods_that_are_not_equal_steps(labels, message):
+    with pytest.raises(ValueError, match=message):
+        read(labels)
+
+
+def test_spans_that_may_count_a_year_twice_warn():
+    with pytest.warns(dm.DiseaseMapWarning, match="both name 2005"):
+        assert read(["2000-2005", "2005-2010"]).step == 5
+    with pytest.warns(dm.DiseaseMapWarning, match="same cases twice"):
+        read(pd.Categorical(["2001-03", "2002-04"], ordered=True))
+
+
+def test_keys_are_equal_just_when_periods_are():
+    same = [
+        [2001, "2001", 2001.0, " 2001.0", pd.Period("2001")],
+        ["2020Q3", "2020-Q3", "q3 2020", pd.Period("2020Q3")],
+        ["2020M03", "Mar 2020", "2020-03", pd.Period("2020-03")],
+        ["2020-W03", "2020w3", pd.Period("2020-01-15", "W")],
+        ["2018/19", "2018-2019", "FY2018-19"],
+        ["2001-2005"],
+        ["2001-01-01", pd.Timestamp("2001"), datetime.date(2001, 1, 1), pd.Period("2001", "D")],
+        ["Before  reform", "before reform"],
+        [1, "1", 1.0],
+    ]
+    keys = [set(period_keys(pd.Index(labels, dtype=object))) for labels in same]
+    assert [len(found) for found in keys] == [1] * len(same)
+    assert len(set.union(*keys)) == len(same)
+
+
+def test_keys_read_a_column_together():
+    def first(*labels):
+        return period_keys(pd.Index(labels))[0]
+
+    assert first("2001-02", "2002-03") == first("2001/2002") != first("Feb 2001")
+    assert first("2001-02", "2001-03") == first("Feb 2001")
+
+
+def panel(labels):
+    cases = [10, 11, 12, 14, 15, 16, 8, 9, 10, 21, 22, 23]
+    return pd.DataFrame({"id": np.repeat(list("ABCD"), 3), "t": labels * 4, "cases": cases})
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [
+        ["2020-W52", "2020-W53", "2021-W01"],
+        ["2018/19", "2019/20", "2020/21"],
+        ["Nov 2001", "Dec 2001", "Jan 2002"],
+    ],
+)
+def test_written_periods_give_the_estimates_of_numbered_ones(labels):
+    written, numbered = (panel(t).assign(pop=1000)[::-1] for t in (labels, [1, 2, 3]))
+    where = {"area": "id", "time": "t", "population": "pop"}
+    ratios = dm.smr(written, **where)
+    assert ratios.loc["A"].index.tolist() == labels
+    assert_allclose(ratios.loc["A", "smr"], np.array([10, 11, 12]) / 14.25)
+    trends = (dm.classical.area_trends("cases ~ 1", data, **where) for data in (written, numbered))
+    pd.testing.assert_frame_equal(*trends)
+
+
+@pytest.mark.slow
+def test_written_periods_survive_a_fit_its_file_and_its_figures(tmp_path):
+    labels = ["Nov 2001", "Dec 2001", "Jan 2002", "Feb 2002"]
+    graph = dm.AreaGraph.from_edges([("A", "B"), ("B", "C"), ("C", "D")])
+    where = {"area": "id", "time": "t", "population": "pop", "graph": graph, "forecast": 1}
+    model = dm.models.space_time("cases ~ 1", panel(labels[:3]).assign(pop=1000), **where)
+    dm.save(dm.fit(model, seed=1, progress=False), tmp_path / "fit.nc")
+    fit = dm.load(tmp_path / "fit.nc")
+    assert dm.trend_table(fit).index.tolist() == labels
+    assert dm.risk_table(fit).loc["A"].index.tolist() == labels
+    assert (dm.slopes(fit)["mean"] > 1).all()
+    axes = dm.plot.trends(fit)
+    axes.figure.canvas.draw()
+    assert [t.get_text() for t in axes.get_xticklabels() if t.get_text()] == labels
