@@ -69,33 +69,75 @@ def low_rank_option() -> dict[str, Any]:
     return {"low_rank_modified_mass_matrix": True}
 
 
+def _smoothed(by_row: np.ndarray, efficiency: float) -> tuple[np.ndarray, np.ndarray]:
+    """Smooth each row's weights. Without a tail to fit, they stay raw and k is infinite."""
+    if not ARVIZ_1:
+        return az.psislw(-by_row, efficiency)
+    from arviz_stats.base import array_stats
+
+    try:
+        return array_stats.psislw(by_row, efficiency)
+    except (ValueError, IndexError):
+        # ArviZ 1 raises if any row's tail has under five draws, or only equal ones.
+        if len(by_row) == 1:
+            return -by_row, np.array([np.inf])
+    log_weights, k = zip(*(_smoothed(row[None], efficiency) for row in by_row), strict=True)
+    return np.concatenate(log_weights), np.concatenate(k)
+
+
 def pareto_weights(log_likelihood: np.ndarray, efficiency: float) -> tuple[np.ndarray, np.ndarray]:
     """Return the smoothed, normalised log weights of LOO and each k, for (chain, draw, row)."""
     by_row = np.ascontiguousarray(log_likelihood.reshape(-1, log_likelihood.shape[-1]).T)
     log_weights, k = np.zeros_like(by_row), np.zeros(len(by_row))
     # Equal weights have no tail to fit.
-    varies = np.ptp(by_row, axis=1) > 1e-6
+    varies = np.flatnonzero(np.ptp(by_row, axis=1) > 1e-6)
     with warnings.catch_warnings():
         # The caller names the rows at fault.
         warnings.simplefilter("ignore")
-        if varies.any() and ARVIZ_1:
-            from arviz_stats.base import array_stats
-
-            log_weights[varies], k[varies] = array_stats.psislw(by_row[varies], efficiency)
-        elif varies.any():
-            log_weights[varies], k[varies] = az.psislw(-by_row[varies], efficiency)
+        if varies.size:
+            log_weights[varies], k[varies] = _smoothed(by_row[varies], efficiency)
     log_weights -= np.logaddexp.reduce(log_weights, axis=1, keepdims=True)
     return log_weights.T.reshape(log_likelihood.shape), k
 
 
+class _ParetoK(pd.Series):
+    """A Series that passes for the DataArray that ``az.plot_khat`` demands.
+
+    Whatever is computed from it is a plain Series.
+    """
+
+    @property  # type: ignore[misc]
+    def __class__(self) -> type:
+        return xr.DataArray
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_") or hasattr(pd.Series, name) or not hasattr(xr.DataArray, name):
+            return super().__getattr__(name)
+        labels = {"observation": self.index.to_flat_index().to_numpy()}
+        return getattr(xr.DataArray(self.to_numpy(), labels, ["observation"], self.name), name)
+
+    def __reduce_ex__(self, protocol: Any) -> tuple[Any, ...]:
+        return _ParetoK, (self.copy(),)
+
+
 def elpd_data(
-    elpd: pd.Series, k: pd.Series, p: float, draws: int, good_k: float, **more: Any
+    elpd: pd.Series,
+    order: np.ndarray,
+    k: pd.Series,
+    p: float,
+    draws: int,
+    good_k: float,
+    **more: Any,
 ) -> Any:
-    """Return ArviZ's own result for LOO, with ``p``, ``pointwise`` and more as attributes."""
-    total, by_row = float(elpd.sum(skipna=False)), xr.DataArray(elpd.to_numpy(), dims="observation")
+    """Return ArviZ's own result for LOO, with ``p``, ``pointwise`` and more as attributes.
+
+    ``az.compare`` sees the rows in ``order``, and pairs them by position.
+    """
+    total = float(elpd.sum(skipna=False))
+    by_row = xr.DataArray(elpd.to_numpy()[order], dims="observation")
     error, warning = float(np.sqrt(len(elpd)) * elpd.std(ddof=0)), bool((k > good_k).any())
     sizes = {"n_samples": draws, "n_data_points": len(elpd), "warning": warning}
-    rest = {"pareto_k": k, "scale": "log", "good_k": good_k}
+    rest = {"pareto_k": _ParetoK(k), "scale": "log", "good_k": good_k}
     if not ARVIZ_1:
         fields = {"elpd_loo": total, "se": error, "p_loo": p, **sizes, "loo_i": by_row, **rest}
         fields |= {"p": p, "pointwise": elpd, **more}

@@ -145,9 +145,10 @@ class Description:
             by_row["zero_probability"] = zero
             by_row["marginal_risk"] = by_row["relative_risk"] / (1 + xp.exp(eta[1]))
             # Bayes' rule: a structural zero would certainly have given a count that may be 0.
-            where = np.searchsorted(self.observed, np.arange(self.rows.cell.size), "right") - 1
-            seen = np.isin(np.arange(where.size), self.observed)
-            evidence = log_likelihood()[..., where] * (seen & (self.outcomes.cases == 0))
+            where = np.full(self.rows.cell.size, -1)
+            where[self.observed] = np.arange(self.observed.size)
+            may_be_zero = (where >= 0) & (self.outcomes.cases == 0)
+            evidence = log_likelihood()[..., where] * may_be_zero
             by_row["structural_zero"] = zero * xp.exp(-evidence) * ~(self.outcomes.cases > 0)
         if self.rows.stratified:
             out["linear_predictor"] = (("row",), eta[0])

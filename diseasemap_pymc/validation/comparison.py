@@ -10,6 +10,7 @@ from .._messages import listing, notice
 from ..posterior.counts import observations, upper_bounds
 from ..posterior.criteria import dic, waic
 from ..posterior.draws import require_group
+from ..tables.label_order import respelled
 from .leave_one_out import LARGEST_K, cross_validate, warn_unreliable
 
 # On the deviance scale. Below this, the standard error of a difference is itself unreliable.
@@ -53,7 +54,9 @@ def compare(fits: Mapping[str, Fit], *, refit: bool = False) -> pd.DataFrame:
         row = {"dic": np.nan, "p_dic": np.nan}
         for result in [*([dic(fit)] if described else []), waic(fit), loo]:
             row |= {result.name.lower(): result.value, f"p_{result.name.lower()}": result.p}
-        gaps = 2 * (left_out[best].pointwise - loo.pointwise).to_numpy()
+        reference = left_out[best].pointwise
+        own = loo.pointwise.set_axis(respelled(loo.pointwise.index, reference.index))
+        gaps = 2 * (reference - own).to_numpy()
         error = np.sqrt(len(gaps)) * gaps.std(ddof=0)
         row |= {
             "unreliable": (loo.pareto_k > LARGEST_K).sum(),
@@ -75,6 +78,7 @@ def _check_same_data(fits: Mapping[str, Fit]) -> None:
     }
     (first, reference), *others = bounds.items()
     for name, counts in others:
+        counts.index = respelled(counts.index, reference.index)
         rows = reference.index.symmetric_difference(counts.index, sort=False)
         fault = "only one has a count for"
         if rows.empty:

@@ -18,11 +18,13 @@ from ..posterior.counts import Counts, log_likelihoods, observations
 from ..posterior.criteria import log_mean
 from ..posterior.draws import require_group
 from ..posterior.structure import factory_of
+from ..tables.label_order import label_order
 from .own_effects import OwnEffects
 from .shifts import integrate
 
 LARGEST_K = 0.7
 _MOST_REFITS = 200
+_FEW_DRAWS = 100
 
 
 def _terms(
@@ -91,9 +93,11 @@ def _refit(fit: Fit, model: pm.Model, table: pd.DataFrame, rng: np.random.Genera
         np.flatnonzero(table["k"] > LARGEST_K),
     )
     seen = observations(fit)
+    # By label, since a saved fit may hold its observations in another order.
+    places = description.coords["observation"].get_indexer(seen.index)
     if not (
-        seen.index.equals(description.coords["observation"])
-        and (seen == description.likelihood.cases).all()
+        np.array_equal(np.sort(places), np.arange(description.observed.size))
+        and (seen == description.likelihood.cases[places]).all()
     ):
         raise ValueError("This model's counts are not those of the fit. Pass the one that gave it.")
     if bad.size > _MOST_REFITS:
@@ -107,7 +111,8 @@ def _refit(fit: Fit, model: pm.Model, table: pd.DataFrame, rng: np.random.Genera
         cases, upper = (
             np.array(v) for v in (description.outcomes.cases, description.outcomes.upper)
         )
-        cases[description.observed[position]] = upper[description.observed[position]] = np.nan
+        row = description.observed[places[position]]
+        cases[row] = upper[row] = np.nan
         settings: dict[str, Any] = {
             "draws": sizes["draw"],
             "chains": sizes["chain"],
@@ -133,6 +138,7 @@ def cross_validate(fit: Fit, refit: bool, model: pm.Model | None = None) -> Any:
         _refit(fit, model_of(fit, model, "dm.loo(fit, refit=True)"), table, rng)
     return elpd_data(
         table["elpd"],
+        label_order(table.index, people=posterior.attrs.get("family") == "bernoulli"),
         table["k"].rename("pareto_k"),
         float((table["fitted"] - table["elpd"]).sum(skipna=False)),
         posterior.sizes["chain"] * posterior.sizes["draw"],
@@ -147,9 +153,12 @@ def warn_unreliable(results: Mapping[str, Any]) -> None:
     """Name the rows of each result whose estimates cannot be trusted."""
     rows = {owner: r.pareto_k.index[r.pareto_k > LARGEST_K] for owner, r in results.items()}
     if found := [f"{owner}rows {listing(bad)}" for owner, bad in rows.items() if len(bad)]:
+        few = min(result.n_samples for result in results.values()) < _FEW_DRAWS
+        advice = " With so few draws k cannot be trusted: fit again with more draws." * few
         warn(
             f"LOO is unreliable, and probably optimistic, where Pareto k exceeds {LARGEST_K}: "
-            f"{'; '.join(found)}. For a factory's model, refit=True gives their exact values."
+            f"{'; '.join(found)}.{advice} For a factory's model, refit=True gives their exact "
+            "values."
         )
 
 
