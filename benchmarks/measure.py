@@ -17,7 +17,7 @@ from numba.core.registry import cpu_target
 import diseasemap_pymc as dm
 import diseasemap_pymc.inference
 import diseasemap_pymc.models
-from diseasemap_pymc.inference.settings import available_cores
+from diseasemap_pymc.inference.quotas import available_cores
 
 from .cases import CASES, Case
 

@@ -3,6 +3,7 @@
 import difflib
 import inspect
 import logging
+import sys
 import warnings
 from collections.abc import Collection, Iterable
 from numbers import Integral
@@ -24,10 +25,18 @@ class ApproximationWarning(DiseaseMapWarning):
     """An approximate fit may be far from the exact posterior."""
 
 
+def _printable(message: str) -> str:
+    """Escape what standard error would refuse. Python's own does so itself; a log file may not."""
+    if getattr(sys.stderr, "errors", None) != "strict":
+        return message
+    encoding = sys.stderr.encoding or "utf-8"
+    return message.encode(encoding, "backslashreplace").decode(encoding)
+
+
 def notice(message: str) -> None:
     """Tell the user of something that was handled for them."""
     # Below WARNING, Python shows nothing unless logging has been configured.
-    logger.warning(message)
+    logger.warning(_printable(message))
 
 
 def warn(message: str, category: type[Warning] = DiseaseMapWarning) -> None:
@@ -35,7 +44,7 @@ def warn(message: str, category: type[Warning] = DiseaseMapWarning) -> None:
     level, frame = 1, inspect.currentframe()
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] == _PACKAGE:
         level, frame = level + 1, frame.f_back
-    warnings.warn(message, category, stacklevel=level)
+    warnings.warn(_printable(message), category, stacklevel=level)
 
 
 def listing(names: Iterable[Any], most: int = 8) -> str:

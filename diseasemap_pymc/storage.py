@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -10,8 +11,10 @@ import numpy as np
 import xarray as xr
 
 from ._compat import Fit, group, groups_of, make_fit
+from ._interrupts import interruptible, uninterrupted
 from ._messages import notice
-from ._writing import atomic
+from ._writing import DiskFullError, atomic
+from .tables.label_order import label_order
 
 FORMAT = 1
 """The version of the layout. A change needs a migration in `load`, and a fixture to test it."""
@@ -69,10 +72,24 @@ def save(fit: Fit, path: str | os.PathLike[str], *, overwrite: bool = False) -> 
     if group(fit, "posterior") is None:
         raise ValueError("This fit has no posterior, so there is nothing to save.")
     root = xr.Dataset(attrs=_plain(fit.attrs) | {_KEY: FORMAT})
+    groups = groups_of(fit)
     with atomic(path, overwrite) as temporary:
-        root.to_netcdf(temporary, engine="h5netcdf")
-        for name, data in groups_of(fit).items():
-            _storable(data).to_netcdf(temporary, "a", group=name, engine="h5netcdf")
+        # HDF5 recovers badly from a failed write.
+        if sum(data.nbytes for data in groups.values()) > _room(temporary.parent):
+            raise DiskFullError(temporary.parent)
+        # Cut short, xarray may keep its lock, and then wait for it for ever.
+        with uninterrupted():
+            root.to_netcdf(temporary, engine="h5netcdf")
+        for name, data in groups.items():
+            storable = _storable(data)
+            with uninterrupted():
+                storable.to_netcdf(temporary, "a", group=name, engine="h5netcdf")
+
+
+def _room(folder: Path) -> float:
+    """Return the bytes that are free. Some network drives report a size of 0."""
+    usage = shutil.disk_usage(folder)
+    return usage.free if usage.total else np.inf
 
 
 def load(path: str | os.PathLike[str]) -> Fit:
@@ -96,7 +113,10 @@ def load(path: str | os.PathLike[str]) -> Fit:
     if not path.is_file():
         raise FileNotFoundError(f"There is no file {path}.")
     try:
-        with xr.open_datatree(path, engine="h5netcdf", decode_timedelta=False) as tree:
+        with (
+            interruptible(),
+            xr.open_datatree(path, engine="h5netcdf", decode_timedelta=False) as tree,
+        ):
             attrs = _native(tree.attrs)
             version = attrs.get(_KEY)
             children = tree.children.items() if version == FORMAT else ()
@@ -112,7 +132,23 @@ def load(path: str | os.PathLike[str]) -> Fit:
         )
     for data in groups.values():
         data.attrs = _native(data.attrs)
-    return make_fit(groups, attrs)
+    return make_fit(_in_order(groups, attrs.get("family")), attrs)
+
+
+def _in_order(groups: dict[str, xr.Dataset], family: str | None) -> dict[str, xr.Dataset]:
+    """Sort a factory's observations, which a file may hold in the order of the map."""
+    labels = groups.get("observed_data", xr.Dataset()).indexes.get("observation")
+    if family is None or labels is None:
+        return groups
+    order = label_order(labels, people=family == "bernoulli")
+    if (np.diff(order) > 0).all():
+        return groups
+    return {
+        name: data.isel(observation=order)
+        if labels.equals(data.indexes.get("observation"))
+        else data
+        for name, data in groups.items()
+    }
 
 
 def read_attrs(path: Path) -> dict[str, Any]:

@@ -6,16 +6,17 @@ import os
 from collections.abc import Hashable, Mapping, Sequence
 from contextlib import ExitStack, closing
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 import pandas as pd
 from tqdm import tqdm
 
+from .._interrupts import interruptible, stop_if_interrupted
 from .._messages import ConvergenceWarning, check_choice, check_whole, listing, notice, warn
-from .._writing import atomic
+from .._writing import atomic, scratch_folder
 from ..inference import fit
-from ..inference.settings import METHODS, Settings, available_cores
+from ..inference.quotas import available_cores
+from ..inference.settings import METHODS, Settings
 from ..posterior import risk_table
 from ..storage import load, read_attrs
 from ..tables.summaries import check_threshold
@@ -103,16 +104,17 @@ def fit_many(
 
     rows: dict[Hashable, dict[str, Any]] = {key: {} for key in jobs}
     risks: dict[Hashable, pd.DataFrame] = {}
-    with ExitStack() as stack:
+    with interruptible(), ExitStack() as stack:
         bar = stack.enter_context(tqdm(None, "Fits", len(jobs), disable=not progress, unit=""))
         for key in same:
+            stop_if_interrupted()
             risks[key] = risk_table(load(paths[key]), threshold)
             rows[key] = records[key]["diagnostics"] | {"status": "reused", "path": str(paths[key])}
             bar.update()
         # Making this also shows, before any fitting, that the folder can be written in.
-        scratch = stack.enter_context(TemporaryDirectory("", ".writing-", folder if todo else None))
+        scratch = stack.enter_context(scratch_folder(folder)) if todo else folder
         results = (
-            on_processes(todo, threshold, min(workers, len(todo)), Path(scratch))
+            on_processes(todo, threshold, min(workers, len(todo)), scratch)
             if client is None
             else on_cluster(todo, threshold, client)
         )

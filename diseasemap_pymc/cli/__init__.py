@@ -1,22 +1,29 @@
 """The ``diseasemap`` command."""
 
+import io
 import os
 import sys
 from collections.abc import Sequence
 
+from .._interrupts import interruptible
 from .arguments import make_parser
 from .speech import as_flags, listening
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status."""
+    for stream in (sys.stdout, sys.stderr):
+        # Redirected on Windows, output is in a code page that may lack an id's letters.
+        if isinstance(stream, io.TextIOWrapper) and stream.errors in ("strict", "surrogateescape"):
+            stream.reconfigure(errors="backslashreplace")
     options = make_parser().parse_args(arguments)
     try:
-        # Only now, so that help and usage errors come at once.
-        from . import commands
+        with interruptible():
+            # Only now, so that help and usage errors come at once.
+            from . import commands
 
-        with listening() as notes:
-            getattr(commands, options.command)(options, notes)
+            with listening() as notes:
+                getattr(commands, options.command)(options, notes)
     except KeyboardInterrupt:
         print("diseasemap: interrupted.", file=sys.stderr)
         return 130

@@ -1,15 +1,17 @@
 """The folder of results."""
 
+import io
 import os
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import diseasemap_pymc as dm
 
-from .._writing import atomic
+from .._interrupts import interruptible, uninterrupted
+from .._writing import DiskFullError, atomic, scratch_folder
 
 FILES = ("risks.csv", "risks.gpkg", "fit.nc", "report.html")
 
@@ -18,13 +20,12 @@ def check_free(
     folder: Path, names: Iterable[str], force: bool, inputs: Sequence[Path] = ()
 ) -> None:
     """Raise now, and not after a long fit, if these files could not be written."""
-    parent = next(path for path in (folder.absolute(), *folder.absolute().parents) if path.exists())
-    if not parent.is_dir() or not os.access(parent, os.W_OK):
-        raise OSError(f"Cannot write in {parent}: --out must be a folder that you can write to.")
-    existing = [folder / name for name in names if os.path.lexists(folder / name)]
-    for path in existing:
-        if path.is_dir() or path.resolve() in [source.resolve() for source in inputs]:
+    names = list(names)
+    _try_writing(folder, names)
+    for path in (folder / name for name in names):
+        if path.is_dir() or any(_same_file(path, source) for source in inputs):
             raise FileExistsError(f"{path} is an input or a folder. Choose another --out.")
+    existing = [folder / name for name in names if os.path.lexists(folder / name)]
     if existing and not force:
         found = ", ".join(path.name for path in existing)
         raise FileExistsError(
@@ -32,12 +33,44 @@ def check_free(
         )
 
 
+def _try_writing(folder: Path, names: Iterable[str]) -> None:
+    """Make the folder and the files, and take them away again: only that shows every fault."""
+    missing = [path for path in (folder, *folder.parents) if not os.path.lexists(path)]
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        with scratch_folder(folder) as scratch:
+            for name in names:
+                (scratch / name).write_bytes(b"\0")
+    except DiskFullError:
+        raise
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", None) or error
+        raise OSError(
+            f"Cannot write in {folder} ({reason}): --out must be a folder that you can write to."
+        ) from None
+    finally:
+        for path in missing:
+            with suppress(OSError, ValueError):
+                path.rmdir()
+
+
+def _same_file(output: Path, source: Path) -> bool:
+    """Whether two paths are one file, or would be where letter case does not count."""
+    with suppress(OSError):
+        if output.samefile(source):
+            return True
+    return source.exists() and str(output.resolve()).casefold() == str(source.resolve()).casefold()
+
+
 @contextmanager
 def staged(folder: Path, names: Sequence[str], force: bool) -> Iterator[dict[str, Path]]:
     """Give a temporary path for each file, and put them in place only once all are written."""
     folder.mkdir(parents=True, exist_ok=True)
-    with ExitStack() as stack:
+    with interruptible(), ExitStack() as stack:
         yield {name: stack.enter_context(atomic(folder / name, force)) for name in names}
+        # Ctrl-C must not leave some files old and others new.
+        with uninterrupted():
+            stack.close()
     print(f"Wrote {', '.join(names)} in {folder}")
 
 
@@ -56,6 +89,8 @@ def write_results(
     safe = flat.assign(**{name: flat[name].map(_as_text) for name in table.index.names})
     safe.to_csv(paths["risks.csv"], index=False)
     shapes = areas.geometry.loc[flat["area"]].reset_index(drop=True)
-    flat.set_geometry(shapes).to_file(paths["risks.gpkg"], layer="risks")
+    # Through memory, since pyogrio and GDAL give a meaning to "!" and ";" in a path.
+    flat.set_geometry(shapes).to_file(package := io.BytesIO(), driver="GPKG", layer="risks")
+    paths["risks.gpkg"].write_bytes(package.getbuffer())
     dm.save(fit, paths["fit.nc"])
     dm.report(fit, areas, paths["report.html"], threshold=threshold, notes=list(notes))

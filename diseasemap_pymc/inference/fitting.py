@@ -7,12 +7,14 @@ from collections.abc import Collection
 import pymc as pm
 
 from .._compat import Fit
+from .._interrupts import interruptible
 from .._messages import ApproximationWarning, ConvergenceWarning, check_choice, notice, warn
 from ..models.pymc_model import origin, unchanged_description
 from .choice import run_engine
 from .provenance import remember
+from .quotas import available_cores
 from .result import assemble
-from .settings import METHODS, Settings, available_cores
+from .settings import METHODS, Settings
 
 
 def fit(
@@ -87,7 +89,8 @@ def fit(
 
     description = unchanged_description(model)
     started = time.perf_counter()
-    method, outcome = run_engine(method, model, description, settings)
+    with interruptible():
+        method, outcome = run_engine(method, model, description, settings)
     outcome.attrs.update(method=method, seconds=time.perf_counter() - started)
     outcome.attrs["inference"] = "approximate" if method == "laplace" else "exact"
     if method == "laplace":
@@ -95,6 +98,6 @@ def fit(
     if problems := outcome.diagnosis.problems:
         category = ApproximationWarning if outcome.attrs.get("doubts") else ConvergenceWarning
         warn(" ".join(["Do not rely on this fit yet.", *problems]), category)
-    return remember(
-        assemble(model, origin(model), description is not None, outcome, settings), model
-    )
+    with interruptible():
+        result = assemble(model, origin(model), description is not None, outcome, settings)
+    return remember(result, model)

@@ -1,13 +1,11 @@
 """Refusing a fit whose draws could not be held."""
 
 import math
-from contextlib import suppress
-from pathlib import Path
 
-import psutil
 import pymc as pm
 
 from ..models.description import Description
+from .quotas import total_memory
 from .result import is_compact, is_kept, is_large
 from .settings import Settings
 
@@ -15,14 +13,6 @@ from .settings import Settings
 _PER_DRAW, _PER_CHAIN = 400, 100_000
 # nutpie holds every variable as float64, and copies of it while it converts its trace.
 _NUTS_COPIES = 3
-
-
-def total_memory() -> int:
-    """Return the bytes of this machine, or of its container if that has fewer."""
-    total = psutil.virtual_memory().total
-    with suppress(OSError, ValueError):
-        total = min(total, int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    return total
 
 
 def check_memory(

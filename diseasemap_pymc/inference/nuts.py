@@ -1,15 +1,18 @@
 """NUTS through nutpie, for any PyMC model."""
 
 import warnings
+from contextlib import suppress
 from typing import Any
 
 import pymc as pm
 import pytensor
 import xarray as xr
 
-from .._compat import group, low_rank_option
+from .._compat import low_rank_option
+from .._interrupts import stop_if_interrupted
 from .._messages import notice
 from ..posterior.convergence import examine_draws
+from ..posterior.draws import require_group
 from .result import Outcome, labelled
 from .settings import Settings
 
@@ -39,7 +42,8 @@ def sample_nuts(model: pm.Model, settings: Settings) -> Outcome:
         compiled = nutpie.compile_pymc_model(model)
 
     def run(thinning: int, target_accept: float, **options: Any) -> Outcome:
-        trace = nutpie.sample(
+        stop_if_interrupted()
+        sampler = nutpie.sample(
             compiled,
             draws=settings.draws * thinning,
             tune=settings.tune or 1000,
@@ -49,9 +53,10 @@ def sample_nuts(model: pm.Model, settings: Settings) -> Outcome:
             progress_bar=settings.progress,
             save_warmup=False,
             target_accept=settings.target_accept or target_accept,
+            blocking=False,
             **options,
         )
-        posterior, stats = _thinned(model, trace, settings.draws, thinning)
+        posterior, stats = _thinned(model, _finish(sampler), settings.draws, thinning)
         return Outcome(posterior, stats, examine_draws(posterior, stats), {})
 
     first = run(1, _TARGET_ACCEPT)
@@ -67,13 +72,24 @@ def sample_nuts(model: pm.Model, settings: Settings) -> Outcome:
     )
 
 
+def _finish(sampler: Any) -> Any:
+    """Wait for every chain. Left to wait itself, nutpie swallows Ctrl-C and pads with NaN."""
+    try:
+        while True:
+            stop_if_interrupted()
+            with suppress(TimeoutError):
+                return sampler.wait(timeout=0.2)
+    except BaseException:
+        # This fails if the chains have ended already.
+        with suppress(Exception):
+            sampler.cancel()
+        raise
+
+
 def _thinned(
     model: pm.Model, trace: Any, draws: int, thinning: int
 ) -> tuple[xr.Dataset, xr.Dataset]:
-    posterior, stats = group(trace, "posterior"), group(trace, "sample_stats")
-    if posterior is None or stats is None or posterior.sizes["draw"] < draws * thinning:
-        # nutpie swallows Ctrl-C and returns what it has.
-        raise KeyboardInterrupt
+    posterior, stats = require_group(trace, "posterior"), require_group(trace, "sample_stats")
     names = [variable.name for variable in (*model.free_RVs, *model.deterministics)]
     arrays = {name: posterior[name].to_numpy()[:, ::thinning] for name in names}
     # A divergence counts even if its draw is thinned away.

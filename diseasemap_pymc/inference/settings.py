@@ -1,6 +1,5 @@
 """The settings of one fit."""
 
-import os
 from collections.abc import Collection
 from dataclasses import dataclass
 
@@ -32,10 +31,3 @@ class Settings:
     def long_enough(self) -> bool:
         """Whether a failure to converge is the sampler's fault, and not that of a short run."""
         return self.draws >= 1000 and self.draws * self.chains >= 4000
-
-
-def available_cores() -> int:
-    """Count the cores that this process may use."""
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1

@@ -11,6 +11,7 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 from tqdm import tqdm
 
+from .._interrupts import stop_if_interrupted
 from ..models.description import Description
 from .latent import LatentModel
 from .mode import Mode
@@ -49,6 +50,7 @@ class Workers:
 
     def tick(self, count: int = 1) -> None:
         """Count work done. In a task, this is also where it gets stopped."""
+        stop_if_interrupted()
         if self._stop.is_set():
             raise _StoppedError
         with self._lock:
@@ -63,6 +65,7 @@ class Workers:
         while pending:
             # With a timeout, Ctrl-C gets through on every platform.
             done, pending = wait(pending, timeout=0.2, return_when=FIRST_EXCEPTION)
+            stop_if_interrupted()
             for future in done:
                 future.result()
         return [future.result() for future in futures]

@@ -10,6 +10,7 @@ import numpy as np
 import qdldl
 from scipy import sparse
 
+from .._interrupts import interruptible
 from . import kernels
 
 
@@ -129,7 +130,8 @@ class Factor:
 
     def inverse_entries(self) -> np.ndarray:
         """Return the entries of H^-1 on the pattern of H, by selected inversion."""
-        inverse = kernels.selected_inverse(self.indptr, self.rows, self.lower, self.scale)
+        with interruptible():
+            inverse = kernels.selected_inverse(self.indptr, self.rows, self.lower, self.scale)
         return inverse[self.cholesky._within_factor]
 
     def variances(self) -> np.ndarray:
@@ -140,5 +142,6 @@ class Factor:
         if vectors.shape[-1] != self.scale.size:
             raise ValueError(f"Expected {self.scale.size} elements; got shape {vectors.shape}.")
         flat = np.ascontiguousarray(vectors, dtype=float).reshape(-1, self.scale.size)
-        out = kernel(*self.arrays, flat)
+        with interruptible():
+            out = kernel(*self.arrays, flat)
         return out.reshape(vectors.shape)

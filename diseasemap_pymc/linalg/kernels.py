@@ -5,10 +5,20 @@ matrix is H = P' L D L' P with (P x)[j] = x[order[j]]. Indices are unsigned, whi
 spares Numba a test for wrap-around on every access.
 """
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 from numba import njit
 
-kernel = njit(cache=True, nogil=True, fastmath={"reassoc", "contract"}, error_model="numpy")
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compile a loop, and cache it if there is anywhere to write."""
+    options = {"nogil": True, "fastmath": {"reassoc", "contract"}, "error_model": "numpy"}
+    try:
+        return njit(cache=True, **options)(function)
+    except RuntimeError:
+        return njit(**options)(function)
 
 
 @kernel

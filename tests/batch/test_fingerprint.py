@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import diseasemap_pymc as dm
 from diseasemap_pymc.batch.fingerprint import digest
-from diseasemap_pymc.batch.jobs import make_jobs
+from diseasemap_pymc.batch.jobs import Job, make_jobs
 from diseasemap_pymc.models.pymc_model import origin
 from tests.zoo import MODELS, build
 
@@ -89,3 +89,8 @@ VALUES = st.recursive(st.none() | st.integers() | st.text(max_size=3), st.lists,
 def test_digests_agree_just_when_values_do(first, second):
     assert (digest(first) == digest(second)) == (first == second)
     assert digest([first, second]) != digest([[first], second])
+
+
+def test_names_that_differ_only_in_case_have_files_that_differ_in_more():
+    files = {Job((name,), "glm", {}, {}).file_name.casefold() for name in ("lung", "Lung", "LUNG")}
+    assert len(files) == 3

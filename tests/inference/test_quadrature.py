@@ -54,3 +54,17 @@ def test_laplace_gives_the_marginal_likelihood():
     assert result.attrs["log_marginal_likelihood"] == pytest.approx(np.log(evidence), abs=0.02)
     for name, elements in values.items():
         assert_mean(draws_of(result, name), [(weights * element).sum() for element in elements])
+
+
+def test_the_marginal_likelihood_includes_the_structure_matrix_determinant():
+    """Here it is 2, so leaving out half of its log would be an error of 0.35."""
+    priors = {"intercept": Normal(0, 0.5), "sigma": Uniform(0, 1)}
+    where = {"expected": "expected", "graph": dm.AreaGraph.from_edges([("a", "b")])}
+    model = dm.models.icar("cases ~ 1", table([6, 14], 8.0), **where, priors=priors, scaled=False)
+    (unit, even), (normal, bell) = leggauss(16), hermegauss(90)
+    sigma, level, gap = np.meshgrid((unit + 1) / 2, 0.5 * normal, normal, indexing="ij")
+    means = 8 * np.exp([level + sigma * gap / 2, level - sigma * gap / 2])
+    likelihood = stats.poisson.pmf(6, means[0]) * stats.poisson.pmf(14, means[1])
+    evidence = np.einsum("a,b,c,abc", even / 2, bell, bell, likelihood) / (2 * np.pi)
+    found = fit(model, method="laplace").attrs["log_marginal_likelihood"]
+    assert found == pytest.approx(np.log(evidence), abs=0.02)
