@@ -183,7 +183,7 @@ def _read_json(file: Path, layer: str | None, encoding: str | None, copy: Path) 
             properties["id"] = as_text(properties["id"])
     _keep_local_crs(document, features, file.name)
     copy.write_text(json.dumps({"type": kind} | document), encoding="ascii")
-    options = {} if kind == "Topology" else {"DATE_AS_STRING": "YES"}
+    options: dict[str, Any] = {} if kind == "Topology" else {"DATE_AS_STRING": "YES"}
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Several features with id")
         frame = _read_layer(copy, file, **options).frame
@@ -216,7 +216,10 @@ def _keep_local_crs(document: dict[str, Any], features: list[dict[str, Any]], na
             pending += [node[key] for key in node if key not in ("coordinates", "arcs")]
     names = [_crs_name(crs) for crs in found if crs is not None]
     if names and names[0] is None:
-        notice(f"{name} does not name its CRS, and a link to one is never followed.")
+        notice(
+            f"{name} names no known CRS, and a link to one is never followed. Check the map's "
+            ".crs, and correct it with set_crs."
+        )
     elif len(set(names) - {None}) > 1:
         raise ValueError(f"{name} names several coordinate systems. Export the map in one.")
     elif names:
@@ -224,11 +227,19 @@ def _keep_local_crs(document: dict[str, Any], features: list[dict[str, Any]], na
 
 
 def _crs_name(crs: Any) -> str | None:
+    import pyproj
+
     if not isinstance(crs, dict) or not isinstance(properties := crs.get("properties"), dict):
         return None
     forms = {"name": properties.get("name"), "epsg": f"EPSG:{properties.get('code')}"}
     name = forms.get(str(crs.get("type")).lower())
-    return name if isinstance(name, str) and _LOCAL_CRS.fullmatch(name) else None
+    if not isinstance(name, str) or not _LOCAL_CRS.fullmatch(name):
+        return None
+    try:
+        pyproj.CRS(name)
+    except pyproj.exceptions.CRSError:  # GDAL would take it for longitude and latitude.
+        return None
+    return name
 
 
 def _settle_crs(frame: gpd.GeoDataFrame, name: str) -> gpd.GeoDataFrame:

@@ -68,9 +68,9 @@ def _relabelled(adjacency: sparse.csr_array, shapes: gpd.GeoSeries) -> list[int]
         pairs = contiguous_pairs(valid, rule, 0)
         true = undirected(pairs, np.ones(len(pairs)), len(shapes))
         if true.nnz == adjacency.nnz:
-            degrees = (np.sort(np.diff(matrix.indptr)) for matrix in (true, adjacency))
+            ours, theirs = (np.sort(np.diff(matrix.indptr)) for matrix in (true, adjacency))
             wrong = (true > 0) != (adjacency > 0)
-            return np.unique(wrong.nonzero()[0]).tolist() if np.array_equal(*degrees) else []
+            return np.unique(wrong.nonzero()[0]).tolist() if (ours == theirs).all() else []
         if true.nnz < adjacency.nnz:
             break
     return []

@@ -236,3 +236,15 @@ def test_a_linked_crs_is_never_fetched(tmp_path, server, caplog):
             assert read_map(tmp_path / "m.json")["crs"].tolist() == ["kept"] * 2
     assert requests == []
     assert "a link to one is never followed" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("name", "code"),
+    [("urn:ogc:def:crs:EPSG::27700", 27700), ("EPSG:27700", 27700), ("ours", 4326)],
+)
+def test_a_named_crs_is_used_or_said_to_be_unknown(tmp_path, caplog, name, code):
+    crs = {"type": "name", "properties": {"name": name}}
+    document = json.loads(squares(["a"]).to_json()) | {"crs": crs}
+    (tmp_path / "m.json").write_text(json.dumps(document))
+    assert read_map(tmp_path / "m.json").crs.to_epsg() == code
+    assert ("no known CRS" in caplog.text) == (name == "ours")
