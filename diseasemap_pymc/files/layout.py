@@ -15,7 +15,7 @@ from .spelling import as_text, folded
 _MOST_TITLE_ROWS = 200
 _YEAR = re.compile(r"(19|20)[0-9]{2}")
 _LABELLED_NOTE = re.compile(r"(data )?(source|note|footnote|quelle|fuente|fonte|nota)s? ?:")
-_RULE = re.compile(r"([-_=~*+:| \u2010-\u2015\u2500-\u257f]){3,}")
+_RULE = re.compile(r"([-_=~`*+:| \u2010-\u2015\u2500-\u257f]){3,}")
 _NOTE_START = re.compile(r"[*#†‡©^~<\[(]|(source|note|footnote)s?\b|.*(: |:$| = )")
 
 

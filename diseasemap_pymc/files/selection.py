@@ -1,12 +1,14 @@
 """Keep the rows that the user asks for, such as those of one cause."""
 
 import re
+import unicodedata
 from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
 
 from .._messages import listing, notice, suggestion
+from . import markers
 from .labelled import Coding
 from .spelling import as_text, column_position, folded
 
@@ -59,8 +61,8 @@ def _matches(cells: pd.Series, labels: dict[Any, str], values: list[Any]) -> pd.
     names = [labels.get(cell, code) for cell, code in zip(distinct, codes, strict=True)]
     chosen: list[int] = []
     for value in values:
-        # 1 finds "01" and "1.0", unless there is a plain "1".
-        for key in (folded, _plain_number):
+        # 1 finds "01", "1.0" and "1 (p)", unless there is a plain "1".
+        for key in (_plain_text, _plain_number):
             target = key(value)
             by_code = {i for i, code in enumerate(codes) if key(code) == target}
             by_name = {i for i, name in enumerate(names) if key(name) == target}
@@ -71,6 +73,9 @@ def _matches(cells: pd.Series, labels: dict[Any, str], values: list[Any]) -> pd.
                 )
             if by_code or by_name:
                 chosen += by_code or by_name
+                spelled = [codes[i] for i in sorted(by_code)] or [names[i] for i in sorted(by_name)]
+                if others := [text for text in spelled if folded(text) != folded(value)]:
+                    notice(f"In column {cells.name!r}, took {listing(others)} for {value!r}.")
                 break
         else:
             shown = (n if n == c else f"{n} ({c})" for n, c in zip(names, codes, strict=True))
@@ -81,6 +86,13 @@ def _matches(cells: pd.Series, labels: dict[Any, str], values: list[Any]) -> pd.
     return pd.Series(positions, cells.index).isin(chosen)
 
 
+def _plain_text(value: Any) -> str:
+    """Ignore full-width letters and a last stop or footnote mark, lest such a row be lost."""
+    text = folded(unicodedata.normalize("NFKC", as_text(value)))
+    return text.rstrip(".,;*†‡ ") or text
+
+
 def _plain_number(value: Any) -> str:
-    found = _NUMBER.fullmatch(text := folded(value))
+    text = _plain_text(markers.without_flag(value) or value)
+    found = _NUMBER.fullmatch(text)
     return found[1] if found else text

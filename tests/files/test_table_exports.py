@@ -37,7 +37,9 @@ def test_a_doubtful_letter_matters_only_where_it_is_used(read, caplog):
     assert read("id;počet\nPeč;1\n", "cp1250", area="id", cases="počet").id[0] == "Peč"
 
 
-@pytest.mark.parametrize("rule", ["__________", "=====", "-----;-----;-----", "* * *", "─────"])
+@pytest.mark.parametrize(
+    "rule", ["__________", "=====", "-----;-----;-----", "* * *", "```", "─────"]
+)
 @pytest.mark.parametrize("note", ["Made up for a test.", "Invented", "Registry; Ashford"])
 def test_rules(read, rule, note):
     text = f"{rule}\n" + CLEAN.replace("pop\n", f"pop\n{rule}\n") + f"{rule}\n{note}\n"
@@ -195,6 +197,13 @@ def test_a_choice_of_rows(read, where, cases):
 def test_a_bad_choice_of_rows(read, where, message):
     with pytest.raises(ValueError, match=message):
         read(CAUSES, area="id", cases="cases", where=where)
+
+
+def test_a_chosen_value_in_other_spellings(read, caplog):
+    rows = ["Heart,2019,1", "Heart.,2019,2", "\uff28eart,2020 (p),3", "Heart failure,2019,4"]
+    where = {"cause": "Heart", "year": [2019, 2020]}
+    assert read("\n".join(["cause,year,n", *rows]), where=where).n.tolist() == [1, 2, 3]
+    assert "took 'Heart.'" in caplog.text
 
 
 def test_rows_are_chosen_in_typed_columns(tmp_path):
