@@ -132,15 +132,15 @@ def load(path: str | os.PathLike[str]) -> Fit:
         )
     for data in groups.values():
         data.attrs = _native(data.attrs)
-    return make_fit(_in_order(groups, attrs.get("family")), attrs)
+    return make_fit(_in_order(groups) if "family" in attrs else groups, attrs)
 
 
-def _in_order(groups: dict[str, xr.Dataset], family: str | None) -> dict[str, xr.Dataset]:
+def _in_order(groups: dict[str, xr.Dataset]) -> dict[str, xr.Dataset]:
     """Sort a factory's observations, which a file may hold in the order of the map."""
     labels = groups.get("observed_data", xr.Dataset()).indexes.get("observation")
-    if family is None or labels is None:
+    if labels is None:
         return groups
-    order = label_order(labels, people=family == "bernoulli")
+    order = label_order(labels)
     if (np.diff(order) > 0).all():
         return groups
     return {

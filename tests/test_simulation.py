@@ -56,7 +56,8 @@ def test_the_table_goes_back_into_every_factory(name, number):
     assert after.rows.axes.keys() == before.rows.axes.keys()
     for axis, labels in before.rows.axes.items():
         assert after.rows.axes[axis][: len(labels)].equals(labels)
-    assert_array_equal(after.likelihood.cases, frame[before.formula.split()[0]].dropna())
+    by_row = after.likelihood.cases[np.argsort(after.observed)]
+    assert_array_equal(by_row, frame[before.formula.split()[0]].dropna())
     assert_array_equal(after.outcomes.upper, after.outcomes.cases)
     assert after.observed.size == (before.outcomes.exposure > 0).sum()
     assert (frame["relative_risk"] > 0).all()

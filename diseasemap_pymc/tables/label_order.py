@@ -10,7 +10,7 @@ import pandas as pd
 from .ids import spelling
 
 
-def label_parts(labels: pd.Index) -> list[Sequence[Any]]:
+def _parts(labels: pd.Index) -> list[Sequence[Any]]:
     """Split row labels into a column for the area, and one for each further key."""
     if isinstance(labels, pd.MultiIndex):
         return [labels.get_level_values(level).tolist() for level in range(labels.nlevels)]
@@ -38,23 +38,13 @@ class _Column:
 
 
 def _columns(labels: pd.Index) -> list[_Column]:
-    area, *others = map(_Column, label_parts(labels))
+    area, *others = map(_Column, _parts(labels))
     # By their levels, since strata can be listed in any order, and a period can be one of them.
     return [area, *sorted(others, key=lambda column: list(filter(None, column.keys)))]
 
 
-def area_ranks(labels: pd.Index) -> np.ndarray:
-    """Return the place of each row's area among the sorted areas."""
-    return _Column(label_parts(labels)[0]).rank
-
-
-def label_order(labels: pd.Index, people: bool = False) -> np.ndarray:
-    """Return the positions that sort row labels: by area, and then by their other parts.
-
-    The ``people`` of an area keep their order, since their labels only number them.
-    """
-    if people:
-        return np.argsort(area_ranks(labels), kind="stable")
+def label_order(labels: pd.Index) -> np.ndarray:
+    """Return the positions that sort row labels: by area, and then by their other parts."""
     if labels.dtype.kind in "iu" and labels.min() >= 0:
         return labels.argsort(kind="stable")
     return np.lexsort([column.rank for column in reversed(_columns(labels))])

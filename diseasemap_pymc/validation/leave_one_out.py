@@ -138,7 +138,7 @@ def cross_validate(fit: Fit, refit: bool, model: pm.Model | None = None) -> Any:
         _refit(fit, model_of(fit, model, "dm.loo(fit, refit=True)"), table, rng)
     return elpd_data(
         table["elpd"],
-        label_order(table.index, people=posterior.attrs.get("family") == "bernoulli"),
+        label_order(table.index),
         table["k"].rename("pareto_k"),
         float((table["fitted"] - table["elpd"]).sum(skipna=False)),
         posterior.sizes["chain"] * posterior.sizes["draw"],

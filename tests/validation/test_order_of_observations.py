@@ -110,16 +110,16 @@ def test_strata_periods_and_diseases_in_any_order():
         assert counts_in_order(model) == counts_in_order(usual)
 
 
-def test_people_who_have_no_id_in_any_order():
-    people = pd.DataFrame({"id": list("abc") * 8, "x": np.arange(24.0)})
-    people["cases"] = np.random.default_rng(1).integers(0, 2, 24)
-    found = []
-    for rows in (people, people.sample(frac=1, random_state=1)):
-        model = dm.models.glm("cases ~ x", rows, area="id", family="bernoulli")
-        result = fit(model, method="laplace", draws=20)
-        x = result.constant_data["covariates"].sel(row=result.observed_data["observation"])
-        found.append((counts_in_order(model), x.to_numpy().tolist()))
-    assert found[0] == found[1]
+def test_people_are_placed_by_their_id_or_else_by_their_number_in_the_area():
+    people = pd.DataFrame({"id": list("abc") * 12, "person": np.arange(36)})
+    people["cases"] = np.random.default_rng(1).integers(0, 2, 36)
+    right = people.sort_values(["id", "person"])["cases"].tolist()
+    for rows, strata in (
+        (people.sample(frac=1, random_state=1), "person"),
+        (people.sort_values(["id", "person"], ascending=[False, True]), None),
+    ):
+        model = dm.models.glm("cases ~ 1", rows, area="id", strata=strata, family="bernoulli")
+        assert counts_in_order(model) == right
 
 
 def test_a_structural_zero_is_judged_by_its_own_count():
