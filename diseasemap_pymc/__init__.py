@@ -6,7 +6,11 @@ Every public name loads on first use, so importing the package costs nothing.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from ._caches import redirect_unwritable as _redirect_unwritable
+
 __version__ = "0.1.0"
+
+_redirect_unwritable()
 
 _SUBPACKAGES = ("checks", "classical", "datasets", "models", "plot", "priors")
 _HOMES = {
@@ -17,8 +21,10 @@ _HOMES = {
     "DiseaseMapWarning": "_messages",
     "ICAR": "distributions",
     "ProperCAR": "distributions",
+    "account": "posterior.accounts",
     "coefficients": "posterior",
     "compare": "validation",
+    "crop_map": "study.cropping",
     "diagnose": "posterior",
     "dic": "posterior",
     "exceedance": "posterior",
@@ -28,6 +34,7 @@ _HOMES = {
     "fit_many": "batch",
     "hot_spots": "posterior.hot_spots",
     "hyperparameters": "posterior",
+    "join_counts": "study.joining",
     "load": "storage",
     "loo": "validation",
     "ranks": "posterior.hot_spots",
@@ -42,6 +49,7 @@ _HOMES = {
     "slopes": "posterior",
     "smr": "classical",
     "standardised_rates": "classical",
+    "to_long": "study.wide",
     "trend_table": "posterior",
     "variance_shares": "posterior",
     "waic": "posterior",
@@ -81,6 +89,7 @@ if TYPE_CHECKING:
     from .posterior import trend_table as trend_table
     from .posterior import variance_shares as variance_shares
     from .posterior import waic as waic
+    from .posterior.accounts import account as account
     from .posterior.hot_spots import excess_cases as excess_cases
     from .posterior.hot_spots import hot_spots as hot_spots
     from .posterior.hot_spots import ranks as ranks
@@ -88,6 +97,9 @@ if TYPE_CHECKING:
     from .simulation import simulate as simulate
     from .storage import load as load
     from .storage import save as save
+    from .study.cropping import crop_map as crop_map
+    from .study.joining import join_counts as join_counts
+    from .study.wide import to_long as to_long
     from .validation import compare as compare
     from .validation import loo as loo
 

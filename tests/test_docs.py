@@ -13,7 +13,16 @@ import diseasemap_pymc as dm
 from notebooks.run import NOTEBOOKS, flaws
 
 ROOT = Path(__file__).parents[1]
-QUICK = ["own-model", "counts", "priors", "standardisation", "hot-spots", "checks", "moving"]
+QUICK = [
+    "exports",
+    "own-model",
+    "counts",
+    "priors",
+    "standardisation",
+    "hot-spots",
+    "checks",
+    "moving",
+]
 PAGES = ["README.md", *(f"docs/{name}.md" for name in QUICK)]
 PAGES += [pytest.param(f"docs/{n}.md", marks=pytest.mark.slow) for n in ("comparing", "many-fits")]
 DOWNLOADS = {

@@ -7,6 +7,7 @@ from scipy import special, stats
 from .._messages import listing, warn
 from ..models.docstrings import documented
 from ..models.formula import Formula
+from ..study.absent import Absent
 from ..tables.summaries import tail
 from ._sample import Sample
 
@@ -25,6 +26,7 @@ def area_trends(
     population: str | None = None,
     area: str | None = None,
     strata: str | list[str] | None = None,
+    absent: Absent = None,
     level: float = 0.95,
 ) -> pd.DataFrame:
     """Fit each area its own quasi-Poisson trend, with no smoothing between areas.
@@ -93,6 +95,7 @@ def area_trends(
         area=area,
         graph=None,
         strata=strata,
+        absent=absent,
         time=time,
     )
     areas, shape = sample.areas, sample.study.rows.shape

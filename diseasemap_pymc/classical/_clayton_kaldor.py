@@ -9,6 +9,7 @@ from scipy import stats
 
 from .._messages import ApproximationWarning, check_choice, listing, warn
 from ..models.docstrings import documented
+from ..study.absent import Absent
 from ._design import Design, risk_design
 from ._gaussian_em import GaussianModel
 from ._sample import Sample
@@ -69,6 +70,7 @@ def clayton_kaldor(
     area: str | None = None,
     graph: Any = None,
     strata: str | list[str] | None = None,
+    absent: Absent = None,
     prior: str | None = None,
     threshold: float = 1.0,
     level: float = 0.95,
@@ -126,6 +128,7 @@ def clayton_kaldor(
         area=area,
         graph=graph,
         strata=strata,
+        absent=absent,
         spatial=prior == "car",
     )
     adjacency = None

@@ -8,6 +8,7 @@ import pandas as pd
 from scipy import stats
 
 from ..models.docstrings import documented
+from ..study.absent import Absent
 from ._design import risk_design
 from ._negative_binomial import NegativeBinomial
 from ._sample import Sample
@@ -106,6 +107,7 @@ def empirical_bayes(
     area: str | None = None,
     graph: Any = None,
     strata: str | list[str] | None = None,
+    absent: Absent = None,
     threshold: float = 1.0,
     level: float = 0.95,
 ) -> EmpiricalBayes:
@@ -150,6 +152,7 @@ def empirical_bayes(
         area=area,
         graph=graph,
         strata=strata,
+        absent=absent,
     )
     design = risk_design(sample)
     likelihood = NegativeBinomial(sample, design)

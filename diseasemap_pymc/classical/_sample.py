@@ -34,6 +34,7 @@ class Sample:
         self.cases = study.outcomes.cases[self.observed]
         self.expected = study.outcomes.exposure[self.observed]
         self.cell = study.rows.cell[self.observed]
+        study.review()
         # No estimator predicts a missing period.
         if "time" not in study.rows.axes:
             study.announce_added_rows()

@@ -5,6 +5,7 @@ import pandas as pd
 from scipy import stats
 
 from ..models.docstrings import documented
+from ..study.absent import Absent
 from ..tables import columns
 from ..tables.summaries import smr_error, tail
 from ._sample import Sample
@@ -20,6 +21,7 @@ def smr(
     area: str | None = None,
     time: str | None = None,
     strata: str | list[str] | None = None,
+    absent: Absent = None,
     level: float = 0.95,
 ) -> pd.DataFrame:
     """Tabulate each area's cases over its expected count, with exact Poisson inference.
@@ -35,7 +37,7 @@ def smr(
         the strata, with rates pooled over time.
     {parameters}
     time : str, optional
-        The column of periods: numbers, dates, pandas periods or an ordered categorical.
+        The column of periods: years, dates, labels such as "2020Q3", or an ordered categorical.
     level : float
         The confidence level of the interval.
 
@@ -66,6 +68,7 @@ def smr(
         area=area,
         graph=None,
         strata=strata,
+        absent=absent,
         time=time,
     ).counts()
     count, null = table["cases"], table["expected"].where(table["expected"] > 0)

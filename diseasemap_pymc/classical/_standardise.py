@@ -7,9 +7,13 @@ import pandas as pd
 from scipy import stats
 
 from .._messages import listing, notice
-from ..models.outcomes import read_exposure
+from ..models.outcomes import read_bounds, read_exposure
 from ..models.rows import join_rows, levels
+from ..study.absent import Absent
+from ..study.counts import Counts
+from ..study.intake import take_in
 from ..tables import columns
+from ..tables.columns import bound_names
 from ..tables.standardise import look_up, pooled_rates
 from ..tables.summaries import tail
 
@@ -17,20 +21,21 @@ from ..tables.summaries import tail
 class _Strata:
     """A checked table of counts and populations, and its cells."""
 
-    def __init__(
-        self, data: Any, cases: Any, population: Any, strata: Any, area: Any, **by: Any
-    ) -> None:
-        if not isinstance(data, pd.DataFrame) or data.empty:
+    def __init__(self, counts: Counts, absent: Absent, role: str) -> None:
+        if not isinstance(counts.table, pd.DataFrame) or counts.table.empty:
             raise ValueError("data must be a pandas table with at least one row.")
-        self.names, self.by = columns.names(strata), {k: v for k, v in by.items() if v is not None}
-        data = columns.out_of_index(data, [*self.names, *self.by.values()])
+        counts, self.review = take_in(counts, absent, role=role, on_grid=False)
+        self.taken = counts
+        data, area, cases, population = counts.table, counts.area, counts.cases, counts.size
+        by = {"time": counts.time, "outcome": counts.outcome}
+        self.names, self.by = counts.strata, {k: v for k, v in by.items() if v is not None}
         axes = {dimension: levels(name, f"{dimension}=") for dimension, name in self.by.items()}
         rows = join_rows(data, area, None, self.names, axes)
-        counts = np.full(rows.cell.size, np.nan)
+        known = np.full(rows.cell.size, np.nan)
         if cases is not None:
-            counts = columns.counts(rows.table, cases, "cases=")
-        people, given = read_exposure(rows, counts, population, "population="), ~rows.added
-        self.table, self.cases, self.people = rows.table[given], counts[given], people[given]
+            known = columns.counts(rows.table, cases, "cases=")
+        people, given = read_exposure(rows, known, population, "population="), ~rows.added
+        self.table, self.cases, self.people = rows.table[given], known[given], people[given]
         columns.refuse(self.table, np.isnan(self.people), population, "is missing", "Fill it in.")
         # Where nobody lives there are no cases, whether or not the table says so.
         self.cases[(self.people == 0) & (cases is not None)] = 0
@@ -44,7 +49,19 @@ class _Strata:
     def totals(self) -> pd.DataFrame:
         cases = self.total(self.cases)
         cases = cases if np.isnan(cases).any() else cases.astype(int)
-        return pd.DataFrame({"cases": cases, "population": self.total(self.people)}, self.index)
+        table = pd.DataFrame({"cases": cases, "population": self.total(self.people)}, self.index)
+        if self.taken.censored is not None:
+            bounds = read_bounds(self.table, self.cases, self.taken.censored)
+            for end, (name, bound) in enumerate(zip(bound_names("cases"), bounds, strict=True)):
+                table.insert(1 + end, name, np.where(np.isnan(cases), self.total(bound), np.nan))
+        return table
+
+    def accounted(self, table: pd.DataFrame) -> pd.DataFrame:
+        """Let the table of cells carry the account on to a model."""
+        taken = self.taken
+        rows = len(table) - len(taken.table) - taken.lacking
+        change = table["cases"].sum() - taken.amounts.cases
+        return taken.account.add("standardised", rows, change, "summed by area").attach(table)
 
 
 def expected_counts(
@@ -58,6 +75,7 @@ def expected_counts(
     outcome: str | None = None,
     rates: pd.Series | pd.DataFrame | None = None,
     per: float = 1,
+    absent: Absent = None,
 ) -> pd.DataFrame:
     """Standardise indirectly: sum each area's populations times their strata's reference rates.
 
@@ -82,12 +100,16 @@ def expected_counts(
         default, each disease's own rates, pooled over areas and periods.
     per : float
         The population to which ``rates`` refer, such as 100,000.
+    absent : "unknown", 0 or (int, int), optional
+        The count of a row that the export left out, which needs its population and a NaN count.
+        By default unknown, with a warning if small counts seem to be absent.
 
     Returns
     -------
     pandas.DataFrame
         By area (and ``time`` and ``outcome``): ``cases``, ``population`` and ``expected``.
-        ``cases`` is NaN where any stratum's count is.
+        ``cases`` is NaN where any stratum's count is. Suppressed counts keep their bounds, summed,
+        in ``cases_low`` and ``cases_high``.
 
     Examples
     --------
@@ -97,7 +119,8 @@ def expected_counts(
     [9.0, 15.0, 6.0]
     """
     _check_per(per)
-    found = _Strata(data, cases, population, strata, area, time=time, outcome=outcome)
+    counts = Counts(data, area, cases, population, columns.names(strata), time, outcome)
+    found = _Strata(counts, absent, "population" if rates is None else "exposure")
     keys, inhabited = [*found.names, *columns.names(outcome)], found.people > 0
     if rates is None:
         if per != 1 or cases is None:
@@ -120,8 +143,9 @@ def expected_counts(
                 f"rates= has {rate.max():g} cases a person. Say what population the rates refer "
                 "to, as in per=100_000."
             )
+    found.review()
     table = found.totals().assign(expected=found.total(found.people * rate))
-    return table.drop(columns="cases") if cases is None else table
+    return table.drop(columns="cases") if cases is None else found.accounted(table)
 
 
 def standardised_rates(
@@ -136,6 +160,7 @@ def standardised_rates(
     standard: pd.Series | pd.DataFrame | None = None,
     per: float = 100_000,
     level: float = 0.95,
+    absent: Absent = None,
 ) -> pd.DataFrame:
     """Standardise directly: weight each area's own rates by a standard population.
 
@@ -143,12 +168,12 @@ def standardised_rates(
 
     Parameters
     ----------
-    data, cases, population, strata, area, time, outcome
+    data, cases, population, strata, area, time, outcome, absent
         As for `expected_counts`.
     standard : Series or DataFrame, optional
         The standard population, in any units: a Series indexed by the strata, or a table with
-        their columns and ``population``. Only the strata of ``data`` are used. By default,
-        that of all the areas and periods together.
+        their columns and ``population``. Strata that ``data`` lacks are left out, with a warning.
+        By default, that of all the areas and periods together.
     per : float
         The population to which the rates refer.
     level : float
@@ -171,7 +196,8 @@ def standardised_rates(
     """
     _check_per(per)
     outside = tail(level)
-    found = _Strata(data, cases, population, strata, area, time=time, outcome=outcome)
+    counts = Counts(data, area, cases, population, columns.names(strata), time, outcome)
+    found = _Strata(counts, absent, "exposure")
     if not found.names:
         raise ValueError("Name the columns to standardise over in strata=.")
     keys, inhabited = found.table[found.names], found.people > 0
@@ -183,7 +209,8 @@ def standardised_rates(
     people = pd.Series(found.people).groupby([stratum, *places]).max()
     size = people.groupby(level=0).sum().to_numpy()[stratum]
     if standard is not None:
-        size = look_up(keys, standard, "population", "standard=", inhabited)
+        size = look_up(keys, standard, "population", "standard=", inhabited, whole=True)
+    found.review()
     share = size / size[np.unique(stratum, return_index=True)[1]].sum()
     if (partial := found.total(share * inhabited) < 1 - 1e-9).any():
         notice(

@@ -10,6 +10,7 @@ from scipy import linalg, special, stats
 from .._messages import notice, warn
 from ..models.docstrings import documented
 from ..models.formula import Formula
+from ..study.absent import Absent
 from ._design import Design, risk_design
 from ._maximise import NEGLIGIBLE, Curve, em, newton, poisson
 from ._sample import Sample
@@ -88,6 +89,7 @@ def zero_inflated_poisson(
     area: str | None = None,
     graph: Any = None,
     strata: str | list[str] | None = None,
+    absent: Absent = None,
     zero_formula: str = "~ 1",
     level: float = 0.95,
     max_iterations: int = 500,
@@ -140,6 +142,7 @@ def zero_inflated_poisson(
         area=area,
         graph=graph,
         strata=strata,
+        absent=absent,
     )
     risk, zeros = risk_design(sample), Design(sample, zero_terms, "zero_")
     mixture = _Mixture(sample, risk.observed, zeros.observed)

@@ -1,7 +1,9 @@
 """The command's arguments."""
 
 import argparse
+import re
 from pathlib import Path
+from typing import Any
 
 from .. import __version__
 
@@ -32,6 +34,27 @@ def _path(text: str) -> Path:
     return Path(text).expanduser()
 
 
+def _absent(text: str) -> Any:
+    if ends := re.fullmatch(r"(\d+)-(\d+)", text):
+        return int(ends[1]), int(ends[2])
+    if text not in ("0", "unknown"):
+        raise argparse.ArgumentTypeError("give unknown, 0, or a range such as 0-9")
+    return 0 if text == "0" else text
+
+
+class _Choices(argparse.Action):
+    """Gathers COL=VALUE into the values to keep, by column."""
+
+    def __call__(self, parser: Any, options: Any, texts: Any, flag: str | None = None) -> None:
+        chosen = {name: list(values) for name, values in getattr(options, self.dest).items()}
+        for text in texts:
+            name, equals, value = text.partition("=")
+            if not (name and equals):
+                parser.error(f"{flag} takes COL=VALUE, such as cause=Heart; got {text!r}")
+            chosen.setdefault(name, []).append(value)
+        setattr(options, self.dest, chosen)
+
+
 def make_parser() -> argparse.ArgumentParser:
     """Return the parser of all the subcommands."""
     parser = argparse.ArgumentParser("diseasemap", description="Bayesian disease mapping.")
@@ -52,6 +75,7 @@ def make_parser() -> argparse.ArgumentParser:
     for each in (fit, graph):
         group = each.add_argument_group("neighbours")
         group.add_argument("--layer", help="the layer of a map file that has several")
+        group.add_argument("--map-encoding", metavar="NAME", help="of a shapefile with no .cpg")
         group.add_argument("--contiguity", choices=("queen", "rook"), default="queen")
         group.add_argument("--tolerance", type=float, default=0, help="join across gaps this wide")
         group.add_argument("--link-islands", action="store_true", help="join each to its nearest")
@@ -67,22 +91,45 @@ def make_parser() -> argparse.ArgumentParser:
 
 
 def _add_fit(fit: argparse.ArgumentParser) -> None:
-    fit.add_argument("table", type=_path, help="CSV, TSV, Excel, Parquet, Stata or R data")
+    fit.add_argument("table", type=_path, help="CSV, Excel, Parquet, Stata, SPSS, SAS, R or a map")
     fit.add_argument("--map", type=_path, required=True, metavar="FILE", help=_MAPS)
     fit.add_argument("--out", type=_path, required=True, metavar="DIR", help="for the results")
 
     group = fit.add_argument_group("columns")
     group.add_argument("--area", required=True, metavar="COL", help="the area ids")
     group.add_argument("--map-area", metavar="COL", help="those of the map, if named otherwise")
-    group.add_argument("--cases", required=True, metavar="COL", help="the counts")
+    group.add_argument("--cases", metavar="COL", help="the counts; a line list needs none")
     size = group.add_mutually_exclusive_group(required=True)
     size.add_argument("--expected", metavar="COL", help="the expected counts")
     size.add_argument("--population", metavar="COL", help="the populations, to standardise")
     several: dict = {"nargs": "+", "action": "extend", "default": [], "metavar": "COL"}
     group.add_argument("--strata", **several, help="what tells apart the rows of one area")
-    group.add_argument("--covariates", **several, help="numbers or categories")
+    group.add_argument("--covariates", **several, help="numbers, or words as categories")
+    group.add_argument("--categories", **several, help="covariates whose numbers are class codes")
     group.add_argument("--time", metavar="COL", help="the periods")
     group.add_argument("--suppressed", metavar="LOW-HIGH", help="the range of a hidden count")
+    group.add_argument("--dash", choices=("0", "unknown", "suppressed"), help="what - stands for")
+    group.add_argument(
+        "--absent", type=_absent, metavar="COUNT", help="of a row left out: unknown, 0, or as 0-9"
+    )
+
+    group = fit.add_argument_group("layout")
+    choice: dict = {"nargs": "+", "action": _Choices, "default": {}, "metavar": "COL=VALUE"}
+    group.add_argument(
+        "--where", **choice, help="the rows to keep; repeat a column for more values"
+    )
+    group.add_argument("--line-list", action="store_true", help="each row is one case")
+    group.add_argument(
+        "--wide", **several, help="the period or stratum that * stands for in --cases 'deaths_*'"
+    )
+    group.add_argument(
+        "--populations", type=_path, metavar="FILE", help="if not in the table or map"
+    )
+    group.add_argument("--population-area", metavar="COL", help="its ids, if named otherwise")
+    group.add_argument("--population-sheet", metavar="NAME", help="its worksheet")
+    group.add_argument("--population-where", **choice, help="its rows to keep, besides --where")
+    group.add_argument("--map-where", **choice, help="the areas of the map to keep")
+    group.add_argument("--crop", action="store_true", help="keep the areas that the tables have")
 
     group = fit.add_argument_group("model")
     models = (*ONE_MAP, "zero_inflated", *OVER_TIME)

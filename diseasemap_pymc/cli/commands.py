@@ -6,15 +6,19 @@ import sys
 from argparse import Namespace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 import diseasemap_pymc as dm
 
 from .._messages import listing, notice
+from ..posterior.accounts import account_of
+from ..tables.columns import bound_names
 from ..tables.summaries import check_threshold
-from .arguments import ONE_MAP, OVER_TIME, READING
+from .arguments import ONE_MAP, OVER_TIME
+from .inputs import Inputs
 from .results import FILES, check_free, staged, write_results
-from .speech import as_flags
+from .speech import as_flags, printable
 
 
 def _neighbours(areas: Any, options: Namespace) -> "dm.AreaGraph":
@@ -22,23 +26,6 @@ def _neighbours(areas: Any, options: Namespace) -> "dm.AreaGraph":
         areas, contiguity=options.contiguity, tolerance=options.tolerance
     )
     return graph.link(nearest=areas) if options.link_islands and len(graph.islands) else graph
-
-
-def _read(options: Namespace) -> pd.DataFrame:
-    numbers = [options.population if options.expected is None else options.expected]
-    single = [options.area, options.cases, *numbers, *[options.time] * (options.time is not None)]
-    if twice := [name for name in single if [*single, *options.strata].count(name) > 1]:
-        raise ValueError(f"The column {twice[0]!r} is named by two flags. Give each its own.")
-    if options.cases in options.covariates or options.area in options.covariates:
-        raise ValueError("Neither the counts nor the area ids can be among --covariates.")
-    return dm.read_table(
-        options.table,
-        area=options.area,
-        cases=options.cases,
-        numbers=numbers,
-        columns=list(dict.fromkeys([*single[3:], *options.strata, *options.covariates])),
-        **{name: getattr(options, name) for name in (*READING, "header", "suppressed")},
-    )
 
 
 def _quotable(wanted: list[str], taken: Any) -> dict[str, str]:
@@ -54,7 +41,20 @@ def _quotable(wanted: list[str], taken: Any) -> dict[str, str]:
     return names
 
 
-def _model(table: pd.DataFrame, areas: Any, options: Namespace) -> Any:
+def _mention_codes(table: pd.DataFrame, covariates: list[str]) -> None:
+    """Say so if a covariate that may be class codes is fitted as a slope."""
+    for name in covariates:
+        if table[name].dtype.kind not in "iuf":
+            continue
+        values = np.sort(table[name].dropna().unique())
+        if 2 < len(values) <= 12 and values[0] in (0, 1) and not np.any(values % 1):
+            notice(
+                f"The covariate {name!r} has only the values {listing(values.astype(int), 12)}, "
+                "and is fitted as a slope. If they are class codes, name it in --categories."
+            )
+
+
+def _model(inputs: Inputs, options: Namespace) -> Any:
     name = options.model
     own = {key: getattr(options, key) for key in ("time", "interaction", "order", "forecast")}
     own = {key: value for key, value in own.items() if value is not None}
@@ -70,18 +70,21 @@ def _model(table: pd.DataFrame, areas: Any, options: Namespace) -> Any:
             "This model gives every area the same trend. To let them differ, add --interaction IV."
         )
 
-    bounds = [f"{options.cases}_{end}" for end in ("low", "high")]
-    # Columns of these names that stand beside counts are the user's own, such as confidence limits.
-    hidden = (
-        set(bounds) <= set(table) and table[bounds[0]][table[options.cases].notna()].isna().all()
+    table, areas, size = (
+        inputs.table,
+        inputs.areas,
+        "expected" if options.expected else "population",
     )
-    censored = tuple(bounds) if hidden else None
-    names = _quotable([options.cases, *options.covariates], table)
-    own |= {"expected": options.expected, "population": options.population}
-    own = {
-        k: names.get(v, v) if k in ("time", "expected", "population") else v for k, v in own.items()
-    }
-    response, *covariates = (f"`{names.get(n, n)}`" for n in (options.cases, *options.covariates))
+    covariates = list(dict.fromkeys([*options.covariates, *options.categories]))
+    _mention_codes(table, [name for name in covariates if name not in options.categories])
+    names = _quotable([inputs.cases, *covariates], table)
+    if inputs.cases in names:
+        names |= dict(zip(bound_names(inputs.cases), bound_names(names[inputs.cases]), strict=True))
+    own[size] = names.get(inputs.size, inputs.size)
+    if "time" in own:
+        own["time"] = names.get(own["time"], own["time"])
+    quoted = {name: f"`{names.get(name, name)}`" for name in (inputs.cases, *covariates)}
+    table = table.assign(**{name: table[name].astype("category") for name in options.categories})
     graph = areas
     if options.model != "geostatistical":
         graph = _neighbours(areas, options)
@@ -92,37 +95,41 @@ def _model(table: pd.DataFrame, areas: Any, options: Namespace) -> Any:
                 "diseasemap graph gives the --tolerance that joins them."
             )
     return factory(
-        f"{response} ~ {' + '.join(covariates) or 1}",
-        table.rename(columns=names).set_index(options.area).rename_axis("area"),
+        f"{quoted[inputs.cases]} ~ {' + '.join(quoted[name] for name in covariates) or 1}",
+        table.rename(columns=names),
         graph=graph,
-        strata=[names.get(name, name) for name in options.strata],
+        strata=[
+            names.get(name, name)
+            for name in options.strata
+            if name in table or not options.populations
+        ],
         family=options.family,
-        censored=censored,
+        absent=inputs.absent,
         **own,
     )
 
 
 def fit(options: Namespace, notes: list[str]) -> None:
     """Fit a model to a table and a map."""
-    check_free(options.out, FILES, options.force, [options.table, options.map])
+    sources = [path for path in (options.table, options.map, options.populations) if path]
+    check_free(options.out, FILES, options.force, sources)
     check_threshold(options.threshold)
-    table = _read(options)
-    try:
-        areas = dm.read_map(options.map, area=options.map_area or options.area, layer=options.layer)
-    except ValueError as error:
-        hint = " Name its ids with --map-area." * ("no column" in str(error))
-        raise ValueError(re.sub(r"\barea=", "--map-area", str(error)) + hint) from None
+    inputs = Inputs(options)
+    model = _model(inputs, options)
     settings = {name: getattr(options, name) for name in ("method", "draws", "chains", "seed")}
-    result = dm.fit(_model(table, areas, options), **settings, progress=sys.stderr.isatty())
+    result = dm.fit(model, **settings, progress=sys.stderr.isatty())
+    print(printable("\n".join(account_of(result).lines())))
     with staged(options.out, FILES, options.force) as paths:
-        write_results(paths, result, areas, notes, options.threshold)
+        write_results(paths, result, inputs.areas, notes, options.threshold)
 
 
 def graph(options: Namespace, notes: list[str]) -> None:
     """Audit a map's neighbours."""
     if options.out:
         check_free(options.out.parent, [options.out.name], options.force, [options.map])
-    areas = dm.read_map(options.map, area=options.area, layer=options.layer)
+    areas = dm.read_map(
+        options.map, area=options.area, layer=options.layer, encoding=options.map_encoding
+    )
     if options.area is None:
         notice("The areas are named by their row in the map. Name its column of ids with --area.")
     found = _neighbours(areas, options)

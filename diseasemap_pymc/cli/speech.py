@@ -11,16 +11,26 @@ from typing import Any
 from .._messages import DiseaseMapWarning
 
 _FLAGS = (
-    "area|cases|chains|decimal|draws|encoding|expected|forecast|header|layer|method|population|"
-    "separator|sheet|strata|suppressed|thousands|time|tolerance"
+    "absent|area|cases|chains|dash|decimal|draws|encoding|expected|forecast|header|layer|method|"
+    "population|separator|sheet|strata|suppressed|thousands|time|tolerance|where"
 )
 _ADVICE = {
     r"Convert it (with pandas.to_numeric or pandas.to_datetime|to dates or pandas periods).*": (
-        "Write the periods as years, or as dates such as 2001-01-31."
+        "Write the periods as 2001, 2001-01, 2001Q1 or 2001-W01, or as dates such as 2001-01-31."
     ),
     r"Convert it with pandas.to_numeric or, if.*": "Write plain numbers, or else words.",
     r"instead, use link\.": "instead, use --link-islands.",
     r"In from_polygons, ": "",
+    r"(use|sum them with) dm\.join_counts\(\.\.\., line_list=True\)": "add --line-list",
+    r"Join a table that has it with dm\.join_counts.*": "Give a file that has it in --populations.",
+    r"cut it down with dm\.crop_map": "add --crop or --map-where",
+    r"take them out of the populations, as with where= in dm\.read_table": (
+        "take them out with --population-where or --map-where"
+    ),
+    r"where= in dm\.read_table": "--where COL=VALUE",
+    r"absent= here and in the model": "--absent",
+    r" Leave it out of a model's strata=\.": "",
+    r"""\b(absent|dash)=["'](\w+)["']""": r"--\1 \2",
     r", or pass format= as one of .*": ".",
     r" For a factory's model, refit=True.*": "",
     r"say so with \.set_crs\(4326\)": "save the map with its CRS",
@@ -28,15 +38,20 @@ _ADVICE = {
 
 
 def as_flags(message: str) -> str:
-    """Rewrite a message's Python arguments as flags, and make it safe for a terminal."""
-    message = re.sub(r"\bsuppressed=\((\d+), ?(\d+)\)", r"--suppressed \1-\2", message)
+    """Rewrite a message's Python arguments as flags."""
+    message = re.sub(r"\b(suppressed|absent)=\((\d+), ?(\d+)\)", r"--\1 \2-\3", message)
     message = message.replace("overwrite=True", "--force").partition(" Models take their")[0]
     for python, plain in _ADVICE.items():
         message = re.sub(python, plain, message)
     message = message.replace("apart in strata=", "apart in --strata or --time")
     message = re.sub(rf"\b({_FLAGS})=(?=[\w'\"])", r"--\1 ", message)
     message = re.sub(rf"\b({_FLAGS})=", r"--\1", message)
-    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", "?", message)
+    return printable(message)
+
+
+def printable(text: str) -> str:
+    """Make users' text safe for a terminal."""
+    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", "?", text)
 
 
 @contextmanager

@@ -15,6 +15,10 @@ from .._messages import listing, notice, suggestion
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060"))
 
 
+class IfPresent(str):
+    """The name of a column that a file need not have, since another file may."""
+
+
 def as_text(value: Any) -> str:
     """Write a cell as trimmed text: 1001.0 is '1001', and a missing value is blank."""
     if isinstance(value, str):

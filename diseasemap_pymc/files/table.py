@@ -1,20 +1,24 @@
 """Read a table of counts as people really save it."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from .._messages import listing, notice
+from .._messages import counted, listing, notice
+from ..accounting.account import Account
+from ..accounting.amounts import absent_bounds
+from ..accounting.labels import matching_columns
 from ..tables.columns import bound_names, fractional, names
 from . import censoring, omissions, totals
 from .conversion import Plan, convert, plain_numbers
 from .labelled import apply_labels
 from .numerals import stated_mark
 from .selection import choices, select_rows
-from .sources import load
-from .spelling import as_text, column_position
+from .sources import Source, load
+from .spelling import IfPresent, as_text, column_position, find_name
 
 
 def read_table(
@@ -51,6 +55,7 @@ def read_table(
     cases : str or list of str, optional
         The column of counts. Censored ones such as ``<5``, ``3 or fewer`` or ``1-9`` become NaN,
         with inclusive bounds in ``{cases}_low`` and ``{cases}_high``. A blank is unknown.
+        For a wide table, give a pattern such as ``"deaths_*"``, and then use `to_long`.
     numbers : list of str, optional
         Columns that must be numeric, such as populations.
     columns : list of str, optional
@@ -79,6 +84,7 @@ def read_table(
     -------
     DataFrame
         With a plain row index. Whole numbers with no gaps are int64, and ISO dates datetimes.
+        Its ``attrs`` carry the `account` of its rows on to a model.
 
     Examples
     --------
@@ -95,10 +101,13 @@ def read_table(
     counts, numeric, others = names(cases), names(numbers), names(columns)
     if area in counts + numeric:
         raise ValueError(f"Column {area!r} cannot hold both the area ids and numbers.")
-    wanted = list(dict.fromkeys(names(area) + counts + numeric + others))
     dash, chosen = censoring.dash_meaning(dash, bounds), choices(where)
-    source = load(path, [*wanted, *chosen], sheet, header, encoding, separator)
-    unit = source.unit
+    hidden, wanted = (absent_bounds(absent) or (0, 0))[1], names(area) + counts + numeric + others
+    source = load(path, list(dict.fromkeys([*wanted, *chosen])), sheet, header, encoding, separator)
+    unit, headings = source.unit, list(source.table.columns)
+    counts, numeric, others = (_named(each, headings) for each in (counts, numeric, others))
+    wanted = list(dict.fromkeys(names(area) + counts + numeric + others))
+    chosen = {name: chosen[name] for name in _named(chosen, headings, patterns=False)}
 
     source.check_letters(source.table, list(chosen))
     table = select_rows(source.table, chosen, source.codings, source.name)
@@ -107,7 +116,19 @@ def read_table(
     source.check_letters(table, wanted if numeric or others else None, rest=True)
     text = _to_cells(table, area, counts + numeric) if source.typed else []
 
-    table = totals.drop_labelled(table, area, others, unit)
+    account = _opened(source, table, counts, chosen)
+    table, account = totals.without_totals(
+        table,
+        account,
+        area=area,
+        counts=counts,
+        numbers=numeric,
+        strata=others,
+        suppressed=bounds,
+        dash=dash,
+        mark=mark,
+        hidden=hidden,
+    )
     if table.empty:
         raise ValueError(f"{source.name} has no rows of data, other than totals.")
     if not counts:
@@ -119,7 +140,9 @@ def read_table(
     omissions.check_notes(source.notes, marked, absent, source.name)
     if bounds and not marked:
         censoring.unused_suppressed(table[counts], unit)
-    table = _read_marks(table, counts, numeric, bounds, dash, unit)
+    before, table = table.columns, _read_marks(table, counts, numeric, bounds, dash, unit)
+    if bounded := table.drop(columns=before).notna().sum().sum() // 2:
+        account = account.add("bounded", 0, 0, f"{counted(int(bounded), 'count')} given as a range")
     plan = Plan(
         area=area,
         counts=counts,
@@ -131,12 +154,42 @@ def read_table(
         comma_separated=source.comma_separated,
         unit=unit,
     )
-    table = totals.drop_sums(convert(table, plan), area, counts, unit)
+    table = convert(table, plan)
     _check(table, area, counts, unit)
     for name in numeric:
         if (gaps := table[name].isna()).any():
             notice(f"Column {name!r} has no value on {unit}s {listing(table.index[gaps])}.")
-    return pd.DataFrame({n: plain_numbers(table[n]) for n in table.columns}).reset_index(drop=True)
+    table = pd.DataFrame({n: plain_numbers(table[n]) for n in table.columns}).reset_index(drop=True)
+    return account.attach(table)
+
+
+def _named(given: Iterable[str], headings: list[str], patterns: bool = True) -> list[str]:
+    """Spell out patterns such as "deaths_*", and pass over what the file need not have."""
+    found = []
+    for name in given:
+        if find_name(name, headings, "columns") is not None:
+            found.append(name[:] if isinstance(name, IfPresent) else name)
+        elif patterns and isinstance(name, str) and (matches := matching_columns(headings, name)):
+            found += matches.values()
+        elif not isinstance(name, IfPresent):
+            found.append(name)
+    return found
+
+
+def _opened(
+    source: Source, table: pd.DataFrame, counts: list[str], chosen: dict[str, list[Any]]
+) -> Account:
+    """Open the account of a file, of which ``table`` holds the rows that were ``chosen``."""
+    whole = [source.written(name, table) for name in counts]
+    read, kept = (
+        totals.exact_cases(columns) if counts else np.nan
+        for columns in (whole, [table[name] for name in counts])
+    )
+    account = Account().add("read", len(source.table), read, f"in {source.name}")
+    if len(table) == len(source.table):
+        return account
+    note = f"not chosen by {listing(chosen)}"
+    return account.add("left out", len(table) - len(source.table), kept - read, note)
 
 
 def _rename(table: pd.DataFrame, wanted: list[str], source: str) -> pd.DataFrame:

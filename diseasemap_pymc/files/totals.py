@@ -1,175 +1,167 @@
-"""Rows that add up other rows, and would be counted twice or taken for an area."""
+"""Tell from a file's cells which columns are keys and which are amounts, and drop its totals."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._messages import listing, notice
-from .numerals import readings
+from ..accounting.account import Account
+from ..accounting.amounts import Amounts, group_codes
+from ..accounting.labels import says_total
+from ..accounting.totals import drop_totals
+from . import markers
+from .numerals import marks_shown, readings
 from .spelling import as_text, folded
 
-_GROUPS = (
-    "areas|counties|districts|regions|states|provinces|municipalities|boroughs|tracts|wards|"
-    "local authorities|ages?|age groups|sexes|genders|races|ethnicities|persons|people|years|groups"
-)
-_TOTAL = re.compile(
-    r"(sub ?)?totals?( .*)?|.* (sub ?)?totals?|overall|sum|state ?wide|nation ?wide|"
-    rf"all( ({_GROUPS})( combined)?)?|both sexes|"
-    r"totale|totaal|totalt|insgesamt|gesamt|gesamtergebnis|summe|ensemble|итого|всего|合计|合計"
-)
-_STRATUM_TOTAL = {"persons", "both"}
-# Outside the ids, "Total knee replacement" is a category like any other.
-_CATEGORY = re.compile(rf"total (?!(all |both )?({_GROUPS}|population)$).*")
 _PERIOD = re.compile(
-    r"((calendar|diagnosis|death|report)[ _])?(year|yr|period|time|date|month|week|quarter)"
-    r"([ _](code|of[ _].*))?"
+    r"((calendar|diagnosis|death|report)[ _])?(year|yr|period|time|date|month|week|quarter|jahr|"
+    r"ann[eé]e|a[nñ]o|anno|jaar)([ _](code|of[ _].*))?"
 )
+_CODES = re.compile(r"(^|[^a-z])(age|sex|code|id|fips|icd)([^a-z]|$)")
 
 
-def _is_total(cell: object, stratum: bool) -> bool:
-    if not isinstance(cell, str):
-        return False
-    words = " ".join(re.findall(r"[^\W_]+", cell.casefold()))
-    if stratum and _CATEGORY.fullmatch(words):
-        return False
-    return bool(_TOTAL.fullmatch(words)) or (stratum and words in _STRATUM_TOTAL)
+class _Column:
+    """A column of cells, read roughly: a total's row need not be fit to convert."""
+
+    def __init__(self, cells: pd.Series) -> None:
+        self.codes, distinct = pd.factorize(cells, use_na_sentinel=False)
+        self.cells = distinct.tolist()
+        self.texts = [as_text(cell) for cell in self.cells]
+        self.name = cells.name
+
+    def labels(self) -> pd.Series:
+        """Return the cells as text, in one spelling for all that differ in case or spaces."""
+        first: dict[str, str] = {}
+        texts = np.array([first.setdefault(folded(text), text) for text in self.texts], object)
+        return pd.Series(texts[self.codes], dtype=object)
+
+    def values(self, mark: str | None = None) -> np.ndarray:
+        """Return the number in each distinct cell, or NaN."""
+        found = [
+            readings(cell if isinstance(cell, int | float) else markers.without_flag(text) or text)
+            for cell, text in zip(self.cells, self.texts, strict=True)
+        ]
+        shown = {mark} if mark else marks_shown(found)
+        # 1.234 with nothing to settle it is a count or a population, and so whole.
+        mark = shown.pop() if len(shown) == 1 else ""
+        return np.array([v.get(mark, max(v.values(), default=np.nan)) for v in found], float)
+
+    def amounts(self, suppressed: tuple[int, int] | None, dash: str | None) -> Amounts:
+        """Return the bounds of each row's count."""
+        cases = self.values()
+        bounds = np.full((2, cases.size), np.nan)
+        for position in np.flatnonzero(np.isnan(cases)):
+            text = markers.without_flag(self.texts[position]) or self.texts[position]
+            if markers.is_dash(text) and dash != "suppressed":
+                cases[position] = 0 if dash == "0" else np.nan
+            elif (high := markers.upper_bound(text)) is not None:
+                bounds[:, position] = 0, high
+            elif markers.is_marker(text):
+                bounds[:, position] = markers.interval(text) or suppressed or np.nan
+        return Amounts.from_counts(np.abs(cases), bounds[0], bounds[1], np.nan)[self.codes]
+
+    def is_amount(self) -> bool:
+        """Tell whether the column could hold counts or populations."""
+        name = folded(self.name)
+        if _PERIOD.fullmatch(name) or _CODES.search(name):
+            return False
+        texts = [text for text in self.texts[:50] if not markers.is_missing(text)]
+        return bool(texts) and all(readings(text) or markers.is_marker(text) for text in texts)
 
 
-def _labelled(column: pd.Series, stratum: bool) -> pd.Series:
-    distinct = [] if column.dtype.kind in "biufM" else list(column.unique())
-    labels = [cell for cell in distinct if _is_total(cell, stratum)]
-    # Among leukaemias, "ALL" is the acute lymphoblastic kind.
-    if {"AML", "CLL", "CML"} & set(map(str, distinct)):
-        labels = [cell for cell in labels if cell != "ALL"]
-    return column.isin(labels)
+def exact_cases(columns: list[pd.Series]) -> float:
+    """Return the sum of the exact counts in some columns of cells."""
+    return sum(_Column(cells).amounts(None, None).cases for cells in columns)
 
 
-def drop_labelled(
-    table: pd.DataFrame, area: str | None, strata: Collection[str], unit: str
-) -> pd.DataFrame:
-    """Drop the rows that call themselves totals, unless they are all that an area has."""
-    flags = {name: _labelled(table[name], name != area) for name in table.columns}
+def without_totals(
+    table: pd.DataFrame,
+    account: Account,
+    *,
+    area: str | None,
+    counts: Sequence[str],
+    numbers: Sequence[str],
+    strata: Collection[str],
+    suppressed: tuple[int, int] | None,
+    dash: str | None,
+    mark: str | None,
+    hidden: float,
+) -> tuple[pd.DataFrame, Account]:
+    """Drop the rows that add up others. The columns that were not named are guessed."""
+    found = {name: _Column(table[name]) for name in table.columns}
+    free = [name for name in found if name not in (area, *counts, *numbers)]
+    spare = [name for name in free if name not in strata and found[name].is_amount()]
     if area is None:
-        area = next((name for name in table.columns if not flags[name].all()), None)
-        if area is not None:
-            flags[area] = _labelled(table[area], stratum=False)
-    if area is None or not any(flag.any() for flag in flags.values()):
-        return table
-    keys = {area: table[area].astype(object).map(folded)}
-    for name in table.columns.drop(area):
-        text = table[name].astype(object).map(folded)
-        if _PERIOD.fullmatch(folded(name)) or (
-            name in strata and not any(map(readings, text.unique()))
-        ):
-            keys[name] = text
-    drop = flags[area].copy()
-    _report(table, drop, area, unit)
-    for name in table.columns.drop(area):
-        flag = flags[name]
-        if flag.all() or not (flag & ~drop).any():
-            continue
-        found = flag & ~drop & ((keys[area] == "") | _has_detail(flag, ~flag & ~drop, keys, name))
-        _report(table, found, name, unit)
-        drop |= found
-        if (alone := flag & ~drop).any():
-            notice(
-                f"Kept {unit}s {listing(table.index[alone])}, labelled "
-                f"{listing(table[name][alone].unique(), 4)} in column {name!r}, as no other rows "
-                "break them down."
-            )
-    return table[~drop]
-
-
-def _has_detail(flag: pd.Series, detail: pd.Series, keys: dict, name: str) -> pd.Series:
-    """Find the flagged rows whose area, period and other strata also have rows in detail."""
-    others = pd.DataFrame({key: text for key, text in keys.items() if key != name})
-    known: dict[tuple, set] = {}
-    found = []
-    for line, *row in others[flag].itertuples(name=None):
-        # A subtotal may leave blank the strata that it spans.
-        used = tuple(i for i, text in enumerate(row) if text)
-        if used not in known:
-            known[used] = set(others[detail].iloc[:, list(used)].itertuples(index=False, name=None))
-        if tuple(row[i] for i in used) in known[used]:
-            found.append(line)
-    return pd.Series(flag.index.isin(found), flag.index)
-
-
-def _report(table: pd.DataFrame, rows: pd.Series, name: str, unit: str) -> None:
-    if rows.any():
-        notice(
-            f"Dropped the totals on {unit}s {listing(table.index[rows])}, labelled "
-            f"{listing(table[name][rows].unique(), 4)} in column {name!r}."
-        )
-
-
-def drop_sums(
-    table: pd.DataFrame, area: str | None, counts: Collection[str], unit: str
-) -> pd.DataFrame:
-    """Drop the rows of an 'area' whose numbers are the sums of all the others."""
+        area = next((name for name in free if name not in spare), next(iter(free), None))
     if area is None:
-        area = next((n for n in table.columns if table[n].dtype.kind == "O"), table.columns[0])
-    bounds = [f"{name}_{end}" for name in counts for end in ("low", "high")]
-    measures = [
-        name
-        for name in table.columns
-        if table[name].dtype.kind in "iuf"
-        and name not in (area, *bounds)
-        and not _PERIOD.fullmatch(folded(name))
-    ]
-    if not measures:
-        return table
-    ids = table[area].astype(object).map(as_text)
-    sums = table[measures].groupby(ids.to_numpy(), sort=False).sum()
-    half = sums.sum() / 2
-    # A total is the largest in some column.
-    candidates = [ids == name for name in dict.fromkeys(["", *sums.idxmax()[half > 0]])]
-    for rows in candidates:
-        name = ids[rows].iloc[0] if rows.any() else None
-        others = ids[~rows].nunique()
-        if name is None or others < 2:
-            continue
-        verdicts = {m: _compare(table, m, rows, m in counts) for m in measures}
-        equal = [m for m in measures if verdicts[m] == "equal"]
-        if not equal or any(verdicts[m] in ("unequal", "larger") for m in counts):
-            continue
-        where = f"{unit}s {listing(table.index[rows])} ({repr(name) if name else 'no id'})"
-        largest = max((sums.loc[name, m] for m in equal), key=lambda v: (v % 10 != 0, v))
-        agreeing = len(equal) + list(verdicts.values()).count("possible")
-        at_edge = bool(rows.iloc[0] or rows.iloc[-1])
-        # Small or round numbers add up by chance. A total kept in error fails to match the
-        # map, whereas an area dropped in error would be predicted and look plausible.
-        unlikely = largest >= 100 and largest % 10 != 0
-        if agreeing > 1:
-            sure = others > 2 or unlikely
-        else:
-            sure = "larger" not in verdicts.values() and at_edge and others > 2 and largest >= 20
-        if sure or not name:
-            notice(f"Dropped {where} as a total: it is the sum of the rest in {listing(equal)}.")
-            return table[~rows]
-        if at_edge and "larger" not in verdicts.values() and largest >= 20:
-            notice(
-                f"Kept {where}, though it is the sum of the rest in {listing(equal)}. "
-                "Delete it if it is a total."
-            )
-    return table
+        return table, account
+    areas = found[area].labels().to_numpy(copy=True)
+    keys = _keys(found, areas, [name for name in free if name != area], strata, spare)
+    for name in free if (blank := areas == "").any() else ():
+        # An export may flag its grand total in a column of notes.
+        labels = found[name].labels()[blank]
+        words = labels.map(lambda label: says_total(label, stratum=True)).to_numpy(bool)
+        areas[np.flatnonzero(blank)[words]] = "Total"
+
+    spare = [name for name in spare if name not in (area, *keys)]
+    measures = [*counts] or spare[:1]
+    sizes = [name for name in (*numbers, *spare) if name not in measures][:1]
+    amounts = _amounts(found, measures, suppressed, dash, len(table))
+    for name in sizes if len(measures) <= 1 else ():
+        size = found[name].values(mark)[found[name].codes]
+        amounts = Amounts(amounts.low, amounts.high, np.abs(size))
+    periods = [name for name in keys if _PERIOD.fullmatch(folded(name))]
+    kept, account = drop_totals(
+        areas,
+        keys,
+        amounts,
+        account,
+        strata=[name for name in keys if name not in periods],
+        periods=periods,
+        hidden=hidden,
+        reading=True,
+    )
+    return table[kept], account
 
 
-def _compare(table: pd.DataFrame, name: str, rows: pd.Series, count: bool) -> str:
-    """Compare some rows' sum with that of the rest, allowing for rounding and hidden counts."""
-    values = table[name].astype(float)
-    rest, own = values[~rows], values[rows].sum()
-    if values[rows].isna().all() or own == rest.sum() == 0:
-        return "unknown"
-    gap, known = own - rest.sum(), values.dropna().to_numpy()
-    places = next((n for n in range(7) if np.allclose(known, known.round(n), 0, 1e-9)), 7)
-    slack = 0.0 if count else min(10.0**-places * np.sqrt(len(known)), 0.005 * abs(own))
-    if abs(gap) <= slack and (rest != 0).sum() > 1:
-        return "equal"
-    if rest.isna().any() and gap >= 0:
-        high = table.get(f"{name}_high", pd.Series(np.nan, table.index))[rest.index[rest.isna()]]
-        if gap <= high.fillna(np.inf).sum():
-            return "possible"
-    return "larger" if values[rows].max() > rest.max() else "unequal"
+def _amounts(
+    found: dict[str, _Column],
+    measures: list[str],
+    suppressed: tuple[int, int] | None,
+    dash: str | None,
+    rows: int,
+) -> Amounts:
+    """Return the counts, summed over the columns of a wide table."""
+    each = [found[name].amounts(suppressed, dash) for name in measures]
+    if not each:
+        return Amounts(np.zeros(rows), np.full(rows, np.inf), np.full(rows, np.nan))
+    low, high = (np.sum([getattr(one, end) for one in each], axis=0) for end in ("low", "high"))
+    return Amounts(low, high, each[0].size)
+
+
+def _keys(
+    found: dict[str, _Column],
+    areas: np.ndarray,
+    names: list[Any],
+    strata: Collection[str],
+    spare: list[str],
+) -> dict[str, pd.Series]:
+    """Return the columns that it takes to tell the rows apart, so that no comment is one."""
+
+    def rank(name: Any) -> tuple[bool, bool, int]:
+        blanks = np.array([not text for text in found[name].texts])[found[name].codes].sum()
+        return name not in strata, name in spare, blanks
+
+    keys, group = {}, group_codes([areas], areas.size)
+    for name in sorted(names, key=rank):
+        if group.max() + 1 == areas.size:
+            break
+        # Numbers that were not named are a key only if the areas share them, as they do codes.
+        if name in spare and len(found[name].cells) > areas.size / 2:
+            continue
+        labels = found[name].labels()
+        if (finer := group_codes([group, labels], areas.size)).max() > group.max():
+            keys[name], group = labels, finer
+    return keys

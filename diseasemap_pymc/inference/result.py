@@ -107,6 +107,8 @@ def assemble(
             "priors": json.dumps(description.priors),
             **record_of(description.arguments, description.graph),
         }
+        if description.outcomes.account:
+            attrs["account"] = description.outcomes.account.to_json()
     lead = ("chain", "draw")
     groups = {
         "posterior": posterior.assign_attrs(attrs),

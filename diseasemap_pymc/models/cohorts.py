@@ -9,6 +9,7 @@ import pandas as pd
 import pymc as pm
 
 from .._messages import listing, notice
+from ..study.absent import Absent
 from ..tables import columns
 from ..tables.periods import Grid, read_grid
 from .docstrings import documented
@@ -36,6 +37,7 @@ def age_period_cohort(
     family: str = "poisson",
     priors: Mapping[str, Any] | None = None,
     censored: tuple[str, str] | None = None,
+    absent: Absent = None,
     offset: str | None = None,
     field: str | None = "bym2",
     forecast: int = 0,

@@ -30,12 +30,18 @@ _ARGUMENTS = {
     "priors": """dict, optional
     From posterior names to `dm.priors`. ``{"beta": {"x": ...}}`` sets one coefficient's.""",
     "censored": """tuple of str, optional
-    Two columns of inclusive bounds for suppressed counts, whose own count is NaN.""",
+    Two columns of inclusive bounds for suppressed counts, whose own count is NaN. By default,
+    those that `dm.read_table` made.""",
+    "absent": """\
+"unknown", 0 or (int, int), optional
+    The count of a row that the export left out. Its population must be given: by the map, or by
+    a row with a NaN count. By default unknown, with a warning if small counts seem absent.""",
     "offset": """str, optional
     A column added to the linear predictor, with a coefficient of 1.""",
     "time": """str
-    The column of periods: years or other numbers, dates, pandas periods or an ordered
-    categorical. A gap keeps its length, and the risks of missing cells are predicted.""",
+    The column of periods: years or other numbers, dates, pandas periods, labels such as
+    "2020-W05" or "2018/19", or an ordered categorical. A gap keeps its length, and the risks of
+    missing cells are predicted.""",
     "field": """str or None
     The area effect on the risk, by the name of its factory; None or "glm" for none.""",
     "source": """(x, y), list of them, or GeoDataFrame of points

@@ -10,6 +10,7 @@ import shapely
 
 from .._messages import check_choice
 from ..distributions.kriging import BlockKriging
+from ..study.absent import Absent
 from ..tables import columns
 from ..tables.centroids import Plane
 from ..tables.points import locate_near, require_points
@@ -37,6 +38,7 @@ def misaligned_exposure(
     family: str = "poisson",
     priors: Mapping[str, Any] | None = None,
     censored: tuple[str, str] | None = None,
+    absent: Absent = None,
     offset: str | None = None,
     joint: bool = True,
     kernel: str = "exponential",

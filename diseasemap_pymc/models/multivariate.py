@@ -6,8 +6,8 @@ from typing import Any
 import pandas as pd
 import pymc as pm
 
+from ..study.absent import Absent
 from .docstrings import documented
-from .rows import levels
 from .study import Study
 from .terms.base import Indexed
 from .terms.multivariate import MultivariateCAR
@@ -27,6 +27,7 @@ def mcar(
     family: str = "poisson",
     priors: Mapping[str, Any] | None = None,
     censored: tuple[str, str] | None = None,
+    absent: Absent = None,
     offset: str | None = None,
     unstructured: bool = False,
     scaled: bool = False,
@@ -69,7 +70,7 @@ def mcar(
     >>> model.named_vars_to_dims["relative_risk"]
     ('area', 'outcome')
     """
-    study = Study.from_arguments(locals(), by={"outcome": levels(outcome, "outcome=")})
+    study = Study.from_arguments(locals())
     rows, diseases = study.rows, study.rows.axes["outcome"]
     if len(diseases) < 2:
         raise ValueError(

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .._messages import listing, notice, warn
+from ..accounting.account import Account
 from ..tables import columns
 from ..tables.standardise import pooled_rates
 from .formula import Formula
@@ -31,6 +32,8 @@ class Outcomes:
         For trials, the overall proportion to which a risk is relative.
     order
         The positions of all the rows, in the order in which observations are stored.
+    account
+        What became of the table's rows, unless the counts have since been replaced.
     """
 
     cases: np.ndarray
@@ -38,6 +41,7 @@ class Outcomes:
     exposure: np.ndarray
     pooled: np.ndarray | None
     order: np.ndarray
+    account: Account | None = None
 
     @property
     def observed(self) -> np.ndarray:
@@ -73,7 +77,7 @@ def read_outcomes(
     """
     table, response, order = rows.table, formula.response, canonical_order(rows)
     cases = columns.counts(table, response, "The formula")
-    cases, upper = (cases, cases) if censored is None else _bounds(table, cases, censored)
+    cases, upper = (cases, cases) if censored is None else read_bounds(table, cases, censored)
     unadjusted = [name for name in strata if not formula.uses(name)]
 
     def rates(at_risk: np.ndarray, groups: list[Any]) -> np.ndarray:
@@ -176,7 +180,10 @@ def _trials(
     return read_exposure(rows, cases, population, "population=").round()
 
 
-def _bounds(table: pd.DataFrame, cases: np.ndarray, censored: Any) -> tuple[np.ndarray, np.ndarray]:
+def read_bounds(
+    table: pd.DataFrame, cases: np.ndarray, censored: Any
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return checked, inclusive bounds on each count."""
     names = columns.names(censored)
     if len(names) != 2:
         raise ValueError(f"censored takes two column names, as ('low', 'high'); got {censored!r}.")

@@ -7,6 +7,7 @@ import pandas as pd
 import pymc as pm
 
 from .._messages import check_choice
+from ..study.absent import Absent
 from .docstrings import documented
 from .hyperparameters import Polar, Repeated
 from .panel import INTERACTIONS, Panel, check_order
@@ -30,6 +31,7 @@ def time_series(
     family: str = "poisson",
     priors: Mapping[str, Any] | None = None,
     censored: tuple[str, str] | None = None,
+    absent: Absent = None,
     offset: str | None = None,
     order: int = 1,
     forecast: int = 0,
@@ -83,6 +85,7 @@ def bernardinelli(
     family: str = "poisson",
     priors: Mapping[str, Any] | None = None,
     censored: tuple[str, str] | None = None,
+    absent: Absent = None,
     offset: str | None = None,
     field: str | None = "bym2",
     slopes: str = "independent",
@@ -142,6 +145,7 @@ def waller(
     family: str = "poisson",
     priors: Mapping[str, Any] | None = None,
     censored: tuple[str, str] | None = None,
+    absent: Absent = None,
     offset: str | None = None,
     variances: str = "common",
     period_effects: bool = True,
@@ -212,6 +216,7 @@ def space_time(
     family: str = "poisson",
     priors: Mapping[str, Any] | None = None,
     censored: tuple[str, str] | None = None,
+    absent: Absent = None,
     offset: str | None = None,
     field: str | None = "bym2",
     order: int = 1,
@@ -282,6 +287,7 @@ def space_time_ar(
     family: str = "poisson",
     priors: Mapping[str, Any] | None = None,
     censored: tuple[str, str] | None = None,
+    absent: Absent = None,
     offset: str | None = None,
     forecast: int = 0,
 ) -> pm.Model:

@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 import pymc as pm
 
+from ..study.absent import Absent
 from .docstrings import documented
 from .study import Study
 from .terms import distance, proper
@@ -24,6 +25,7 @@ def proper_car(
     family: str = "poisson",
     priors: Mapping[str, Any] | None = None,
     censored: tuple[str, str] | None = None,
+    absent: Absent = None,
     offset: str | None = None,
 ) -> pm.Model:
     """Proper conditional autoregression, whose strength is estimated.
@@ -66,6 +68,7 @@ def leroux(
     family: str = "poisson",
     priors: Mapping[str, Any] | None = None,
     censored: tuple[str, str] | None = None,
+    absent: Absent = None,
     offset: str | None = None,
 ) -> pm.Model:
     """Leroux's field, between independent effects (rho = 0) and `icar` (rho = 1).
@@ -107,6 +110,7 @@ def geostatistical(
     family: str = "poisson",
     priors: Mapping[str, Any] | None = None,
     censored: tuple[str, str] | None = None,
+    absent: Absent = None,
     offset: str | None = None,
     kernel: str = "exponential",
     smoothness: float | None = None,

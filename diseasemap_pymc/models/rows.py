@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .._messages import listing, notice
+from ..study.counts import TELL_APART
 from ..tables import columns
 from ..tables.ids import area_ids, match_ids
 
@@ -138,10 +139,7 @@ def arrange_rows(
     table.index = labels.rename(None)
     if not table.index.is_unique:
         repeated = table.index[table.index.duplicated()].unique()
-        raise ValueError(
-            f"The table has several rows for {listing(repeated)}. "
-            "Name the columns that tell them apart in strata=, or sum them into one row."
-        )
+        raise ValueError(f"The table has several rows for {listing(repeated)}. {TELL_APART}")
     return Rows(axes, table, cell, source < 0)
 
 

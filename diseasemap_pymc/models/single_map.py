@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 import pymc as pm
 
+from ..study.absent import Absent
 from .docstrings import documented
 from .study import Study
 from .terms import convolution
@@ -25,6 +26,7 @@ def glm(
     family: str = "poisson",
     priors: Mapping[str, Any] | None = None,
     censored: tuple[str, str] | None = None,
+    absent: Absent = None,
     offset: str | None = None,
 ) -> pm.Model:
     """Regression with no random effect.
@@ -63,6 +65,7 @@ def poisson_gamma(
     strata: str | list[str] | None = None,
     priors: Mapping[str, Any] | None = None,
     censored: tuple[str, str] | None = None,
+    absent: Absent = None,
     offset: str | None = None,
 ) -> pm.Model:
     """Independent gamma effects on the risk: the fully Bayesian Poisson-gamma model.
@@ -104,6 +107,7 @@ def lognormal(
     family: str = "poisson",
     priors: Mapping[str, Any] | None = None,
     censored: tuple[str, str] | None = None,
+    absent: Absent = None,
     offset: str | None = None,
 ) -> pm.Model:
     """Independent area effects: smoothing towards the overall level.
@@ -143,6 +147,7 @@ def icar(
     family: str = "poisson",
     priors: Mapping[str, Any] | None = None,
     censored: tuple[str, str] | None = None,
+    absent: Absent = None,
     offset: str | None = None,
     scaled: bool = False,
     islands: str = "normal",
@@ -189,6 +194,7 @@ def bym(
     family: str = "poisson",
     priors: Mapping[str, Any] | None = None,
     censored: tuple[str, str] | None = None,
+    absent: Absent = None,
     offset: str | None = None,
     scaled: bool = False,
     islands: str = "normal",
@@ -235,6 +241,7 @@ def bym2(
     family: str = "poisson",
     priors: Mapping[str, Any] | None = None,
     censored: tuple[str, str] | None = None,
+    absent: Absent = None,
     offset: str | None = None,
     component_levels: bool = True,
 ) -> pm.Model:

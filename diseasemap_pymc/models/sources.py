@@ -10,6 +10,7 @@ import pymc as pm
 from .._messages import notice
 from ..graph import AreaGraph
 from ..graph.proximity import delaunay_pairs
+from ..study.absent import Absent
 from ..tables import columns
 from ..tables.centroids import area_points, planar_centroids
 from ..tables.points import address_ids, require_points
@@ -48,6 +49,7 @@ def focused(
     family: str = "poisson",
     priors: Mapping[str, Any] | None = None,
     censored: tuple[str, str] | None = None,
+    absent: Absent = None,
     offset: str | None = None,
     direction: bool = False,
     field: str | None = None,
@@ -96,6 +98,7 @@ def case_control(
     *,
     area: str | None = None,
     priors: Mapping[str, Any] | None = None,
+    absent: Absent = None,
     offset: str | None = None,
     source: Any = None,
     direction: bool = False,
@@ -117,6 +120,8 @@ def case_control(
     area : str, optional
         A column of address ids. By default an address is named by its coordinates, as "x, y".
     {parameters}
+    absent : "unknown", optional
+        Each row is a person, so an absent one cannot be given a count.
     field : str or None
         The effect by address, by the name of its factory: "lognormal" is unstructured, "icar"
         is on Delaunay neighbours, and "bym" and "bym2" are both.
@@ -170,6 +175,7 @@ def case_control(
         population=None,
         strata=None,
         censored=None,
+        absent=absent,
     )
     study.arguments = arguments
     if study.formula.has_covariates:

@@ -13,6 +13,10 @@ import pymc as pm
 
 from .._messages import check_choice, listing, notice
 from ..graph import as_graph
+from ..graph.misplaced import warn_if_misplaced
+from ..study.absent import Absent
+from ..study.counts import Counts
+from ..study.intake import take_in
 from ..tables import columns
 from ..tables.centroids import area_points
 from ..tables.ids import match_ids
@@ -25,7 +29,7 @@ from .outcomes import read_outcomes
 from .periods import Periods
 from .pymc_model import to_pymc
 from .record import snapshot
-from .rows import Axis, join_rows
+from .rows import join_rows, levels
 from .terms.base import Indexed, Term
 from .terms.fields import FIELDS
 from .terms.regression import Regression
@@ -36,7 +40,7 @@ class Study:
     """Counts on a map: all that a factory knows before it lists its terms.
 
     Most arguments are those of the factories. ``spatial`` says whether to make a graph from
-    the data's polygons when none is given, and ``by`` reads each further axis other than time.
+    the data's polygons when none is given.
     ``age`` is a stratum that has terms of its own.
     """
 
@@ -53,9 +57,10 @@ class Study:
         priors: Mapping[str, Any] | None,
         censored: Any,
         offset: str | None,
+        absent: Absent = None,
         family: str = "poisson",
         spatial: bool = True,
-        by: Mapping[str, Axis] | None = None,
+        outcome: Any = None,
         time: Any = None,
         forecast: int | None = 0,
         age: Any = None,
@@ -70,17 +75,35 @@ class Study:
             raise ValueError("The table has no rows.")
         maps = [m for m in (graph, data) if isinstance(m, gpd.GeoDataFrame | gpd.GeoSeries)]
         self._map, self._area = (maps[0] if maps else None), area
+        drawn = self._map is data and getattr(data, "active_geometry_name", None) in data.columns
         source = self._map if graph is None and spatial else graph
         self.graph = None if source is None else as_graph(source, area)
 
         strata = columns.names(strata)
         data = columns.out_of_index(data, [time, *strata])
         domain = None if graph is None or self.graph is None else self.graph.areas
-        axes, people = dict(by or {}), family == "bernoulli"
+        axes, people = {}, family == "bernoulli"
+        if outcome is not None:
+            axes["outcome"] = levels(outcome, "outcome=")
+        size = population if expected is None else expected
+        named = data, area, self.formula.response, size, strata, time, outcome, censored, has_areas
+        internal = "exposure" if FAMILIES[family].proportion else "population"
+        taken, self.review = take_in(
+            Counts(*named),
+            absent,
+            domain=domain,
+            populations=graph if isinstance(graph, gpd.GeoDataFrame) else None,
+            role="person" if people else internal if expected is None else "expected",
+            uses=self.formula.uses,
+        )
+        data, censored = taken.table, taken.censored
         if time is not None:
             counts = [self.formula.response, *columns.names(censored)]
             self.periods = axes["time"] = Periods(time, forecast, counts)
         self.rows = join_rows(data, area, domain, strata, axes, people, has_areas)
+        if self.graph is not None and graph is not None and drawn:
+            first = np.unique(self.rows.position["area"], return_index=True)[1]
+            warn_if_misplaced(self.graph, self.rows.table.geometry.iloc[first])
         covariates = offset is not None or self.formula.has_covariates or age is not None
         crude = FAMILIES[family].proportion and any(name != age for name in strata)
         mix_matters = crude or any(map(self.formula.uses, strata))
@@ -95,7 +118,7 @@ class Study:
         )
         self.arguments: dict[str, Any] = {}
         self.added_covariates: pd.DataFrame | None = None
-        self.outcomes, self.observed = found, found.observed
+        self.outcomes, self.observed = replace(found, account=taken.closed()), found.observed
         self.offset: np.ndarray | None = (
             None if offset is None else self._complete(offset, "offset=")
         )
@@ -211,6 +234,7 @@ class Study:
         """Return the PyMC model that sums these terms, and ``zeros`` for structural zeros."""
         dispersion = [self.priors.shape(key) for key in self.likelihood.parameters]
         self.priors.check_all_used()
+        self.review()
         self.announce_added_rows()
         return to_pymc(
             Description(

@@ -26,7 +26,9 @@ def with_counts(
 
     NaN is missing, and ``upper`` is above a count where it is censored.
     """
-    outcomes = replace(description.outcomes, cases=cases, upper=cases if upper is None else upper)
+    outcomes = replace(
+        description.outcomes, cases=cases, upper=cases if upper is None else upper, account=None
+    )
     likelihood = outcomes.likelihood(description.likelihood.name, len(description.predictors) > 1)
     return to_pymc(replace(description, outcomes=outcomes, likelihood=likelihood))
 

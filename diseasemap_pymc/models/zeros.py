@@ -8,6 +8,7 @@ import pandas as pd
 import pymc as pm
 
 from .._messages import check_choice
+from ..study.absent import Absent
 from .docstrings import documented
 from .formula import Formula
 from .study import Study
@@ -29,6 +30,7 @@ def zero_inflated(
     family: str = "poisson",
     priors: Mapping[str, Any] | None = None,
     censored: tuple[str, str] | None = None,
+    absent: Absent = None,
     offset: str | None = None,
     field: str | None = "bym2",
     zero_formula: str = "~ 1",

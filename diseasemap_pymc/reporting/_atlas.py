@@ -7,12 +7,14 @@ import pandas as pd
 from matplotlib.colors import to_hex
 
 from .._compat import Fit
+from ..graph.misplaced import warn_if_misplaced
 from ..plot import _labels, _values
 from ..plot._dots import Dotmap, map_of
 from ..plot._periods import Periods, has_time
 from ..plot._readout import area_names, count_gaps
 from ..plot._scales import Scale, probability_scale, ratio_scale
 from ..posterior.draws import require_group
+from ..posterior.structure import graph_of
 from ._shapes import outlines
 
 
@@ -28,6 +30,8 @@ def atlas(
     rows, ids = table.index.get_level_values("area").factorize()
     basemap = map_of(areas, area, ids, 1, fit)
     place = basemap.positions(ids, "fit")[rows]
+    if (graph := graph_of(fit)) is not None and not isinstance(basemap, Dotmap):
+        warn_if_misplaced(graph, basemap.geometry.iloc[basemap.positions(graph.areas, "fit")])
     selector, titles, view, first = _views(table, fit)
     shape = len(titles), len(basemap.geometry)
 

@@ -13,6 +13,7 @@ import jinja2
 from .._compat import Fit
 from .._writing import atomic
 from ..plot._values import check_fit
+from ..posterior.accounts import account_of
 from ._atlas import atlas
 from ._checks import checks
 from ._estimates import coefficient_rows, hyperparameter_rows, is_logit
@@ -95,6 +96,7 @@ def report(
         title="Disease mapping report" if title is None else title,
         notes=[notes] if isinstance(notes, str) else list(notes),
         record=record,
+        account=account_of(fit).lines(),
         ratio="Odds ratio" if is_logit(fit) else "Rate ratio",
         coefficients=coefficient_rows(fit),
         hyperparameters=hyperparameter_rows(fit),

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._messages import listing
+from .._messages import listing, warn
 from . import columns
 
 
@@ -29,9 +29,17 @@ def pooled_rates(cases: np.ndarray, population: np.ndarray, strata: pd.DataFrame
 
 
 def look_up(
-    strata: pd.DataFrame, reference: Any, column: str, argument: str, needed: np.ndarray
+    strata: pd.DataFrame,
+    reference: Any,
+    column: str,
+    argument: str,
+    needed: np.ndarray,
+    whole: bool = False,
 ) -> np.ndarray:
-    """Return for each row its stratum's value in a reference table; 0 if absent and not needed."""
+    """Return for each row its stratum's value in a reference table; 0 if absent and not needed.
+
+    If the reference is a ``whole``, as a standard population is, any of it left unused is named.
+    """
     names = list(strata)
     if isinstance(reference, pd.Series):
         if reference.index.nlevels == len(names) and not set(reference.index.names) & set(names):
@@ -59,5 +67,13 @@ def look_up(
         raise ValueError(
             f"{argument} has no {column} for the strata {which} of {listing(names)}. "
             f"It has {listing(known)}. Spell them alike, or merge strata."
+        )
+    used = set(keys(strata))
+    if whole and (unused := {key: v for key, v in known.items() if key not in used and v > 0}):
+        warn(
+            f"The table has no rows for {listing(unused)}, which are "
+            f"{sum(unused.values()) / np.nansum(list(known.values())):.0%} of {argument}. So these "
+            "are rates for the other strata alone, and cannot be compared with published ones. Add "
+            f"those rows, or for truncated rates leave them out of {argument}."
         )
     return np.nan_to_num(values)

@@ -1,0 +1,178 @@
+"""From the files that the command names to one table and one map."""
+
+import re
+from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+import diseasemap_pymc as dm
+
+from .._messages import listing, notice, suggestion
+from ..accounting.labels import matching_columns
+from ..files.selection import select_rows
+from ..files.spelling import IfPresent, find_name
+from ..tables.ids import match_ids
+from .arguments import READING
+
+
+@contextmanager
+def _ids_in(flag: str, area: str) -> Iterator[None]:
+    """Say which flag names the ids of the file at fault."""
+    try:
+        yield
+    except ValueError as error:
+        hint = f" Name its ids with {flag}." * (f"no column {area!r}" in str(error))
+        raise ValueError(re.sub(r"\barea=", flag, str(error)) + hint) from None
+
+
+class Inputs:
+    """The table and the map that the flags describe.
+
+    Attributes
+    ----------
+    table, areas
+        A row for each area (and period or stratum), indexed by ``area``; and the map.
+    cases, size
+        The table's columns of counts, and of populations or expected counts.
+    absent
+        What is still to be said of absent rows, to the model.
+    """
+
+    def __init__(self, options: Namespace) -> None:
+        self.options, self.absent = options, options.absent
+        self._size = options.population if options.expected is None else options.expected
+        self._keys = [*[options.time] * (options.time is not None), *options.strata]
+        self._covariates = [*options.covariates, *options.categories]
+        self._check()
+        self.cases = self._long_name(options.cases or "cases", "cases")
+        self.size = self._long_name(self._size, "expected" if options.expected else "population")
+
+        self.areas, people = self._read_map(), self._read_populations()
+        table = self._read_counts(with_size=people is None)
+        if options.crop:
+            self.areas = dm.crop_map(
+                self.areas, table if people is None else people, area=options.area
+            )
+        if people is None and self.size not in table:
+            people = self._from_map([self.size], table)
+        if people is not None or options.line_list:
+            table = self._join(table, people)
+        if lacking := [name for name in self._covariates if name not in table]:
+            values, rows = (
+                self._from_map(lacking, table),
+                match_ids(table[options.area], self.areas.index),
+            )
+            table = table.assign(**{name: values[name].to_numpy()[rows] for name in lacking})
+        self.table = table.set_index(options.area).rename_axis("area")
+
+    def _long_name(self, given: str, plain: str) -> str:
+        return plain if self.options.wide and "*" in given else given
+
+    def _check(self) -> None:
+        options = self.options
+        if options.cases is None and not options.line_list:
+            raise ValueError(
+                "Name the counts in --cases or, if each row is a case, add --line-list."
+            )
+        single = [options.area, options.cases, self._size, options.time]
+        named = [name for name in (*single, *options.strata) if name not in (None, "*")]
+        if twice := [name for name in single if named.count(name) > 1]:
+            raise ValueError(f"The column {twice[0]!r} is named by two flags. Give each its own.")
+        if options.cases in self._covariates or options.area in self._covariates:
+            raise ValueError("Neither the counts nor the area ids can be among --covariates.")
+        if unused := [name for name in options.wide if name not in self._keys]:
+            raise ValueError(f"Name {listing(unused)} of --wide in --time or --strata as well.")
+        if options.wide and "*" not in f"{options.cases}{self._size}":
+            raise ValueError("With --wide, give the headings as a pattern, as --cases 'deaths_*'.")
+
+    def _read_map(self) -> Any:
+        options, area = self.options, self.options.map_area or self.options.area
+        with _ids_in("--map-area", area):
+            areas = dm.read_map(
+                options.map, area=area, layer=options.layer, encoding=options.map_encoding
+            )
+        if options.map_where:
+            columns = pd.DataFrame(areas).assign(**{area: areas.index})
+            areas = areas.loc[select_rows(columns, options.map_where, {}, options.map.name).index]
+        return areas
+
+    def _read(self, path: Path, values: dict[str, str], **arguments: Any) -> pd.DataFrame:
+        """Read a file, and make it long if any of the ``values`` is a pattern of its headings."""
+        columns = map(IfPresent, dict.fromkeys([*self._keys, *self._covariates]))
+        table = dm.read_table(path, columns=list(columns), **arguments)
+        wide = {
+            new: old
+            for new, old in values.items()
+            if self.options.wide and matching_columns(table.columns, old)
+        }
+        return dm.to_long(table, self.options.wide, wide) if wide else table
+
+    def _read_counts(self, with_size: bool) -> pd.DataFrame:
+        options = self.options
+        names = (*READING, "header", "where", "suppressed", "dash", "absent", "area", "cases")
+        return self._read(
+            options.table,
+            {self.cases: options.cases or self.cases}
+            | ({self.size: self._size} if with_size else {}),
+            numbers=[IfPresent(self._size)] * with_size,
+            **{name: getattr(options, name) for name in names},
+        )
+
+    def _read_populations(self) -> pd.DataFrame | None:
+        options = self.options
+        if options.populations is None:
+            return None
+        area = options.population_area or options.area
+        # Deaths of women go with the female population.
+        where = {IfPresent(name): values for name, values in options.where.items()}
+        with _ids_in("--population-area", area):
+            table = self._read(
+                options.populations,
+                {self.size: self._size},
+                area=area,
+                numbers=[self._size],
+                where=where | options.population_where,
+                sheet=options.population_sheet,
+                **{name: getattr(options, name) for name in ("encoding", "decimal", "thousands")},
+            )
+        if area != options.area:
+            table = table.drop(columns=options.area, errors="ignore")
+        return table.rename(columns={area: options.area})
+
+    def _from_map(self, names: list[str], table: pd.DataFrame) -> pd.DataFrame:
+        """Return columns that the table lacks from the map, under the spelling of the flags."""
+        found = {name: find_name(name, self.areas.columns, "columns of the map") for name in names}
+        for name in (name for name, position in found.items() if position is None):
+            raise ValueError(
+                f"The table has no column {name!r}, and nor has the map."
+                f"{suggestion(name, [*table, *self.areas])} Its columns are {listing(table, 20)}."
+            )
+        notice(f"Took {listing(names)} from the map.")
+        columns = {name: self.areas.iloc[:, position] for name, position in found.items()}
+        return pd.DataFrame(columns).rename_axis(self.options.area).reset_index()
+
+    def _join(self, table: pd.DataFrame, people: pd.DataFrame | None) -> pd.DataFrame:
+        options = self.options
+        if options.expected and options.time and people is not None and options.time not in people:
+            raise ValueError(
+                f"The expected counts have no {options.time!r}, and cannot serve each period. "
+                "Give them by period, or give --population."
+            )
+        table = dm.join_counts(
+            table,
+            people,
+            area=options.area,
+            cases=self.cases,
+            population=self.size,
+            strata=options.strata,
+            time=options.time,
+            line_list=options.line_list,
+            absent=self.absent,
+        )
+        if people is not None and self.absent != "unknown":
+            self.absent = None
+        return table

@@ -1,0 +1,287 @@
+"""Counts and populations that come in two tables, or as one row a case."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._messages import counted, listing, notice, warn
+from ..accounting.amounts import absent_bounds, group_codes
+from ..tables import columns
+from ..tables.ids import area_ids, match_ids
+from . import absent as absence
+from .counts import Counts, own_ids
+from .matching import match_periods, match_strata
+
+# The column that holds the area ids while two tables are joined.
+_AREA = "\0area"
+
+
+def join_counts(
+    counts: pd.DataFrame,
+    populations: pd.DataFrame | None = None,
+    *,
+    area: str | None = None,
+    cases: str = "cases",
+    population: str = "population",
+    strata: str | list[str] | None = None,
+    time: str | None = None,
+    outcome: str | None = None,
+    line_list: bool = False,
+    absent: absence.Absent = None,
+) -> pd.DataFrame:
+    """Join counts, or a list of cases, to the populations at risk.
+
+    The populations say which rows should exist. Totals are dropped from both tables.
+
+    Parameters
+    ----------
+    counts : DataFrame
+        One row per area (and period, stratum or disease), or one per case.
+    populations : DataFrame or GeoDataFrame, optional
+        One row per area (and period or stratum). With no ``time`` column, they serve every
+        period. Only a line list that repeats its population on each row can do without.
+    area : str, optional
+        The column of ids. A table that has no such column is joined by its index.
+    cases : str
+        The column of counts. A line list need not have it.
+    population : str
+        The column of ``populations`` that holds people, person-years or expected counts.
+    strata, time, outcome : str or list of str, optional
+        The columns that tell apart the rows of one area. Ages are put in the other table's wider
+        groups, and dates in its years, quarters, months or ISO weeks.
+    line_list : bool
+        Each row of ``counts`` is a case, and they are to be counted.
+    absent : "unknown", 0 or (int, int), optional
+        The count of a row that only ``populations`` has. By default 0 for a line list; otherwise
+        unknown, with a warning if zeros or small counts seem to have been left out.
+
+    Returns
+    -------
+    DataFrame
+        The rows and columns of ``populations``, with the counts and their table's other columns.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> deaths = pd.DataFrame({"id": ["a", "a", "c"], "age": [71, 12, 80]})
+    >>> people = pd.DataFrame({"id": list("aabbcc"), "age": ["0-64", "65+"] * 3})
+    >>> people["population"] = [900, 100, 500, 80, 700, 150]
+    >>> table = dm.join_counts(deaths, people, area="id", strata="age", line_list=True)
+    >>> table["cases"].tolist()
+    [1, 1, 0, 0, 0, 1]
+    """
+    absent_bounds(absent)
+    strata = columns.names(strata)
+    for name, table in (("counts", counts), ("populations", populations)):
+        optional = table is None and name == "populations" and line_list
+        if not optional and (not isinstance(table, pd.DataFrame) or table.empty):
+            raise ValueError(f"{name} must be a pandas table with at least one row.")
+    if line_list and cases not in counts:
+        counts = counts.assign(**{cases: 1})
+    own_area = own_ids(counts, area) if populations is not None and area in populations else area
+    counts = columns.out_of_index(counts, [*strata, time, outcome])
+    columns.counts(counts.set_axis(area_ids(counts, own_area)), cases, "cases=")
+    shared = [s for s in strata if s in counts or populations is None or s not in populations]
+    found = Counts(counts, own_area, cases, population, shared, time, outcome).opened()
+    if populations is None:
+        joined = _summed(_keyed(found), found.keys)
+        if population not in joined.table:
+            columns.require_column(counts, population, "population=")
+            raise ValueError(
+                f"Column {population!r} differs between the cases of one area and stratum. Name "
+                "what tells them apart in strata= or time=, or pass a table of populations."
+            )
+        joined = _unkeyed(joined, area)
+    else:
+        absent = 0 if line_list and absent is None else absent
+        joined = join(replace(found, area=area, strata=strata), populations, absent, line_list)
+    return joined.account.attach(joined.table)
+
+
+def join(
+    counts: Counts, populations: pd.DataFrame, absent: absence.Absent, line_list: bool = False
+) -> Counts:
+    """Lay counts on the rows of ``populations``, without the totals of either."""
+    area = counts.area
+    populations = columns.out_of_index(populations, counts.keys)
+    columns.require_column(populations, counts.size, "population=")
+    named = {
+        k: getattr(counts, k) for k in ("time", "outcome") if getattr(counts, k) in populations
+    }
+    strata = [name for name in counts.strata if name in populations]
+    people = Counts(populations, own_ids(populations, area), None, counts.size, strata, **named)
+    people = _keyed(people.without_totals(areas=people.drawn))
+    ours = replace(counts, area=own_ids(counts.table, area))
+    ours = replace(ours, strata=[name for name in counts.strata if name in counts.table])
+    if not line_list:
+        hidden = (absent_bounds(absent) or (0, 0))[1]
+        ours = ours.without_totals(hidden, people.ids.unique(), people.table[people.strata])
+    ours = _keyed(ours)
+    for side in (people, *[ours] * (not line_list)):
+        side.refuse_repeats("populations" if side is people else "counts")
+
+    ours, people = _matched(ours, people)
+    keys = [name for name in ours.keys if name in people.table]
+    ours, people = _summed(ours, ours.keys), _summed(people, people.keys)
+    table = people.table
+    for name in ours.keys:
+        if name not in keys:
+            levels = ours.table[[name]].drop_duplicates()
+            table = table.merge(levels, how="cross")
+            notice(f"The populations have no column {name!r}, so they serve each of its values.")
+    return _unkeyed(_laid(ours, table, absent), area)
+
+
+def _keyed(counts: Counts) -> Counts:
+    """Hold the ids in a column of our own, having checked that every row has its keys."""
+    table = counts.table.set_axis(counts.ids.rename(None))
+    for name in counts.keys:
+        remedy = "Fill it in, or drop those rows."
+        columns.refuse(table, table[name].isna(), name, "is missing", remedy)
+    table = table.drop(columns=[counts.area], errors="ignore").assign(**{_AREA: table.index})
+    return replace(counts, table=table.reset_index(drop=True), area=_AREA)
+
+
+def _unkeyed(counts: Counts, area: Any) -> Counts:
+    table = counts.table[[_AREA, *counts.table.columns.drop(_AREA)]]
+    if area is None:
+        table = table.set_index(_AREA).rename_axis("area")
+    return replace(counts, table=table.rename(columns={_AREA: area}), area=area)
+
+
+def _matched(ours: Counts, people: Counts) -> tuple[Counts, Counts]:
+    """Give both tables the same ids, periods and strata."""
+    left, right, areas = ours.table.copy(), people.table.copy(), people.ids.unique()
+    left[_AREA] = areas[match_ids(left[_AREA], areas, source="counts", target="populations")]
+    if people.time is not None:
+        left[ours.time] = match_periods(left[ours.time], right[ours.time])
+    strata = [name for name in ours.strata if name in people.strata]
+    for name in [*strata, *columns.names(people.outcome)]:
+        left[name], right[name] = match_strata(left[name], right[name])
+    if lone := [name for name in (*ours.strata, *people.strata) if name not in strata]:
+        warn(
+            f"Only one of the two tables has {listing(lone)}, so it is summed over, and the risks "
+            "cannot be adjusted for it. Leave it out of a model's strata=."
+        )
+        left, right = (table.drop(columns=lone, errors="ignore") for table in (left, right))
+    return replace(ours, table=left, strata=strata), replace(people, table=right, strata=strata)
+
+
+def _summed(counts: Counts, keys: list[Any]) -> Counts:
+    """Add up the rows that share an area and keys. Other columns stay if they are constant."""
+    table = counts.table
+    group = group_codes([table[name] for name in (_AREA, *keys)], len(table))
+    first = np.unique(group, return_index=True)[1]
+    if first.size == len(table):
+        return counts
+    sums = counts.amounts.summed(group, first.size)
+    summed = [counts.size] if counts.cases is None else [counts.cases]
+    summed += columns.names(counts.censored)
+    constant = [name for name in table if name in summed or _constant(table[name], group)]
+    table = table[constant].iloc[first].reset_index(drop=True)
+    if counts.cases is None:
+        table[counts.size] = sums.size
+    else:
+        table[counts.cases] = _whole(np.where(sums.low == sums.high, sums.low, np.nan))
+        hidden = (sums.low < sums.high) & np.isfinite(sums.high)
+        for name, bound in zip(columns.names(counts.censored), (sums.low, sums.high), strict=False):
+            table[name] = np.where(hidden, bound, np.nan)
+    change = first.size - group.size, sums.cases - counts.amounts.cases
+    account = counts.account.add("merged", *change, "added to others of the same area and stratum")
+    return replace(counts, table=table, account=account)
+
+
+def _constant(column: pd.Series, group: np.ndarray) -> bool:
+    if column.dtype.name == "geometry":
+        return True
+    return bool(group_codes([group, column], len(column)).max() == group.max())
+
+
+def _whole(values: Any) -> Any:
+    return values if np.isnan(values).any() else values.astype("int64")
+
+
+def _laid(ours: Counts, table: pd.DataFrame, absent: absence.Absent) -> Counts:
+    """Return ``table`` with the counts on it, and those that are absent settled."""
+    keys, left, size = [_AREA, *ours.keys], ours.table, ours.size
+    both = (pd.concat([table[k], left[k]], ignore_index=True) for k in keys)
+    codes = group_codes(both, len(table) + len(left))[len(table) :]
+    if (stray := codes >= len(table)).any():
+        raise ValueError(
+            f"The populations have no row for {listing(ours.labels(np.flatnonzero(stray)))}, which "
+            f"the counts have. Add it, as {size!r} is never guessed."
+        )
+    source = np.full(len(table), -1)
+    source[codes] = np.arange(len(left))
+    lacking, table = source < 0, table.reset_index(drop=True)
+    area = group_codes([left[_AREA]], len(left))
+    first = pd.Series(np.unique(area, return_index=True)[1], left[_AREA].unique())
+    for name in left.columns.drop(keys):
+        own = name in (ours.cases, *columns.names(ours.censored))
+        values = left[name].reindex(source).set_axis(table.index)
+        if own or (
+            name not in table and (first.size == len(left) or not _constant(left[name], area))
+        ):
+            table[name] = values
+        elif name not in table:
+            # What never varies within an area holds for its absent rows too.
+            table[name] = left[name].reindex(first.reindex(table[_AREA])).set_axis(table.index)
+        elif name == size:
+            differs = ~np.isclose(values.astype(float), table[size].astype(float)) & values.notna()
+            if differs.any():
+                warn(
+                    f"Both tables have {size!r}, and they differ for "
+                    f"{listing(table[_AREA][differs].unique())}. That of the populations is used; "
+                    "drop the other, or name the right one in population=."
+                )
+        elif table[name].dtype.name != "geometry":
+            table[name] = values.where(~lacking, table[name]) if lacking.any() else values
+    joined = replace(
+        ours, table=table, account=ours.account.add("joined", 0, 0, "to the populations")
+    )
+    if lacking.any():
+        joined = _settled(joined, lacking, absent)
+    cases = _whole(joined.numbers(ours.cases))
+    return replace(joined, table=joined.table.assign(**{str(ours.cases): cases}))
+
+
+def _settled(counts: Counts, lacking: np.ndarray, absent: absence.Absent) -> Counts:
+    bounds, rows = absent_bounds(absent), int(lacking.sum())
+    peopled = lacking & (counts.numbers(counts.size) != 0)
+    if bounds is not None:
+        counts = absence.fill(counts, lacking, bounds)
+        _check_coverage(counts, lacking)
+    elif absent is None and peopled.any() and (sign := absence.omission(counts)):
+        names = listing(counts.labels(np.flatnonzero(peopled)[:4]))
+        absence.warn_absent(int(peopled.sum()), f"such as {names}", sign)
+    taken = absence.meaning(bounds)
+    notice(f"The counts lack {counted(rows, 'row')} that the populations have: {taken}.")
+    added = counts.amounts[lacking].cases
+    return replace(counts, account=counts.account.add("absent", rows, added, taken))
+
+
+def _check_coverage(counts: Counts, lacking: np.ndarray) -> None:
+    """Warn if whole areas or periods are absent more often than small counts can explain."""
+    amounts, table = counts.amounts, counts.table
+    usable = np.isfinite(amounts.high) & (amounts.size > 0)
+    table, amounts, lacking = table[usable], amounts[usable], lacking[usable]
+    means = absence.rough_means(counts, usable)
+    for name in (_AREA, *columns.names(counts.time)):
+        group, labels = pd.factorize(table[name], sort=True)
+        empty = np.bincount(group, ~lacking) == 0
+        if name != _AREA:
+            # Quiet spells are ordinary in an epidemic; years outside the study are not.
+            empty &= (np.cumsum(~empty) == 0) | (np.cumsum(~empty[::-1])[::-1] == 0)
+        spare = np.bincount(group, means) - np.bincount(group, amounts.high * lacking)
+        # The chance of no row, with room for risks that vary a great deal.
+        chance = (1 + np.maximum(spare, 0) / 3) ** -3.0
+        if empty.sum() > chance.sum() + 4 * np.sqrt(chance @ (1 - chance)) + 0.5:
+            what = "areas" if name == _AREA else "periods"
+            warn(
+                f"The counts have no row at all for the {what} {listing(labels[empty], 4)}, where "
+                f"about {np.bincount(group, means)[empty].sum():,.0f} cases would be expected. If "
+                f"those {what} are outside the study, take them out of the populations, as with "
+                'where= in dm.read_table; or set absent="unknown".'
+            )

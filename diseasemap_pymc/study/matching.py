@@ -1,0 +1,93 @@
+"""Giving the strata and periods of two tables the same labels."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._messages import listing, notice
+from ..accounting.labels import Span, span
+from ..tables.ids import spelling
+from ..tables.periods import period_keys
+
+_DATES = ("%Y", "%Y-%m", "%Y-Q{quarter}", "%G-W%V")
+
+
+def match_strata(ours: pd.Series, theirs: pd.Series) -> tuple[pd.Series, pd.Series]:
+    """Return a stratum of the counts and of the populations, in the same groups.
+
+    Where ages are finer in one, they take the other's groups.
+    """
+    mine, other = (pd.Index(column.unique()) for column in (ours, theirs))
+    found = _look_up(map(spelling, mine), map(spelling, other))
+    if (found < 0).any():
+        a, b = [span(label) for label in mine], [span(label) for label in other]
+        if all(a) and all(b) and ((wider := _within(b, a)) >= 0).sum() > len(mine):
+            _refuse(ours.name, mine.delete(wider[wider >= 0]), other)
+            if (wider < 0).any():
+                raise ValueError(
+                    f"No group of {ours.name!r} in the counts holds {listing(other[wider < 0])} "
+                    "of the populations. Choose the rows to fit, as with where= in dm.read_table."
+                )
+            notice(f"Summed the populations over the groups of {ours.name!r} that the counts have.")
+            return ours, _relabelled(theirs, other, mine[wider])
+        if ((inside := _within(a, b)) >= 0).any():
+            found = np.where(found < 0, inside, found)
+            notice(f"Put each {ours.name!r} of the counts in its group among the populations.")
+    _refuse(ours.name, mine[found < 0], other)
+    return _relabelled(ours, mine, other[found]), theirs
+
+
+def match_periods(ours: pd.Series, theirs: pd.Series) -> pd.Series:
+    """Return the periods of the counts as the populations write them; a date takes its period."""
+    mine, other = (pd.Index(column.unique()) for column in (ours, theirs))
+    keys = period_keys(other)
+    found = max(
+        (_look_up(period_keys(labels), keys) for labels in _written(mine, other)),
+        key=lambda positions: (positions >= 0).sum(),
+    )
+    _refuse(ours.name, mine[found < 0], other)
+    return _relabelled(ours, mine, other[found])
+
+
+def _written(labels: pd.Index, periods: pd.Index) -> Iterator[pd.Index]:
+    """Yield the labels, and if they are dates, the ways to write the periods that hold them."""
+    yield labels
+    if labels.inferred_type not in ("datetime64", "datetime", "date", "string"):
+        return
+    dates = pd.to_datetime(labels, errors="coerce", format="ISO8601")
+    if dates.isna().any() or not (labels.astype(str).str.len() >= 10).all():
+        return
+    if isinstance(periods, pd.PeriodIndex):
+        yield dates.tz_localize(None).to_period(periods.freq)
+    for form in _DATES:
+        yield pd.Index([date.strftime(form.format(quarter=date.quarter)) for date in dates])
+
+
+def _look_up(wanted: Any, options: Any) -> np.ndarray:
+    positions = {key: position for position, key in enumerate(options)}
+    return np.array([positions.get(key, -1) for key in wanted], int)
+
+
+def _within(inner: list[Span | None], outer: list[Span | None]) -> np.ndarray:
+    """Return the position of the range that holds each, or -1. The last wins at a shared end."""
+
+    def holds(own: Span) -> Callable[[int], bool]:
+        return lambda i: bool((other := outer[i]) and other[0] <= own[0] and own[1] <= other[1])
+
+    order = sorted(range(len(outer)), key=lambda i: outer[i] or (0, 0), reverse=True)
+    return np.array([next(filter(holds(own), order), -1) if own else -1 for own in inner], int)
+
+
+def _relabelled(column: pd.Series, old: pd.Index, new: pd.Index) -> pd.Series:
+    return pd.Series(new.take(old.get_indexer(column)), column.index, name=column.name)
+
+
+def _refuse(name: Any, unmatched: pd.Index, options: pd.Index) -> None:
+    if len(unmatched):
+        raise ValueError(
+            f"Column {name!r} of the counts has {listing(unmatched)}, for which there is no "
+            f"population. The populations have {listing(options, 12)}. Spell them alike, or "
+            "choose the rows to fit, as with where= in dm.read_table."
+        )
