@@ -67,6 +67,7 @@ class Case:
         """Return the model, with counts that only hold the place of the simulated ones."""
         factory = getattr(dm.models, self.factory)
         common = {"formula": "cases ~ x", "data": MAP, "expected": "expected", "graph": MAP}
+        common["absent"] = "unknown"
         common = {k: v for k, v in common.items() if k in signature(factory).parameters}
         priors = {"intercept": Normal(0, 0.3), "beta": Normal(0, 0.3), **self.priors}
         return factory(**common | self.arguments, priors=priors)

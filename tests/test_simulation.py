@@ -73,6 +73,7 @@ def test_a_whole_draw_of_every_factory_gives_its_own_risks(name):
     assert_allclose(frame["relative_risk"], risks.ravel()[rows.cell[~rows.added]])
 
 
+@pytest.mark.filterwarnings("ignore:Column '.*' sums to")
 def test_values_are_joined_by_label_and_the_other_columns_stay():
     data = DATA.reset_index().iloc[[4, 2, 0, 5, 1, 3]].assign(expected=1e10, note=range(6))
     model = dm.models.icar("cases ~ x + z", data, area="area", **WHERE)
@@ -151,6 +152,7 @@ def test_zero_inflated_negative_binomial_moments():
     assert_allclose([cases.mean(), cases.var()], [7.5, 0.75 * (35 + 25)], rtol=0.05)
 
 
+@pytest.mark.filterwarnings("ignore:Column '.*' sums to")
 def test_each_stratum_has_its_own_mean_and_its_areas_risk():
     data = pd.concat([DATA.assign(sex="f", expected=1e10), DATA.assign(sex="m", expected=3e10)])
     model = dm.models.glm("cases ~ sex", data, expected="expected", strata="sex")
@@ -170,6 +172,7 @@ def test_a_missing_intercept_gives_the_overall_risk_at_the_mean(caplog):
     assert_allclose(frame["cases"] / 1e9, special.expit(special.logit(0.1) + centred), rtol=1e-3)
 
 
+@pytest.mark.filterwarnings("ignore:The table lacks")
 def test_rows_without_an_exposure_have_no_count_and_blank_rows_are_left_out():
     data = table([1, np.nan, np.nan, 0], [5, 5, np.nan, 0])
     frame = dm.simulate(dm.models.icar("cases ~ 1", data, **WHERE), seed=1)
@@ -192,7 +195,7 @@ def test_periods_of_any_kind_go_back(labels):
         .drop(index=4)
         .set_index(["area", "year"])
     )
-    before = origin(dm.models.waller("cases ~ x", data, **where, forecast=1))
+    before = origin(dm.models.waller("cases ~ x", data, **where, forecast=1, absent="unknown"))
     frame = dm.simulate(with_arguments(before), {"beta": 0}, seed=1)
     after = origin(with_arguments(before, data=frame))
     assert after.rows.axes["time"].equals(before.rows.axes["time"])

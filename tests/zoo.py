@@ -43,7 +43,7 @@ DISEASES = {
 }
 _CELLS = DATA.reset_index().merge(pd.DataFrame({"year": [2001, 2002, 2003, 2005]}), how="cross")
 PANEL = _CELLS.assign(cases=_CELLS.cases + np.arange(24) % 5).drop(index=[2, 13])
-YEARS = {"data": PANEL, "area": "area", "time": "year"}
+YEARS = {"data": PANEL, "area": "area", "time": "year", "absent": "unknown"}
 SERIES = {"data": PANEL[PANEL.area == "d"], "time": "year", "formula": "cases ~ 1"}
 AGES = YEARS | {"age": "age", "expected": None, "population": "expected"}
 AGES["data"] = pd.concat([PANEL.assign(age=50 + k, cases=PANEL.cases + k**2) for k in range(3)])
@@ -134,6 +134,7 @@ VARIANTS = [(name, number) for name in MODELS for number in range(len(MODELS[nam
 
 def build(name, number=0):
     common = {"formula": "cases ~ x + z", "data": DATA, "expected": "expected", "graph": PIECES}
+    common["absent"] = "unknown"
     factory = getattr(dm.models, name)
     common = {key: value for key, value in common.items() if key in signature(factory).parameters}
     with warnings.catch_warnings():

@@ -63,7 +63,7 @@ def mcar(
     >>> import diseasemap_pymc as dm
     >>> graph = dm.AreaGraph.from_edges([("a", "b"), ("b", "c")])
     >>> table = pd.DataFrame({"id": list("abcab"), "site": ["lung"] * 3 + ["oral"] * 2})
-    >>> table = table.assign(cases=[30, 41, 52, 3, 5], expected=[40, 40, 40, 4, 4])
+    >>> table = table.assign(cases=[30, 41, 52, 1, 0], expected=[40, 40, 40, 4, 4])
     >>> model = dm.models.mcar(
     ...     "cases ~ 1", table, outcome="site", area="id", expected="expected", graph=graph
     ... )

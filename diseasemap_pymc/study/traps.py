@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._messages import listing, warn
+from .._messages import listing, notice, warn
 from ..accounting.amounts import group_codes
 from ..accounting.labels import spans
 from ..tables import columns
@@ -29,7 +29,9 @@ def check_expected(counts: Counts) -> None:
     found = f"Column {counts.size!r} sums to {expected:,.0f}, against {low:,.0f} cases"
     # With very few cases, a low ratio is only chance.
     if high > 0 and high + 3 * np.sqrt(high) + 3 < limit * expected:
-        warn(
+        # Beside a column of populations, it was chosen knowingly, as in some published models.
+        knowing = not named and "population" in counts.table and counts.size == "expected"
+        (notice if knowing else warn)(
             f"{found}. If it holds populations, pass it as population= and not as expected=. As it "
             "is, each relative risk is a rate per person, and exceedance and excess cases mislead."
         )

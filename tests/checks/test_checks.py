@@ -108,6 +108,7 @@ def test_moran_by_period(panel_fit):
 
 
 @pytest.mark.parametrize(("shuffle", "low", "high"), [(False, 0.8, 1), (True, 0, 0.3)])
+@pytest.mark.filterwarnings("ignore:Column '.*' sums to")
 def test_the_share_tells_a_smooth_map_from_the_same_one_shuffled(shuffle, low, high):
     rng, effect = np.random.default_rng(1), np.linspace(-1, 1, 64)
     data = on_grid(rng.poisson(99 * np.exp(rng.permutation(effect) if shuffle else effect)))

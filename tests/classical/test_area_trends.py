@@ -30,7 +30,7 @@ def panel():
 
 
 def test_against_a_general_solver_and_the_full_information_matrix(panel):
-    table = trends(panel, strata="sex", level=0.9)
+    table = trends(panel, strata="sex", level=0.9, absent="unknown")
     columns = ["slope", "se", "rate_ratio", "lower", "upper", "dispersion", "periods", "intercept"]
     assert list(table) == columns
     for name, rows in panel.dropna().groupby("id"):

@@ -58,7 +58,7 @@ def test_periods_share_their_reference_rates():
 def test_a_missing_period_keeps_a_blank_row(caplog):
     months = pd.PeriodIndex(["2001-11", "2001-12", "2002-02", "2001-12"], freq="M")
     data = pd.DataFrame({"month": months, "cases": [1, 2, 3, 4], "e": 2}, index=list("aaab"))
-    table = dm.smr(data, expected="e", time="month")
+    table = dm.smr(data, expected="e", time="month", absent="unknown")
     assert table.loc["a"].index.tolist() == ["2001-11", "2001-12", "2002-01", "2002-02"]
     assert_allclose(table["smr"], [0.5, 1, np.nan, 1.5, np.nan, 2, np.nan, np.nan])
     assert table.loc["a", "2002-01"].isna().all()

@@ -44,7 +44,10 @@ def test_pennsylvania(data_file):
 def test_row_order_and_empty_strata_change_nothing(order, dropped):
     shuffled = TABLE.iloc[order]
     shuffled = shuffled[shuffled["population"] > 0] if dropped else shuffled
-    assert_allclose(dm.expected_counts(shuffled, strata="age").sort_index()["expected"], [6, 3, 15])
+    assert_allclose(
+        dm.expected_counts(shuffled, strata="age", absent="unknown").sort_index()["expected"],
+        [6, 3, 15],
+    )
 
 
 @pytest.mark.parametrize(

@@ -129,5 +129,7 @@ def test_bad_inputs_are_named(data, options, message):
 
 def test_each_disease_is_standardised_by_its_own_rate():
     data = pd.concat([table([1, 2, 3], n=10, site="rare"), table([10, 20], n=10, site="common")])
-    model = dm.models.mcar("cases ~ 1", data, outcome="site", population="n", graph=PATH)
+    model = dm.models.mcar(
+        "cases ~ 1", data, outcome="site", population="n", graph=PATH, absent="unknown"
+    )
     assert_allclose(model["expected"].get_value(), [15, 2, 15, 2, NAN, 2])

@@ -98,7 +98,9 @@ def test_every_kind_of_period_gives_the_same_fit(convert, last, tmp_path):
 
 @SHORT
 def test_missing_cells_and_periods_are_predicted_and_not_scored(caplog):
-    result = quick(DATA[DATA.year != 2003].drop(index=0), interaction="IV", forecast=1)
+    result = quick(
+        DATA[DATA.year != 2003].drop(index=0), interaction="IV", forecast=1, absent="unknown"
+    )
     assert "no row for 'a | 2001', 'a | 2003'" in caplog.text
     assert "2006" not in caplog.text
     risks = dm.risk_table(result)

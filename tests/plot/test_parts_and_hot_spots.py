@@ -44,6 +44,7 @@ def test_the_maps_show_the_parts(read, scotland, scotland_fit):
     assert figure.fits_the_page()
 
 
+@pytest.mark.filterwarnings("ignore:The graph's edges do not join")
 def test_levels_are_spatial(split, quick_fit):
     table, options = split
     fit = quick_fit(dm.models.icar("cases ~ 1", table, offset="x", **options))

@@ -140,6 +140,7 @@ def test_long_titles_do_not_meet(blocks):
         (range(100), None, r"100 periods are too many.*time=\['0', '50', '99'\]"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:Column '.*' sums to")
 def test_periods_that_cannot_be_drawn(blocks, periods, time, message):
     with pytest.raises(ValueError, match=message):
         dm.plot.smr_map(smr_table(periods), blocks, time=time)

@@ -76,6 +76,7 @@ def test_smrs_of_the_region_leave_out_areas_without_a_count(yearly):
 
 
 @pytest.mark.parametrize("spread", [1.002, 1.3, 2.5, 20, 1e4])
+@pytest.mark.filterwarnings("ignore:Column '.*' sums to")
 def test_ticks_are_plain_numbers_that_include_one(spread):
     data = pd.DataFrame({"t": [1, 2], "cases": 10**7, "e": [1e7 * spread, 1e7 / spread]}, ["a"] * 2)
     ax = dm.plot.trends(dm.smr(data, expected="e", time="t"))

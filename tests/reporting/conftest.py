@@ -18,7 +18,9 @@ FLAGS = (
 
 @pytest.fixture(scope="session")
 def squares():
-    boxes = [shapely.box(i % 3, i // 3, i % 3 + 1, i // 3 + 1) for i in range(7)]
+    """The triangle, pair and island of PIECES, and one more island."""
+    corners = [(0, 0), (1, 0), (0, 1), (3, 0), (3, 1), (0, 3), (3, 3)]
+    boxes = [shapely.box(x, y, x + 1, y + 1) for x, y in corners]
     return gpd.GeoDataFrame(geometry=boxes, index=list("abcdefg"))
 
 

@@ -13,7 +13,7 @@ LOADERS = [
     ("north_carolina_sids", None, {"population": "births"}),
     ("germany_oral", None, EXPECTED),
     ("london_suicides", "london_suicides", EXPECTED),
-    ("new_york_injuries", "nyc_pedestrian", {"population": "expected"}),
+    ("new_york_injuries", "nyc_pedestrian", EXPECTED),
     ("south_carolina", "sc_congenital", EXPECTED),
     ("spain_municipalities", "spain_municipalities", EXPECTED),
     ("west_yorkshire", "west_yorkshire", EXPECTED | {"area": "area", "strata": "disease"}),
