@@ -1,0 +1,40 @@
+"""A program written against a release keeps working: things may be added, and nothing else."""
+
+import json
+from pathlib import Path
+
+import pytest
+
+from tests import released
+
+PINNED = json.loads((Path(__file__).parent / "fixtures/interface_0.1.json").read_text("utf-8"))
+
+
+def test_names_and_signatures():
+    now = released.signatures()
+    for name, before in PINNED["signatures"].items():
+        by_position = [p for p in before if p[1] != "KEYWORD_ONLY"]
+        assert now[name][: len(by_position)] == by_position, name
+        assert [p for p in before if p not in now[name]] == [], name
+        assert all(p[2] is not None for p in now[name] if p not in before), name
+
+
+def test_flags():
+    now = released.flags()
+    for flag, (default, count, required, choices) in PINNED["flags"].items():
+        assert now[flag][:2] == [default, count], flag
+        assert now[flag][2] <= required, flag
+        assert set(choices) <= set(now[flag][3]), flag
+    assert [flag for flag in now.keys() - PINNED["flags"].keys() if now[flag][2]] == []
+
+
+@pytest.mark.parametrize("model", PINNED["variables"])
+def test_posterior_names_and_dimensions(model):
+    name, number = model.split()
+    assert PINNED["variables"][model].items() <= released.variables(name, int(number)).items()
+
+
+def test_table_columns(scotland_fit, panel_fit, source_fit):
+    now = released.tables(scotland_fit, panel_fit, source_fit)
+    for name, (index, columns) in PINNED["tables"].items():
+        assert [now[name][0], now[name][1][: len(columns)]] == [index, columns], name
