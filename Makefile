@@ -22,13 +22,13 @@ notebooks: $(READY)
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python notebooks/run.py $(ARGS)
 
 validate: $(READY)
-	$(BIN)/python -m published.run $(ARGS)
+	$(BIN)/python -m evidence.published.run $(ARGS)
 
 bench: $(READY)
-	$(BIN)/python -m benchmarks.run $(ARGS)
+	$(BIN)/python -m evidence.benchmarks.run $(ARGS)
 
 calibrate: $(READY)
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m calibration.run $(ARGS)
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m evidence.calibration.run $(ARGS)
 
 lint: $(READY)
 	$(BIN)/ruff check .

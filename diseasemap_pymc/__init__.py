@@ -16,17 +16,17 @@ _SUBPACKAGES = ("checks", "classical", "datasets", "models", "plot", "priors")
 _HOMES = {
     "ApproximationWarning": "_messages",
     "AreaGraph": "graph",
-    "BYM2": "models.pieces",
+    "BYM2": "assembly.pieces",
     "ConvergenceWarning": "_messages",
     "DiseaseMapWarning": "_messages",
     "ICAR": "distributions",
     "ProperCAR": "distributions",
     "account": "posterior.accounts",
     "coefficients": "posterior",
-    "compare": "validation",
+    "compare": "checks.scores.comparison",
     "crop_map": "study.cropping",
     "diagnose": "posterior",
-    "dic": "posterior",
+    "dic": "checks.scores.criteria",
     "exceedance": "posterior",
     "excess_cases": "posterior.hot_spots",
     "expected_counts": "classical",
@@ -36,7 +36,7 @@ _HOMES = {
     "hyperparameters": "posterior",
     "join_counts": "study.joining",
     "load": "storage",
-    "loo": "validation",
+    "loo": "checks.scores.leave_one_out",
     "ranks": "posterior.hot_spots",
     "read_map": "files",
     "read_table": "files",
@@ -52,7 +52,7 @@ _HOMES = {
     "to_long": "study.wide",
     "trend_table": "posterior",
     "variance_shares": "posterior",
-    "waic": "posterior",
+    "waic": "checks.scores.criteria",
 }
 __all__ = [*_SUBPACKAGES, *_HOMES]
 
@@ -66,7 +66,12 @@ if TYPE_CHECKING:
     from ._messages import ApproximationWarning as ApproximationWarning
     from ._messages import ConvergenceWarning as ConvergenceWarning
     from ._messages import DiseaseMapWarning as DiseaseMapWarning
+    from .assembly.pieces import BYM2 as BYM2
     from .batch import fit_many as fit_many
+    from .checks.scores.comparison import compare as compare
+    from .checks.scores.criteria import dic as dic
+    from .checks.scores.criteria import waic as waic
+    from .checks.scores.leave_one_out import loo as loo
     from .classical import expected_counts as expected_counts
     from .classical import smr as smr
     from .classical import standardised_rates as standardised_rates
@@ -76,10 +81,8 @@ if TYPE_CHECKING:
     from .files import read_table as read_table
     from .graph import AreaGraph as AreaGraph
     from .inference import fit as fit
-    from .models.pieces import BYM2 as BYM2
     from .posterior import coefficients as coefficients
     from .posterior import diagnose as diagnose
-    from .posterior import dic as dic
     from .posterior import exceedance as exceedance
     from .posterior import hyperparameters as hyperparameters
     from .posterior import risk_by_distance as risk_by_distance
@@ -88,7 +91,6 @@ if TYPE_CHECKING:
     from .posterior import slopes as slopes
     from .posterior import trend_table as trend_table
     from .posterior import variance_shares as variance_shares
-    from .posterior import waic as waic
     from .posterior.accounts import account as account
     from .posterior.hot_spots import excess_cases as excess_cases
     from .posterior.hot_spots import hot_spots as hot_spots
@@ -100,8 +102,6 @@ if TYPE_CHECKING:
     from .study.cropping import crop_map as crop_map
     from .study.joining import join_counts as join_counts
     from .study.wide import to_long as to_long
-    from .validation import compare as compare
-    from .validation import loo as loo
 
 
 def __getattr__(name: str) -> Any:

@@ -10,14 +10,14 @@ import pytest
 from scipy import stats
 
 import diseasemap_pymc as dm
-from calibration import run
-from calibration.cases import CASES, MAP, WATCHED
-from calibration.ranking import rank_truths
-from calibration.refits import DRAWS
-from calibration.uniformity import p_value
-from calibration.verdicts import POOLED, judge
-from diseasemap_pymc.inference import workers
-from diseasemap_pymc.models.terms import convolution, temporal
+from diseasemap_pymc.inference.gaussian import workers
+from diseasemap_pymc.terms.effects import convolution, temporal
+from evidence.calibration import run
+from evidence.calibration.cases import CASES, MAP, WATCHED
+from evidence.calibration.ranking import rank_truths
+from evidence.calibration.refits import DRAWS
+from evidence.calibration.uniformity import p_value
+from evidence.calibration.verdicts import POOLED, judge
 
 SHORT = 30
 

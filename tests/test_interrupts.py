@@ -9,7 +9,7 @@ import pytest
 import xarray as xr
 
 import diseasemap_pymc as dm
-from diseasemap_pymc.inference import workers
+from diseasemap_pymc.inference.gaussian import workers
 from diseasemap_pymc.linalg import kernels
 from tests.interruption import ctrl_c_enabled, lose_ctrl_c  # noqa: F401
 from tests.support import fit, lattice

@@ -12,7 +12,7 @@ import pymc as pm
 
 from .. import models as factories
 from .._messages import listing, notice
-from ..models.variants import require_description
+from ..assembly.variants import require_description
 from .fingerprint import digest, with_used_columns
 
 RECORD = "job"

@@ -12,13 +12,13 @@ import pymc as pm
 from scipy import stats
 
 from .._compat import Fit
+from ..assembly.variants import require_description
 from ..inference.provenance import model_of
-from ..models.covariances import Covariance
-from ..models.hyperparameters import Polar, Repeated
-from ..models.variants import require_description
 from ..posterior.draws import element_label, require_group, variable
 from ..priors import LKJ, Wishart
 from ..tables.summaries import tail
+from ..terms.covariances import Covariance
+from ..terms.hyperparameters import Polar, Repeated
 
 Quantiles = Callable[[Any], np.ndarray]
 _BINS = 20

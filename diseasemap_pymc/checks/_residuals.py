@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..models.likelihoods import Predictive
+from ..likelihoods import Predictive
 from ..posterior.counts import Counts
 
 

@@ -8,9 +8,9 @@ import pandas as pd
 import pymc as pm
 
 from .._compat import Fit
+from ..assembly.description import Description
+from ..assembly.variants import require_description, with_arguments
 from ..inference import fit
-from ..models.description import Description
-from ..models.variants import require_description, with_arguments
 from ..posterior.draws import flat, variable
 from ..posterior.hot_spots import hot_spots, read_rule
 from ..tables.ids import match_ids

@@ -5,9 +5,9 @@ import pandas as pd
 from scipy import special, stats
 
 from .._messages import listing, warn
-from ..models.docstrings import documented
-from ..models.formula import Formula
 from ..study.absent import Absent
+from ..study.docstrings import documented
+from ..study.formula import Formula
 from ..tables.summaries import tail
 from ._sample import Sample
 

@@ -8,8 +8,8 @@ import pandas as pd
 from scipy import stats
 
 from .._messages import ApproximationWarning, check_choice, listing, warn
-from ..models.docstrings import documented
 from ..study.absent import Absent
+from ..study.docstrings import documented
 from ._design import Design, risk_design
 from ._gaussian_em import GaussianModel
 from ._sample import Sample

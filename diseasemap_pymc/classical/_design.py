@@ -5,9 +5,9 @@ import pandas as pd
 from scipy import linalg, optimize, stats
 
 from .._messages import listing
-from ..models.formula import Formula
-from ..models.terms.regression import Regression
+from ..study.formula import Formula
 from ..tables.summaries import tail
+from ..terms.effects.regression import Regression
 from ._sample import Sample
 
 

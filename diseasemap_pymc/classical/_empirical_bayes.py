@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from ..models.docstrings import documented
 from ..study.absent import Absent
+from ..study.docstrings import documented
 from ._design import risk_design
 from ._negative_binomial import NegativeBinomial
 from ._sample import Sample

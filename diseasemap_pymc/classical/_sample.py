@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..models.rows import stratum_weights
-from ..models.study import Study
+from ..assembly.study import Study
+from ..study.rows import stratum_weights
 from ..tables.summaries import count_columns
 
 

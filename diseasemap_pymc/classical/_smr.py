@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from ..models.docstrings import documented
 from ..study.absent import Absent
+from ..study.docstrings import documented
 from ..tables import columns
 from ..tables.summaries import smr_error, tail
 from ._sample import Sample

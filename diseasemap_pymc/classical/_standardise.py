@@ -7,11 +7,11 @@ import pandas as pd
 from scipy import stats
 
 from .._messages import listing, notice
-from ..models.outcomes import read_bounds, read_exposure
-from ..models.rows import join_rows, levels
 from ..study.absent import Absent
 from ..study.counts import Counts
 from ..study.intake import take_in
+from ..study.outcomes import read_bounds, read_exposure
+from ..study.rows import join_rows, levels
 from ..tables import columns
 from ..tables.columns import bound_names
 from ..tables.standardise import look_up, pooled_rates

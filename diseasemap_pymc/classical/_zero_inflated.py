@@ -8,9 +8,9 @@ import pandas as pd
 from scipy import linalg, special, stats
 
 from .._messages import notice, warn
-from ..models.docstrings import documented
-from ..models.formula import Formula
 from ..study.absent import Absent
+from ..study.docstrings import documented
+from ..study.formula import Formula
 from ._design import Design, risk_design
 from ._maximise import NEGLIGIBLE, Curve, em, newton, poisson
 from ._sample import Sample

@@ -4,13 +4,13 @@ import numpy as np
 import pymc as pm
 
 from .._messages import notice
-from ..models.description import Description
-from .block import sample_block
-from .laplace import sample_laplace
+from ..assembly.description import Description
+from .block.proposal import MOST_TOGETHER
+from .block.sampler import sample_block
+from .gaussian.preparation import AFFORDABLE, coupled_cost
+from .laplace.sampler import sample_laplace
 from .memory import check_memory
 from .nuts import sample_nuts
-from .preparation import AFFORDABLE, coupled_cost
-from .proposal import MOST_TOGETHER
 from .result import Outcome
 from .settings import Settings
 

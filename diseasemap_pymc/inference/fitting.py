@@ -9,7 +9,7 @@ import pymc as pm
 from .._compat import Fit
 from .._interrupts import interruptible
 from .._messages import ApproximationWarning, ConvergenceWarning, check_choice, notice, warn
-from ..models.pymc_model import origin, unchanged_description
+from ..assembly.pymc_model import origin, unchanged_description
 from .choice import run_engine
 from .provenance import remember
 from .quotas import available_cores

@@ -4,7 +4,7 @@ import math
 
 import pymc as pm
 
-from ..models.description import Description
+from ..assembly.description import Description
 from .quotas import total_memory
 from .result import is_compact, is_kept, is_large
 from .settings import Settings

@@ -17,8 +17,8 @@ from scipy import sparse
 
 from .. import __version__
 from .._compat import Fit, make_fit
-from ..models.description import Description
-from ..models.record import record_of
+from ..assembly.description import Description
+from ..assembly.record import record_of
 from ..posterior.convergence import Diagnosis
 from ..posterior.counts import log_likelihoods
 from ..posterior.draws import require_group

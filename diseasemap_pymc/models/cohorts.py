@@ -9,15 +9,15 @@ import pandas as pd
 import pymc as pm
 
 from .._messages import listing, notice
+from ..assembly.panel import Panel, with_line
+from ..assembly.study import Study
 from ..study.absent import Absent
+from ..study.docstrings import documented
 from ..tables import columns
 from ..tables.periods import Grid, read_grid
-from .docstrings import documented
-from .panel import Panel, with_line
-from .study import Study
-from .terms.base import Indexed, Term
-from .terms.fields import needs_graph
-from .terms.temporal import Line, Slope, Walking
+from ..terms.effects.base import Indexed, Term
+from ..terms.effects.fields import needs_graph
+from ..terms.effects.temporal import Line, Slope, Walking
 
 _MOST_COHORTS = 1000
 

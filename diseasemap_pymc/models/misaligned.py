@@ -9,16 +9,16 @@ import pymc as pm
 import shapely
 
 from .._messages import check_choice
+from ..assembly.study import Study
 from ..distributions.kriging import BlockKriging
 from ..study.absent import Absent
+from ..study.docstrings import documented
 from ..tables import columns
 from ..tables.centroids import Plane
 from ..tables.points import locate_near, require_points
-from .docstrings import documented
-from .study import Study
-from .terms.base import Indexed
-from .terms.exposure import JointExposure, PlugInExposure
-from .terms.fields import needs_graph
+from ..terms.effects.base import Indexed
+from ..terms.effects.exposure import JointExposure, PlugInExposure
+from ..terms.effects.fields import needs_graph
 
 _MOST_PLACES = 800
 

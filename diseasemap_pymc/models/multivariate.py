@@ -6,11 +6,11 @@ from typing import Any
 import pandas as pd
 import pymc as pm
 
+from ..assembly.study import Study
 from ..study.absent import Absent
-from .docstrings import documented
-from .study import Study
-from .terms.base import Indexed
-from .terms.multivariate import MultivariateCAR
+from ..study.docstrings import documented
+from ..terms.effects.base import Indexed
+from ..terms.effects.multivariate import MultivariateCAR
 
 
 @documented

@@ -7,15 +7,15 @@ import pandas as pd
 import pymc as pm
 
 from .._messages import check_choice
+from ..assembly.panel import INTERACTIONS, Panel, check_order
+from ..assembly.study import Study
 from ..study.absent import Absent
-from .docstrings import documented
-from .hyperparameters import Polar, Repeated
-from .panel import INTERACTIONS, Panel, check_order
-from .study import Study
-from .terms import convolution
-from .terms.base import Indexed
-from .terms.fields import needs_graph
-from .terms.temporal import Autoregression, Noisy
+from ..study.docstrings import documented
+from ..terms.effects import convolution
+from ..terms.effects.base import Indexed
+from ..terms.effects.fields import needs_graph
+from ..terms.effects.temporal import Autoregression, Noisy
+from ..terms.hyperparameters import Polar, Repeated
 
 
 @documented

@@ -6,10 +6,10 @@ from typing import Any
 import pandas as pd
 import pymc as pm
 
+from ..assembly.study import Study
 from ..study.absent import Absent
-from .docstrings import documented
-from .study import Study
-from .terms import distance, proper
+from ..study.docstrings import documented
+from ..terms.effects import distance, proper
 
 
 @documented

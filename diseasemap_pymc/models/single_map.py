@@ -6,11 +6,11 @@ from typing import Any
 import pandas as pd
 import pymc as pm
 
+from ..assembly.study import Study
 from ..study.absent import Absent
-from .docstrings import documented
-from .study import Study
-from .terms import convolution
-from .terms.single import GammaEffects
+from ..study.docstrings import documented
+from ..terms.effects import convolution
+from ..terms.effects.single import GammaEffects
 
 
 @documented

@@ -8,18 +8,18 @@ import pandas as pd
 import pymc as pm
 
 from .._messages import notice
+from ..assembly.study import Study
 from ..graph import AreaGraph
 from ..graph.proximity import delaunay_pairs
 from ..study.absent import Absent
+from ..study.docstrings import documented
+from ..study.formula import Formula
 from ..tables import columns
 from ..tables.centroids import area_points, planar_centroids
 from ..tables.points import address_ids, require_points
-from .docstrings import documented
-from .formula import Formula
-from .study import Study
-from .terms.base import Term
-from .terms.fields import needs_graph
-from .terms.source import Sources
+from ..terms.effects.base import Term
+from ..terms.effects.fields import needs_graph
+from ..terms.effects.source import Sources
 
 
 def _source_terms(study: Study, source: Any, direction: bool) -> list[Term]:

@@ -8,13 +8,13 @@ import pandas as pd
 import pymc as pm
 
 from .._messages import check_choice
+from ..assembly.study import Study
 from ..study.absent import Absent
-from .docstrings import documented
-from .formula import Formula
-from .study import Study
-from .terms.base import Term
-from .terms.fields import FIELDS, needs_graph
-from .terms.regression import Regression
+from ..study.docstrings import documented
+from ..study.formula import Formula
+from ..terms.effects.base import Term
+from ..terms.effects.fields import FIELDS, needs_graph
+from ..terms.effects.regression import Regression
 
 
 @documented

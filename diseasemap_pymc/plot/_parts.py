@@ -9,12 +9,12 @@ from scipy import special
 
 from .._compat import Fit
 from ..graph.intrinsic import field_on
-from ..models.terms.convolution import spread_levels
-from ..models.terms.temporal import Line
 from ..posterior.counts import Counts
 from ..posterior.draws import chunks, flat, labels, require_group, variable
 from ..posterior.structure import graph_of, options_of
 from ..posterior.trends import fitted_periods
+from ..terms.effects.convolution import spread_levels
+from ..terms.effects.temporal import Line
 
 OVERALL = "Overall"
 # On the log scale: above the rounding of a large fit's float32.

@@ -1,7 +1,6 @@
-"""What a fit says: risks, criteria and convergence."""
+"""What a fit says: risks, parameters and convergence."""
 
 from .convergence import diagnose
-from .criteria import dic, waic
 from .parameters import coefficients, hyperparameters
 from .risks import exceedance, risk_table
 from .sources import risk_by_distance, risk_within
@@ -10,7 +9,6 @@ from .trends import slopes, trend_table, variance_shares
 __all__ = [
     "coefficients",
     "diagnose",
-    "dic",
     "exceedance",
     "hyperparameters",
     "risk_by_distance",
@@ -19,5 +17,4 @@ __all__ = [
     "slopes",
     "trend_table",
     "variance_shares",
-    "waic",
 ]

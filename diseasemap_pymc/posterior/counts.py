@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import special
 
 from .._compat import Fit, group
-from ..models.likelihoods import FAMILIES, Likelihood, Predictive, make_likelihood
+from ..likelihoods import FAMILIES, Likelihood, Predictive, make_likelihood
 from .draws import chunks, flat, require_group, variable
 
 

@@ -12,12 +12,12 @@ from pytensor.graph.traversal import ancestors
 from scipy import special
 
 from .._messages import check_whole, listing, notice, warn
-from ..models.description import Description
-from ..models.likelihoods.predictive import Predictive
-from ..models.terms.exposure import COEFFICIENT
-from ..models.terms.regression import Regression
-from ..models.variants import require_description
+from ..assembly.description import Description
+from ..assembly.variants import require_description
+from ..likelihoods.predictive import Predictive
 from ..priors import Flat
+from ..terms.effects.exposure import COEFFICIENT
+from ..terms.effects.regression import Regression
 from .parameters import PREDICTORS, read_parameters, scalars
 from .table import users_table
 

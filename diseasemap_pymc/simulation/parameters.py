@@ -10,10 +10,10 @@ import xarray as xr
 from pytensor.graph.traversal import ancestors
 
 from .._messages import listing, suggestion
-from ..models.covariances import PAIRS, Covariance
-from ..models.description import Description
-from ..models.hyperparameters import Polar, Repeated, Scalar
+from ..assembly.description import Description
 from ..tables.ids import match_ids
+from ..terms.covariances import PAIRS, Covariance
+from ..terms.hyperparameters import Polar, Repeated, Scalar
 
 PREDICTORS = ("relative_risk", "linear_predictor", "probability", "zero_predictor")
 

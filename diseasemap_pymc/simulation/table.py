@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from .._messages import listing
-from ..models.description import Description
-from ..models.formula import Formula
-from ..models.rows import Rows
+from ..assembly.description import Description
+from ..study.formula import Formula
+from ..study.rows import Rows
 from ..tables import columns
 
 

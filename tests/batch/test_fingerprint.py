@@ -8,9 +8,9 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 
 import diseasemap_pymc as dm
+from diseasemap_pymc.assembly.pymc_model import origin
 from diseasemap_pymc.batch.fingerprint import digest
 from diseasemap_pymc.batch.jobs import Job, make_jobs
-from diseasemap_pymc.models.pymc_model import origin
 from tests.zoo import MODELS, build
 
 

@@ -6,12 +6,12 @@ import pytest
 from numpy.testing import assert_allclose
 
 import diseasemap_pymc as dm
-from diseasemap_pymc.inference import preparation
-from diseasemap_pymc.inference.coupling import Coupling
-from diseasemap_pymc.inference.latent import LatentModel
-from diseasemap_pymc.inference.mode import conditional_at, find_mode
-from diseasemap_pymc.inference.stand_in import StandIn
-from diseasemap_pymc.models.pymc_model import origin
+from diseasemap_pymc.assembly.pymc_model import origin
+from diseasemap_pymc.inference.gaussian import preparation
+from diseasemap_pymc.inference.gaussian.coupling import Coupling
+from diseasemap_pymc.inference.gaussian.latent import LatentModel
+from diseasemap_pymc.inference.gaussian.mode import conditional_at, find_mode
+from diseasemap_pymc.inference.gaussian.stand_in import StandIn
 from diseasemap_pymc.priors import Fixed, Uniform
 from tests.support import PIECES, assert_same_posterior, draws_of, fit, lattice, panel
 

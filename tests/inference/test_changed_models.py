@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import diseasemap_pymc as dm
-from diseasemap_pymc.models.pymc_model import unchanged_description
+from diseasemap_pymc.assembly.pymc_model import unchanged_description
 from diseasemap_pymc.priors import Flat
 from tests.support import PATH, assert_mean, draws_of, fit, table
 

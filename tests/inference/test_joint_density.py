@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import diseasemap_pymc as dm
-from diseasemap_pymc.inference.latent import LatentModel
-from diseasemap_pymc.models.pymc_model import origin
+from diseasemap_pymc.assembly.pymc_model import origin
+from diseasemap_pymc.inference.gaussian.latent import LatentModel
 from tests.support import evaluate_model, log_joint
 from tests.zoo import MODELS, VARIANTS, build
 

@@ -5,7 +5,7 @@ import pytest
 from scipy import special
 
 import diseasemap_pymc as dm
-from diseasemap_pymc.inference.integration import choose_design
+from diseasemap_pymc.inference.laplace.integration import choose_design
 from diseasemap_pymc.priors import Flat
 from tests.support import fit, sparse_counts, table
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from diseasemap_pymc.inference.proposal import Proposal, Tilted, bundled
+from diseasemap_pymc.inference.block.proposal import Proposal, Tilted, bundled
 from tests.support import fit
 
 

@@ -6,12 +6,12 @@ import pytest
 from numpy.testing import assert_allclose
 
 import diseasemap_pymc as dm
-from diseasemap_pymc.inference.conditional import Conditional
-from diseasemap_pymc.inference.latent import LatentModel
-from diseasemap_pymc.inference.stand_in import StandIn, crude_marginals
-from diseasemap_pymc.models.pymc_model import origin
-from diseasemap_pymc.models.terms import base
-from diseasemap_pymc.models.terms.fields import FIELDS
+from diseasemap_pymc.assembly.pymc_model import origin
+from diseasemap_pymc.inference.gaussian.conditional import Conditional
+from diseasemap_pymc.inference.gaussian.latent import LatentModel
+from diseasemap_pymc.inference.gaussian.stand_in import StandIn, crude_marginals
+from diseasemap_pymc.terms.effects import base
+from diseasemap_pymc.terms.effects.fields import FIELDS
 from tests.support import PATH, PIECES, draws_of, fit, sparse_counts, standard_error, table
 from tests.zoo import build
 

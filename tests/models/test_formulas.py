@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from scipy.interpolate import CubicSpline
 
 import diseasemap_pymc as dm
-from diseasemap_pymc.models.formula import Formula
+from diseasemap_pymc.study.formula import Formula
 
 ROWS = np.arange(48)
 TABLE = pd.DataFrame({"x": np.sqrt(ROWS // 2), "g": ROWS % 3 + 1, "month": ROWS % 12 + 1})

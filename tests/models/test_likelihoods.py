@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import special, stats
 
 import diseasemap_pymc as dm
-from diseasemap_pymc.models.likelihoods import make_likelihood
+from diseasemap_pymc.likelihoods import make_likelihood
 from diseasemap_pymc.priors import Flat
 from tests.support import PATH, assert_mean, draws_of, evaluate, fit, table
 

@@ -8,9 +8,9 @@ from numpy.testing import assert_allclose
 from scipy import spatial, special, stats
 
 import diseasemap_pymc as dm
-from benchmarks.exposure import COEFFICIENT, intervals, simulate
 from diseasemap_pymc.distributions.kriging import BlockKriging, log_evidence
 from diseasemap_pymc.priors import Fixed, Normal
+from evidence.benchmarks.exposure import COEFFICIENT, intervals, simulate
 from tests.support import assert_mean, assert_recovered, assert_same_posterior, draws_of, fit
 
 AREAS, MONITORS = simulate(np.random.default_rng(1), monitors=40)

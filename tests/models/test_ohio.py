@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import diseasemap_pymc as dm
-from benchmarks.cases import ohio_by_year
 from diseasemap_pymc.priors import Uniform
+from evidence.benchmarks.cases import ohio_by_year
 from tests.support import draws_of, fit
 
 # Means on which three parameterisations and two samplers agreed.

@@ -11,12 +11,12 @@ from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 
 import diseasemap_pymc as dm
-from diseasemap_pymc.inference.conditional import Conditional
-from diseasemap_pymc.inference.latent import LatentModel
-from diseasemap_pymc.inference.stand_in import StandIn, crude_marginals
-from diseasemap_pymc.models.pymc_model import origin
-from diseasemap_pymc.models.terms import temporal
+from diseasemap_pymc.assembly.pymc_model import origin
+from diseasemap_pymc.inference.gaussian.conditional import Conditional
+from diseasemap_pymc.inference.gaussian.latent import LatentModel
+from diseasemap_pymc.inference.gaussian.stand_in import StandIn, crude_marginals
 from diseasemap_pymc.priors import Fixed
+from diseasemap_pymc.terms.effects import temporal
 from tests.support import PATH, PIECES, assert_same_posterior, fit, panel
 
 DATA, WHERE = panel(PIECES, np.random.default_rng(1).poisson(20, (6, 5)), 20.0, x=np.c_[1:7] ** 2)

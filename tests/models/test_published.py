@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import diseasemap_pymc as dm
-from published.bounds import MEAN, number, posterior
-from published.cases import CASES, london
+from evidence.published.bounds import MEAN, number, posterior
+from evidence.published.cases import CASES, london
 from tests.support import fit
 
 PAGE = (Path(__file__).parents[2] / "docs/validation.md").read_text("utf-8")

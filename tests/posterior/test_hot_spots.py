@@ -6,9 +6,9 @@ import pytest
 import xarray as xr
 
 import diseasemap_pymc as dm
-from benchmarks.false_discoveries import simulate
 from diseasemap_pymc._compat import make_fit
 from diseasemap_pymc.posterior import draws as reading
+from evidence.benchmarks.false_discoveries import simulate
 from tests import zoo
 from tests.support import draws_of, fit
 

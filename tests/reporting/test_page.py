@@ -22,7 +22,7 @@ def data(page):
 
 
 def test_every_factory_and_field_has_a_description():
-    from diseasemap_pymc.models.terms.fields import FIELDS as ALLOWED
+    from diseasemap_pymc.terms.effects.fields import FIELDS as ALLOWED
 
     assert set(TERMS) == set(dm.models.__all__)
     assert set(ALLOWED) <= set(FIELDS)

@@ -1,0 +1,1 @@
+"""From a study and its terms to a PyMC model, and back."""

@@ -1,0 +1,1 @@
+"""The block sampler: exact MCMC for a model made of Gaussian terms."""

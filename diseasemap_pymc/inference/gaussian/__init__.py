@@ -1,0 +1,1 @@
+"""The latent Gaussian model that both sparse engines work on."""

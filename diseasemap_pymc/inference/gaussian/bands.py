@@ -1,0 +1,65 @@
+"""The loading of a space-time model, factored through a basis over time.
+
+A = L F, where y = F x holds each area's coefficients on the bands, and then what tells the
+strata of a cell apart. F has a few entries in each row. L'WL is nearly diagonal if the weights W
+are nearly a product over areas and periods, as expected counts are.
+"""
+
+import numpy as np
+from scipy import sparse
+
+from ...assembly.description import Description
+
+
+class Bands:
+    """L and F for a description that has bands, given its loading for all rows.
+
+    Attributes
+    ----------
+    inner
+        F.
+    """
+
+    def __init__(self, description: Description, loading: sparse.csr_array) -> None:
+        assert description.bands is not None
+        self.basis, rows, observed = description.bands, description.rows, description.observed
+        self.shape = areas, periods = rows.shape[0], len(self.basis)
+        fitted = np.flatnonzero(rows.position["time"] < periods)
+        cell = rows.position["area"] * periods + rows.position["time"]
+        self.cell, self.cells = cell[observed], areas * periods
+
+        weights = np.full(cell.size, 1e-100)
+        weights[observed] += description.likelihood.crude()[1][0]
+        shares = weights[fitted] / np.bincount(cell[fitted], weights[fitted])[cell[fitted]]
+        by_cell = (
+            sparse.csr_array((shares, (cell[fitted], fitted)), (self.cells, cell.size)) @ loading
+        )
+        largest = abs(loading).max(axis=0).toarray().ravel()
+        analysis = sparse.kron(sparse.eye_array(areas), np.linalg.inv(self.basis), "csr")
+        parts = [_pruned(analysis @ by_cell, largest)]
+        within = _pruned(loading[observed] - by_cell[self.cell], largest)
+        self.stratified = within.nnz > 0
+        self.inner = sparse.vstack([*parts, *[within] * self.stratified], "csr")
+
+    def lift(self, y: np.ndarray) -> np.ndarray:
+        """Return L y."""
+        eta = (y[: self.cells].reshape(self.shape) @ self.basis.T).ravel()[self.cell]
+        return eta + y[self.cells :] if self.stratified else eta
+
+    def lower(self, g: np.ndarray) -> np.ndarray:
+        """Return L'g."""
+        y = (np.bincount(self.cell, g, self.cells).reshape(self.shape) @ self.basis).ravel()
+        return np.concatenate([y, g]) if self.stratified else y
+
+    def outer(self) -> sparse.csr_array:
+        """Return L."""
+        synthesis = sparse.kron(sparse.eye_array(self.shape[0]), self.basis, "csr")[self.cell]
+        own = [sparse.eye_array(self.cell.size)] * self.stratified
+        return sparse.csr_array(sparse.hstack([synthesis, *own], "csr"))
+
+
+def _pruned(matrix: sparse.csr_array, largest: np.ndarray) -> sparse.csr_array:
+    """Drop the entries that are rounding errors, given the size of each column."""
+    matrix.data[np.abs(matrix.data) < 1e-10 * largest[matrix.indices]] = 0
+    matrix.eliminate_zeros()
+    return matrix

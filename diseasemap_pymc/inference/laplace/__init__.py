@@ -1,0 +1,1 @@
+"""The Laplace engine, which is approximate."""

@@ -1,0 +1,67 @@
+"""What every likelihood offers."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pymc as pm
+
+Values = Mapping[str, Any]
+"""Hyperparameters by name: numbers for the sparse engines, tensors for PyMC."""
+
+
+class Likelihood(ABC):
+    """The counts that inform a model, and their family.
+
+    Methods take ``eta`` with the predictors along its first axis and the counts along its last.
+
+    Attributes
+    ----------
+    cases
+        The counts.
+    exposure
+        Their expected counts or, for a proportion, their numbers of trials.
+    name
+        The family.
+    parameters
+        The names of the family's own hyperparameters, all positive.
+    proportion
+        Whether the link is the logit and not the log.
+    """
+
+    cases: np.ndarray
+    exposure: np.ndarray
+    name: str
+    parameters: tuple[str, ...] = ()
+    proportion: bool = False
+
+    @abstractmethod
+    def log_density(self, eta: np.ndarray, values: Values) -> np.ndarray:
+        """Return the log probability of each count."""
+
+    @abstractmethod
+    def gradient(self, eta: np.ndarray, values: Values) -> np.ndarray:
+        """Return the derivatives of `log_density`, in the shape of ``eta``."""
+
+    @abstractmethod
+    def crude(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return each count's own estimate of eta, and the precision of that estimate."""
+
+    @abstractmethod
+    def distribution(self, eta: list[Any], exposure: Any, values: Values) -> tuple[Any, dict]:
+        """Return the PyMC distribution of the counts, and its arguments."""
+
+    def symbolic_log_density(self, value: Any, family: Any, arguments: dict) -> Any:
+        """Return the log probability of counts under what `distribution` gave."""
+        return pm.logp(family.dist(**arguments), value)
+
+    def observe(self, eta: list[Any], exposure: Any, values: Values) -> Any:
+        """Add the variable ``cases`` to the PyMC model in context."""
+        family, arguments = self.distribution(eta, exposure, values)
+        return family("cases", **arguments, observed=self.cases.astype(int), dims="observation")
+
+    def _like(self, other: "Likelihood") -> None:
+        """Take the family, and the counts, of a likelihood that this one wraps."""
+        self.name, self.parameters, self.proportion = other.name, other.parameters, other.proportion
+        self.cases, self.exposure = other.cases, other.exposure

@@ -1,0 +1,116 @@
+"""The families of exactly known counts."""
+
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from scipy import special
+
+from .base import Likelihood, Values
+
+# Far beyond any count, but NumPy can still draw from it: vague priors do get this far.
+LARGEST_MEAN = 1e12
+_TYPICAL_DISPERSION = 10.0
+
+
+def _mean(eta: list[Any], exposure: Any) -> Any:
+    return pt.minimum(exposure * pt.exp(eta[0]), LARGEST_MEAN)
+
+
+class Poisson(Likelihood):
+    """Poisson with mean expected exp(eta)."""
+
+    name = "poisson"
+
+    def __init__(self, cases: np.ndarray, exposure: np.ndarray) -> None:
+        self.cases, self.exposure = cases, exposure
+        self._constant = cases * np.log(exposure) - special.gammaln(cases + 1)
+
+    def log_density(self, eta: np.ndarray, values: Values) -> np.ndarray:
+        """Return the log probability of each count."""
+        return self._constant + self.cases * eta[0] - self.exposure * np.exp(eta[0])
+
+    def gradient(self, eta: np.ndarray, values: Values) -> np.ndarray:
+        """Return the derivatives of `log_density`."""
+        return self.cases - self.exposure * np.exp(eta)
+
+    def crude(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return each count's own estimate of eta, and its precision."""
+        overall = (self.cases.sum() + 0.5) / self.exposure.sum()
+        mean = self.cases + np.minimum(0.5, overall * self.exposure)
+        return np.log(mean / self.exposure)[None], mean[None]
+
+    def distribution(self, eta: list[Any], exposure: Any, values: Values) -> tuple[Any, dict]:
+        """Return the PyMC distribution of the counts, and its arguments."""
+        return pm.Poisson, {"mu": _mean(eta, exposure)}
+
+
+class NegativeBinomial(Poisson):
+    """The same mean m, with variance m + m^2 / dispersion."""
+
+    name = "negative_binomial"
+    parameters = ("dispersion",)
+
+    def log_density(self, eta: np.ndarray, values: Values) -> np.ndarray:
+        """Return the log probability of each count."""
+        size, cases = values["dispersion"], self.cases
+        ratio = eta[0] + np.log(self.exposure / size)
+        # As a beta function, since gamma functions cancel when the size is huge.
+        ways = -special.betaln(size, cases + 1) - np.log(cases + size)
+        return ways + cases * ratio - (cases + size) * np.logaddexp(0, ratio)
+
+    def gradient(self, eta: np.ndarray, values: Values) -> np.ndarray:
+        """Return the derivatives of `log_density`."""
+        size = values["dispersion"]
+        return self.cases - (self.cases + size) * special.expit(eta + np.log(self.exposure / size))
+
+    def crude(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return each count's own estimate of eta, and its precision."""
+        estimate, mean = super().crude()
+        return estimate, mean / (1 + mean / _TYPICAL_DISPERSION)
+
+    def distribution(self, eta: list[Any], exposure: Any, values: Values) -> tuple[Any, dict]:
+        """Return the PyMC distribution of the counts, and its arguments."""
+        return pm.NegativeBinomial, {"mu": _mean(eta, exposure), "alpha": values["dispersion"]}
+
+
+class Binomial(Likelihood):
+    """Binomial with probability expit(eta)."""
+
+    name = "binomial"
+    proportion = True
+
+    def __init__(self, cases: np.ndarray, exposure: np.ndarray) -> None:
+        self.cases, self.exposure = cases, exposure
+        self._constant = -special.betaln(cases + 1, exposure - cases + 1) - np.log1p(exposure)
+
+    def log_density(self, eta: np.ndarray, values: Values) -> np.ndarray:
+        """Return the log probability of each count."""
+        return self._constant + self.cases * eta[0] - self.exposure * np.logaddexp(0, eta[0])
+
+    def gradient(self, eta: np.ndarray, values: Values) -> np.ndarray:
+        """Return the derivatives of `log_density`."""
+        return self.cases - self.exposure * special.expit(eta)
+
+    def crude(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return each count's own estimate of eta, and its precision."""
+        cases, trials = self.cases, self.exposure
+        overall = (cases.sum() + 0.5) / (trials.sum() + 1)
+        hits = cases + np.minimum(0.5, overall * trials)
+        misses = trials - cases + np.minimum(0.5, (1 - overall) * trials)
+        share = hits / (hits + misses)
+        return special.logit(share)[None], (trials * share * (1 - share))[None]
+
+    def distribution(self, eta: list[Any], exposure: Any, values: Values) -> tuple[Any, dict]:
+        """Return the PyMC distribution of the counts, and its arguments."""
+        return pm.Binomial, {"n": exposure.astype("int64"), "p": pt.sigmoid(eta[0])}
+
+
+class Bernoulli(Binomial):
+    """A binomial with one trial."""
+
+    name = "bernoulli"
+
+
+FAMILIES: dict[str, Any] = {f.name: f for f in (Poisson, NegativeBinomial, Binomial, Bernoulli)}

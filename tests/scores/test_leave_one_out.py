@@ -1,0 +1,98 @@
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from scipy import stats
+
+import diseasemap_pymc as dm
+from diseasemap_pymc._compat import az
+from evidence.benchmarks.refits import refitted_elpd
+from tests.support import fit, lattice, table
+
+
+@pytest.fixture(scope="module")
+def fits(scotland, scotland_fit):
+    models = {
+        n: getattr(dm.models, n)("cases ~ aff", scotland, expected="expected")
+        for n in ("lognormal", "icar")
+    }
+    return {"bym2": scotland_fit} | {name: fit(model) for name, model in models.items()}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "name",
+    ["lognormal", "icar", "bym2"],
+)
+def test_scotland_against_real_refits(fits, name):
+    found = dm.loo(fits[name])
+    assert found.pareto_k.max() < 0.7
+    assert abs(found.pointwise.sum() - refitted_elpd(name, 1200).sum()) < 1
+
+
+def test_compare_agrees_with_arviz_and_says_what_it_cannot_tell_apart(fits, caplog):
+    ours, results = dm.compare(fits), {name: dm.loo(result) for name, result in fits.items()}
+    theirs = az.compare(results, **({"round_to": "none"} if az.__version__[0] != "0" else {}))
+    assert ours.index.tolist() == theirs.index.tolist()
+    assert_allclose(ours["loo_diff"], 2 * theirs["elpd_diff"].abs(), atol=1e-9)
+    assert_allclose(ours["se_diff"], 2 * theirs["dse"], rtol=0.01)
+    assert ours.index[ours["worse"]].tolist() == ["lognormal"]
+    assert "cannot be told apart" in caplog.text
+    assert "elpd_loo" in str(results["icar"])
+
+
+def test_a_saved_fit_gives_the_same_and_a_thinned_out_one_says_why_not(
+    scotland_model, scotland_fit, tmp_path, caplog
+):
+    dm.save(scotland_fit, tmp_path / "fit.nc")
+    assert_allclose(dm.loo(dm.load(tmp_path / "fit.nc")).pit, dm.loo(scotland_fit).pit)
+    with pytest.warns(dm.DiseaseMapWarning, match="LOO is unreliable"):
+        dm.loo(fit(scotland_model, keep=[]))
+    assert "did not keep 'spatial_effect'" in caplog.text
+
+
+def test_an_outlier_is_named_and_refitted_exactly(tmp_path):
+    model = dm.models.lognormal("cases ~ 1", table([0, 1, 50]), expected="expected")
+    result = fit(model)
+    with pytest.warns(dm.DiseaseMapWarning, match="rows 'c'.*refit=True"):
+        dm.loo(result)
+
+    intercept, sigma = np.linspace(-14, 12, 131)[:, None], np.linspace(0.04, 8, 200)
+    eta = np.linspace(-45, 12, 2851)
+    density = stats.norm.pdf(eta, intercept[..., None], sigma[:, None])
+    zero, one, fifty = (density @ stats.poisson.pmf(y, np.exp(eta)) * 0.02 for y in (0, 1, 50))
+    weights = zero * one * stats.norm.pdf(intercept, 0, 10) * 0.01**sigma
+    # The grid's first cell stands for the half-cell below it too.
+    weights[:, 0] *= 1.5
+    found = dm.loo(result, refit=True)
+    assert found.refitted.tolist() == ["c"]
+    assert found.pointwise["c"] == pytest.approx(
+        np.log((weights * fifty).sum() / weights.sum()), abs=0.3
+    )
+
+    dm.save(result, tmp_path / "fit.nc")
+    with pytest.raises(ValueError, match="Pass model="):
+        dm.loo(dm.load(tmp_path / "fit.nc"), refit=True)
+    other = dm.models.lognormal("cases ~ 1", table([0, 2, 50]), expected="expected")
+    with pytest.raises(ValueError, match="not those of the fit"):
+        dm.loo(result, refit=True, model=other)
+
+
+@pytest.mark.filterwarnings("ignore:LOO is unreliable")
+def test_pit_is_uniform_under_the_right_model_only():
+    rng, areas = np.random.default_rng(1), lattice(18).areas
+    expected = rng.choice([0.5, 30], len(areas))
+    cases = rng.poisson(expected * rng.lognormal(0, 0.6, len(areas)))
+    data = pd.DataFrame({"cases": cases, "expected": expected}, areas)
+    right, wrong = (
+        dm.loo(fit(f("cases ~ 1", data, expected="expected"), draws=500)).pit
+        for f in (dm.models.lognormal, dm.models.glm)
+    )
+    assert (
+        stats.kstest(right, "uniform").pvalue > 0.01 > 1e-6 > stats.kstest(wrong, "uniform").pvalue
+    )
+
+
+def test_a_laplace_fit_gives_nearly_the_same(scotland_model, scotland_fit):
+    rough = dm.loo(fit(scotland_model, method="laplace"))
+    assert abs(rough.pointwise.sum() - dm.loo(scotland_fit).pointwise.sum()) < 1
