@@ -13,7 +13,7 @@ PINNED = json.loads((Path(__file__).parent / "fixtures/interface_0.1.json").read
 def test_names_and_signatures():
     now = released.signatures()
     for name, before in PINNED["signatures"].items():
-        by_position = [p for p in before if p[1] != "KEYWORD_ONLY"]
+        by_position = [p for p in before if p[1].startswith("POSITIONAL")]
         assert now[name][: len(by_position)] == by_position, name
         assert [p for p in before if p not in now[name]] == [], name
         assert all(p[2] is not None for p in now[name] if p not in before), name

@@ -80,8 +80,9 @@ def check_strata(counts: Counts, area: np.ndarray, standardised: list[Any]) -> N
         cell = group_codes([area, *(table[k] for k in counts.keys if k != name)], len(table))
         sizes = pd.Series(amounts.size).groupby(cell).agg(["min", "max", "count"])
         several = sizes[sizes["count"] > 1]
-        # Made-up tables repeat a few round numbers; real populations differ by area.
-        if (several["min"] == several["max"]).all() and (several["min"] % 10 > 0).sum() > 2:
+        # Made-up tables repeat small or round numbers; real populations differ by area.
+        real = (several["min"] % 10 > 0) & (several["min"] > 100)
+        if (several["min"] == several["max"]).all() and real.sum() > 2:
             warn(
                 f"Column {counts.size!r} is the same for every {name!r} of an area, so it seems to "
                 f"be the area's whole population, and the risks are not adjusted for {name!r}. "
