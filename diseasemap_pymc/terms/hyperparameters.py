@@ -9,6 +9,7 @@ from scipy import special
 
 from .._messages import listing, suggestion
 from ..distributions.scalars import prior_variable, real_variable
+from ..likelihoods.base import Values
 from ..priors import (
     LKJ,
     PC,
