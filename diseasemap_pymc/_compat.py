@@ -27,11 +27,16 @@ def make_fit(groups: Mapping[str, xr.Dataset], attrs: Mapping[str, Any] | None =
     return xr.DataTree.from_dict({"/": xr.Dataset(attrs=attrs), **groups})
 
 
+def is_fit(value: Any) -> bool:
+    """Tell whether a value is the container of either generation of ArviZ."""
+    return isinstance(value, xr.DataTree) or (not ARVIZ_1 and isinstance(value, az.InferenceData))
+
+
 def group(fit: Fit, name: str) -> xr.Dataset | None:
     """Return one group of a fit, or None if it has no such group."""
     if isinstance(fit, xr.DataTree):
         return fit[name].to_dataset() if name in fit.children else None
-    if ARVIZ_1 or not isinstance(fit, az.InferenceData):
+    if not is_fit(fit):
         raise TypeError(
             f"Expected the result of dm.fit(model) or pm.sample(); got a {type(fit).__name__}."
         )

@@ -12,8 +12,7 @@ import pymc as pm
 from scipy import stats
 
 from .._compat import Fit
-from ..assembly.variants import require_description
-from ..inference.provenance import model_of
+from ..assembly.variants import description_of, require_description
 from ..posterior.draws import element_label, require_group, variable
 from ..priors import LKJ, Wishart
 from ..tables.summaries import tail
@@ -37,7 +36,7 @@ def prior_posterior(
     fit : InferenceData or DataTree
         From `dm.fit`.
     model : pymc.Model, optional
-        The model that was fitted. Only a loaded or copied fit needs it.
+        The model that was fitted. Only a fit that carries no study needs it.
     level : float
         The probability of the equal-tailed intervals.
 
@@ -57,7 +56,10 @@ def prior_posterior(
     'informed'
     """
     outside, posterior = tail(level), require_group(fit, "posterior")
-    description = require_description(model_of(fit, model, "prior_posterior"), "prior_posterior")
+    if model is None:
+        description = description_of(fit, "prior_posterior")
+    else:
+        description = require_description(model, "prior_posterior")
     recorded = posterior.attrs.get("priors")
     if recorded is not None and (
         json.loads(recorded) != description.priors or posterior.attrs["model"] != description.name

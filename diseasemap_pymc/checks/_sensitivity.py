@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 
-from .._compat import Fit
+from .._compat import Fit, is_fit
 from ..assembly.description import Description
-from ..assembly.variants import require_description, with_arguments
+from ..assembly.variants import model_of, require_description, with_arguments
 from ..inference import fit
 from ..posterior.draws import flat, variable
 from ..posterior.hot_spots import hot_spots, read_rule
@@ -21,7 +21,7 @@ _BATCHES = 20
 
 
 def sensitivity(
-    model: pm.Model,
+    model: pm.Model | Fit,
     *,
     priors: Mapping[str, Mapping[str, Any]] | None = None,
     graphs: Mapping[str, Any] | None = None,
@@ -33,8 +33,8 @@ def sensitivity(
 
     Parameters
     ----------
-    model : pymc.Model
-        From `dm.models`, unchanged. Its own fit is called "base".
+    model : pymc.Model, InferenceData or DataTree
+        From `dm.models`, unchanged, or a fit of one. It is fitted afresh, and called "base".
     priors : dict, optional
         By name, priors to merge over the model's own: ``{"wide": {"sigma": PC(3, 0.01)}}``.
     graphs : dict, optional
@@ -62,6 +62,7 @@ def sensitivity(
     """
     read_rule(rule)
     check_threshold(threshold)
+    model = model_of(model, None, "sensitivity") if is_fit(model) else model
     description = require_description(model, "sensitivity")
     # Every model is made before any is fitted, so that a mistake shows at once.
     models = {_BASE: model} | {

@@ -10,15 +10,15 @@ from .._compat import Fit
 from .._interrupts import interruptible
 from .._messages import ApproximationWarning, ConvergenceWarning, check_choice, notice, warn
 from ..assembly.pymc_model import origin, unchanged_description
+from ..assembly.variants import model_of
 from .choice import run_engine
-from .provenance import remember
 from .quotas import available_cores
 from .result import assemble
 from .settings import METHODS, Settings
 
 
 def fit(
-    model: pm.Model,
+    model: pm.Model | Fit,
     *,
     method: str = "auto",
     draws: int = 1000,
@@ -34,8 +34,9 @@ def fit(
 
     Parameters
     ----------
-    model : pymc.Model
-        From `dm.models`, changed or not, or your own.
+    model : pymc.Model, InferenceData or DataTree
+        From `dm.models`, changed or not, or your own. Given a fit, loaded or not, the study that
+        it carries is fitted again, with the settings of this call.
     method : {"auto", "block", "nuts", "laplace"}
         The engine. "block" and "nuts" are exact MCMC, and "auto" chooses between them.
         "laplace" is the approximation of INLA. A model that you have changed needs NUTS.
@@ -77,8 +78,7 @@ def fit(
     >>> fit.posterior["relative_risk"].shape
     (4, 1000, 56)
     """
-    if not isinstance(model, pm.Model):
-        raise TypeError(f"fit takes a model, such as dm.models.bym2(...); got {type(model)}.")
+    model = model_of(model, None, "fit")
     check_choice("method", method, METHODS)
     keep = [keep] if isinstance(keep, str) else keep
     for name in keep or ():
@@ -99,5 +99,4 @@ def fit(
         category = ApproximationWarning if outcome.attrs.get("doubts") else ConvergenceWarning
         warn(" ".join(["Do not rely on this fit yet.", *problems]), category)
     with interruptible():
-        result = assemble(model, origin(model), description is not None, outcome, settings)
-    return remember(result, model)
+        return assemble(model, origin(model), description is not None, outcome, settings)

@@ -17,6 +17,7 @@ from scipy import sparse
 
 from .. import __version__
 from .._compat import Fit, make_fit
+from ..assembly.carried import study_variables
 from ..assembly.description import Description
 from ..assembly.record import record_of
 from ..posterior.convergence import Diagnosis
@@ -120,6 +121,8 @@ def assemble(
         upper = sparse.triu(description.graph.adjacency, format="coo")
         groups["constant_data"]["edges"] = ("edge", "end"), np.transpose(upper.coords)
         groups["constant_data"]["edge_weights"] = "edge", upper.data
+    if description and unchanged:
+        groups["constant_data"].update(study_variables(description))
     large = is_large(description, posterior.sizes["chain"] * posterior.sizes["draw"])
     if unchanged and not large:
         pointwise = np.concatenate(list(log_likelihoods(make_fit(groups))), axis=-1)

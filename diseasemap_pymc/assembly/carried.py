@@ -1,0 +1,120 @@
+"""The study that a fit carries: a factory's name and arguments, as plain data."""
+
+import json
+from dataclasses import replace
+from functools import lru_cache
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from .. import _messages
+from .._compat import Fit, group
+from ..accounting.account import Account
+from ..study import formula
+from .description import Description
+from .packing import pack, unpack
+from .pymc_model import origin
+
+# A variable, as a group of its own would break az.concat; with no labels, so sel leaves it whole.
+STUDY, _BYTES = "diseasemap_study", "diseasemap_study_byte"
+_FORMULAS = ("formula", "zero_formula")
+
+
+def study_variables(description: Description) -> dict[str, xr.Variable]:
+    """Return what to add to a fit's ``constant_data``: nothing, if the study is not plain data."""
+    if not hasattr(description, "portable"):
+        return {}
+    outcomes = description.outcomes
+    study = {"factory": description.name, "arguments": description.portable}
+    if outcomes.account is None:
+        study["counts"] = outcomes.cases, outcomes.upper
+    else:
+        study["account"] = outcomes.account.to_json()
+    try:
+        return {STUDY: xr.Variable(_BYTES, np.frombuffer(pack(study), np.uint8).copy())}
+    except (TypeError, ValueError, RecursionError) as error:
+        _messages.notice(f"This fit cannot carry its study, so refitting needs the model. {error}")
+        return {}
+
+
+def carried_description(fit: Fit) -> Description | None:
+    """Return the description that a fit carries, if any, once it is seen to be that fit's."""
+    data = group(fit, "constant_data")
+    if data is None or STUDY not in data:
+        return None
+    try:
+        description = _rebuild(data[STUDY].to_numpy().tobytes())
+    except Exception as error:
+        raise ValueError(
+            f"The study in this fit cannot be rebuilt: {str(error).rstrip('.')}. If a later "
+            "release saved it, upgrade diseasemap-pymc. Otherwise make the model again."
+        ) from error
+    if difference := _difference(description, fit, data):
+        raise ValueError(
+            f"This fit's {difference} are not those of the study that it carries, as happens when "
+            "a fit is cut or edited. Use the whole fit, or make the model again."
+        )
+    return description
+
+
+def call_factory(name: str, arguments: dict[str, Any]) -> Any:
+    """Return the model that the factory of this name makes."""
+    # The factories are built on this package, so they cannot be imported before it.
+    models = import_module("..models", __package__)
+    if name not in models.__all__:
+        raise ValueError(f"dm.models has no factory {name!r}")
+    return getattr(models, name)(**arguments)
+
+
+def describe_quietly(name: str, arguments: dict[str, Any]) -> Description:
+    """Return a factory's description, without repeating what it said when it was first called."""
+    with _messages.quietly():
+        description = origin(call_factory(name, arguments))
+    assert description is not None
+    return description
+
+
+def recounted(description: Description, **changes: Any) -> Description:
+    """Return the description with other outcomes, and the very same effects and priors."""
+    outcomes = replace(description.outcomes, **changes)
+    likelihood = outcomes.likelihood(description.likelihood.name, len(description.predictors) > 1)
+    return replace(description, outcomes=outcomes, likelihood=likelihood)
+
+
+@lru_cache(maxsize=4)
+def _rebuild(packed: bytes) -> Description:
+    study = unpack(packed)
+    arguments = study["arguments"]
+    # Bare text would be evaluated, and may be any Python.
+    if not all(isinstance(arguments[n], formula.Evaluated) for n in _FORMULAS if n in arguments):
+        raise ValueError("a formula lacks its covariates, and text from a fit is never evaluated")
+    description = describe_quietly(study["factory"], arguments)
+    if "counts" in study:
+        cases, upper = study["counts"]
+        return recounted(description, cases=cases, upper=upper, account=None)
+    return recounted(description, account=Account.from_json(study["account"]))
+
+
+def _difference(description: Description, fit: Fit, data: xr.Dataset) -> str | None:
+    """Name the first part of a fit that is not as described."""
+    observed, posterior = group(fit, "observed_data"), group(fit, "posterior")
+    if observed is not None:
+        labels = description.coords["observation"].astype(str)
+        if observed.indexes["observation"].astype(str).tolist() != labels.tolist():
+            return "observations"
+        if not np.array_equal(observed["cases"], description.likelihood.cases):
+            return "counts"
+    for name, (_, values) in description.data.items():
+        same = name in data and data[name].shape == values.shape
+        if not (same and np.allclose(data[name], values, 1e-6, 1e-9, equal_nan=True)):
+            return "expected counts" if name == "expected" else f"values of {name!r}"
+    if posterior is None:
+        return None
+    for name, labels in description.rows.axes.items():
+        found = posterior.indexes.get(name)
+        if found is None or found.astype(str).tolist() != labels.astype(str).tolist():
+            return f"labels of {name!r}"
+    priors = posterior.attrs.get("priors")
+    return "priors" if priors and json.loads(priors) != description.priors else None
