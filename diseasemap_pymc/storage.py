@@ -16,8 +16,14 @@ from ._messages import notice
 from ._writing import DiskFullError, atomic
 from .tables.label_order import label_order
 
-FORMAT = 1
-"""The version of the layout. A change needs a migration in `load`, and a fixture to test it."""
+FORMAT = 2
+"""The version of the layout. A change needs a migration, and fixtures to test it.
+
+Format 2 added the study and the ``methods`` attribute. Either format is read as it is: what
+needs them recovers what it can, in `assembly.format1_effects` and `reporting._format1`.
+"""
+
+_READABLE = range(1, FORMAT + 1)
 
 _KEY = "diseasemap_format"
 
@@ -48,8 +54,9 @@ def save(fit: Fit, path: str | os.PathLike[str], *, overwrite: bool = False) -> 
     """Write a fit as netCDF, which `load` and ``arviz.from_netcdf`` both open.
 
     The file holds every group, and as attributes the format's version, the model's formula,
-    options, graph and priors, the seed, and the libraries' versions. It appears whole or not
-    at all.
+    options, graph and priors, the seed, and the libraries' versions. It also holds the
+    study, with every column of the model's table, so share it as you would that table. It
+    appears whole or not at all.
 
     Parameters
     ----------
@@ -103,7 +110,8 @@ def load(path: str | os.PathLike[str]) -> Fit:
     Returns
     -------
     InferenceData or DataTree
-        Tables, criteria, maps and reports work on it as on the original.
+        Everything works on it as on the original. Nothing in the file is run. A file in format 1
+        carries no study, so to refit it or simulate from it takes the model.
 
     Examples
     --------
@@ -119,13 +127,13 @@ def load(path: str | os.PathLike[str]) -> Fit:
         ):
             attrs = _native(tree.attrs)
             version = attrs.get(_KEY)
-            children = tree.children.items() if version == FORMAT else ()
+            children = tree.children.items() if version in _READABLE else ()
             groups = {name: node.to_dataset().load() for name, node in children}
     except (OSError, KeyError, ValueError) as error:
         raise ValueError(f"{path} is damaged, or is not a netCDF file: {error}") from None
     if version is None:
         raise ValueError(f"{path} was not written by dm.save. Try arviz.from_netcdf.")
-    if version != FORMAT:
+    if version not in _READABLE:
         raise ValueError(
             f"{path} is in format {version}, and this release reads up to {FORMAT}. "
             "Upgrade diseasemap-pymc."

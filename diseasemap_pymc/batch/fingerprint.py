@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Iterator, Mapping
-from dataclasses import is_dataclass
+from dataclasses import astuple, is_dataclass
 from typing import Any
 
 import geopandas as gpd
@@ -11,6 +11,7 @@ import pandas as pd
 import shapely
 
 from ..graph import AreaGraph, as_graph
+from ..tables.columns import bound_names
 
 
 def digest(value: Any) -> str:
@@ -33,17 +34,34 @@ def with_used_columns(arguments: Mapping[str, Any]) -> dict[str, Any]:
         if not isinstance(value, pd.DataFrame)
         for word in (value if pd.api.types.is_list_like(value) else [value])
     ]
+    words += _texts(arguments.get("terms"))
+    # A factory finds the bounds of suppressed counts by their names.
+    bounds = bound_names(str(arguments["formula"]).partition("~")[0].strip().strip("`"))
     used = [
-        kind == "geometry" or not isinstance(name, str) or any(name in word for word in words)
+        kind == "geometry"
+        or name in bounds
+        or not isinstance(name, str)
+        or any(name in word for word in words)
         for name, kind in data.dtypes.items()
     ]
     return {**arguments, "data": data.loc[:, used]}
 
 
+def _texts(value: Any) -> list[str]:
+    """Return the text anywhere within terms, which their repr may have escaped."""
+    if is_dataclass(value) and not isinstance(value, type):
+        value = astuple(value)
+    if isinstance(value, list | tuple):
+        return [text for item in value for text in _texts(item)]
+    return [value] if isinstance(value, str) else []
+
+
 def _parts(value: Any) -> Iterator[str | bytes]:
     if isinstance(value, np.generic):
         value = value.item()
-    if value is None or isinstance(value, str | int | float) or is_dataclass(value):
+    if isinstance(value, str) and hasattr(value, "design"):
+        yield from _parts([value[:], value.design])
+    elif value is None or isinstance(value, str | int | float) or is_dataclass(value):
         yield repr(value)
     elif isinstance(value, Mapping):
         yield from _parts(sorted(value.items(), key=lambda item: str(item[0])))

@@ -11,8 +11,9 @@ from typing import Any
 import pymc as pm
 
 from .. import models as factories
+from .._compat import is_fit
 from .._messages import listing, notice
-from ..assembly.variants import require_description
+from ..assembly.variants import description_of, require_description
 from .fingerprint import digest, with_used_columns
 
 RECORD = "job"
@@ -37,13 +38,28 @@ class Job:
     @cached_property
     def model_digest(self) -> str:
         """A digest of all that decides the posterior."""
-        return digest([self.factory, with_used_columns(self.arguments)])
+        return digest([self.factory, with_used_columns(_stated(self.factory, self.arguments))])
 
     @cached_property
     def fingerprint(self) -> str:
         """A digest of all that decides the draws."""
         options = {key: value for key, value in self.options.items() if key != "cores"}
         return digest([self.model_digest, options])
+
+
+def _stated(factory: str, arguments: Mapping[str, Any]) -> dict[str, Any]:
+    """Leave out the arguments newer than release 0.1 while unused, so that its fits are reused."""
+    newer = {"absent", "terms"} | ({"unstructured"} if factory == "geostatistical" else set())
+    return {
+        name: value
+        for name, value in arguments.items()
+        if name not in newer or not _is_unused(value)
+    }
+
+
+def _is_unused(value: Any) -> bool:
+    # By identity, since absent=0 has a meaning.
+    return value is None or value is False or (isinstance(value, list | tuple) and not value)
 
 
 def make_jobs(models: Any, seed: int, options: Mapping[str, Any]) -> dict[Hashable, Job]:
@@ -73,14 +89,15 @@ def make_jobs(models: Any, seed: int, options: Mapping[str, Any]) -> dict[Hashab
 
 
 def _describe(key: Hashable, model: Any) -> tuple[str, Mapping[str, Any]]:
-    if isinstance(model, pm.Model):
-        description = require_description(model, f"For {key!r}, fit_many")
+    if isinstance(model, pm.Model) or is_fit(model):
+        describe = description_of if is_fit(model) else require_description
+        description = describe(model, f"For {key!r}, fit_many")
         return description.name, description.arguments
     names = {getattr(factories, name): name for name in factories.__all__}
     if not (isinstance(model, partial) and model.func in names):
         raise TypeError(
-            f"{key!r} must be a model from dm.models, or a functools.partial of a factory there; "
-            f"got a {type(model).__name__}."
+            f"{key!r} must be a model from dm.models, or a functools.partial of a factory there, "
+            f"or a fit; got a {type(model).__name__}."
         )
     try:
         bound = inspect.signature(model.func).bind(*model.args, **model.keywords)

@@ -47,8 +47,8 @@ def fit_many(
     ----------
     models : dict
         By name, unchanged models from `dm.models`. A ``functools.partial`` of a factory will do
-        as well, and is built only in the worker. A name is text, or a tuple such as
-        ``("lung", "female")``.
+        as well, and is built only in the worker; so will a fit, whose study is fitted again. A
+        name is text, or a tuple such as ``("lung", "female")``.
     folder : str or path
         Where the fits are saved. It is made if need be.
     names : list of str, optional

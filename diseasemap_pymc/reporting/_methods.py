@@ -9,7 +9,6 @@ from .._messages import counted
 from ..posterior.draws import require_group
 from ..tables.columns import names
 from ._estimates import is_logit
-from ._models import FIELDS, TERMS, terms, uses_graph
 from ._record import Record
 
 _FAMILIES = {
@@ -85,7 +84,7 @@ def _likelihood(fit: Fit, record: Record) -> Iterable[str]:
 
 def _expected(fit: Fit, record: Record) -> Iterable[str]:
     options = record.options
-    if record.model == "case_control":
+    if record.methods.get("odds"):
         yield "Relative risks are the odds of being a case, relative to the pooled odds."
     elif is_logit(fit):
         within = " in each age group" if options.get("age") else ""
@@ -106,7 +105,7 @@ def _expected(fit: Fit, record: Record) -> Iterable[str]:
 
 
 def _model(fit: Fit, record: Record) -> Iterable[str]:
-    if record.model not in TERMS:
+    if not record.methods:
         yield "The fit does not record its model, which must be described separately."
         return
     options, variables = record.options, set(require_group(fit, "posterior"))
@@ -115,14 +114,14 @@ def _model(fit: Fit, record: Record) -> Iterable[str]:
     parts = [regression + formula] if {"beta", "intercept"} & variables else []
     if options.get("offset") is not None:
         parts.append(f"the offset {_quoted(options['offset'])}")
-    parts += terms(record.model, options, variables)
+    parts += record.methods["risk"]
     scale = "log odds were" if is_logit(fit) else "log relative risk was"
     if len(parts) > 2:
         yield f"The {scale} the sum of: {_and(parts, '; ')}."
     elif parts:
         yield f"The {scale} modelled as {' plus '.join(parts)}."
-    if record.model == "zero_inflated":
-        field = FIELDS.get(options.get("zero_field", ""), "").format(kernel="")
+    if record.methods["zero_inflated"]:
+        field = " and ".join(record.methods["zeros"])
         formula = f" ({options['zero_formula']})" if options.get("zero_formula") else ""
         yield (
             "The model was zero-inflated: the probability of a structural zero followed a logistic "
@@ -137,7 +136,7 @@ def _model(fit: Fit, record: Record) -> Iterable[str]:
 
 def _graph(record: Record) -> Iterable[str]:
     graph, options = record.graph, record.options
-    if options and not uses_graph(record.model, options):
+    if options and not record.methods.get("graph", True):
         yield "No neighbourhood graph was used."
     elif graph:
         islands = len(graph["islands"])

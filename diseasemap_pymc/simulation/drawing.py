@@ -11,14 +11,15 @@ import pytensor.tensor as pt
 from pytensor.graph.traversal import ancestors
 from scipy import special
 
+from .._compat import Fit, is_fit
 from .._messages import check_whole, listing, notice, warn
 from ..assembly.description import Description
-from ..assembly.variants import require_description
+from ..assembly.variants import model_of, require_description
 from ..likelihoods.predictive import Predictive
 from ..priors import Flat
 from ..terms.effects.exposure import COEFFICIENT
 from ..terms.effects.regression import Regression
-from .parameters import PREDICTORS, read_parameters, scalars
+from .parameters import PREDICTORS, posterior_means, read_parameters, scalars
 from .table import users_table
 
 _COEFFICIENTS = ("intercept", "beta", "trend", "age_slope", "drift", COEFFICIENT)
@@ -26,7 +27,7 @@ _ABSURD_RISK = 1e4
 
 
 def simulate(
-    model: pm.Model,
+    model: pm.Model | Fit,
     parameters: Mapping[str, Any] | None = None,
     *,
     replicates: int | None = None,
@@ -36,8 +37,10 @@ def simulate(
 
     Parameters
     ----------
-    model : pymc.Model
-        From `dm.models`, and not changed since. Its counts play no part.
+    model : pymc.Model, InferenceData or DataTree
+        From `dm.models`, and not changed since. Its counts play no part. Given a fit, the
+        coefficients and hyperparameters that ``parameters`` leaves out take their posterior
+        means, and the random effects are drawn afresh.
     parameters : dict, optional
         Values by their names in the posterior. One that has labels, such as ``beta`` or
         ``area_effect``, takes a dict, Series, DataFrame or DataArray, which is joined by label;
@@ -73,6 +76,8 @@ def simulate(
     >>> len(dm.simulate(model, truth, replicates=20, seed=1).groupby("replicate"))
     20
     """
+    fit = model if is_fit(model) else None
+    model = model if fit is None else model_of(fit, None, "simulate")
     description = require_description(model, "simulate")
     check_whole("replicates", replicates, 1)
     check_whole("seed", seed, 0)
@@ -80,6 +85,8 @@ def simulate(
     names = [n for n in (*PREDICTORS, *description.likelihood.parameters) if n in model.named_vars]
     outputs = [model[name] for name in names]
     given = read_parameters(model, description, outputs, parameters)
+    if fit is not None:
+        given = posterior_means(fit, model, description, outputs, given) | given
     outputs = _substitute(model, description, outputs, given)
     with np.errstate(over="ignore", divide="ignore", invalid="ignore"):
         drawn = pm.draw(outputs, size, random_seed=rng, mode="FAST_COMPILE")

@@ -1,6 +1,6 @@
 """The values that a user gives to `simulate`, checked and put in the model's order."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -9,8 +9,11 @@ import pymc as pm
 import xarray as xr
 from pytensor.graph.traversal import ancestors
 
+from .._compat import Fit
 from .._messages import listing, suggestion
 from ..assembly.description import Description
+from ..posterior.draws import require_group
+from ..posterior.parameters import COEFFICIENTS
 from ..tables.ids import match_ids
 from ..terms.covariances import PAIRS, Covariance
 from ..terms.hyperparameters import Polar, Repeated, Scalar
@@ -28,10 +31,7 @@ def read_parameters(
         raise TypeError(
             f"parameters must be a dict, such as {{'sigma': 0.5}}; got {type(parameters)}."
         )
-    used, free = set(ancestors(outputs)), set(model.free_RVs)
-    between = (v for v in model.deterministics if v in used and v.name not in PREDICTORS)
-    known = [v.name for v in (*model.free_RVs, *between) if free & set(ancestors([v]))]
-    given = {}
+    known, given = _settable(model, outputs), {}
     for name, value in parameters.items():
         if name not in known:
             hint = suggestion(name, known)
@@ -45,6 +45,33 @@ def read_parameters(
         given[name] = _array(name, value, {dim: pd.Index(model.coords[dim]) for dim in dims})
         _check_range(name, given[name], description, dims == PAIRS)
     return given
+
+
+def posterior_means(
+    fit: Fit,
+    model: pm.Model,
+    description: Description,
+    outputs: list[Any],
+    given: Collection[str],
+) -> dict[str, np.ndarray]:
+    """Return a fit's means of the coefficients and hyperparameters that ``given`` leaves open."""
+    posterior, chosen = require_group(fit, "posterior"), {model[name] for name in given}
+    shared = {name for parameter in description.hyperparameters for name in parameter.dims}
+    shared |= {*COEFFICIENTS, *description.vague}
+    return {
+        name: posterior[name].mean(["chain", "draw"]).to_numpy().astype(float)
+        for name in _settable(model, outputs)
+        if name in shared and name in posterior
+        # What follows from a given value must go on doing so.
+        if model[name] in model.free_RVs or not chosen & set(ancestors([model[name]]))
+    }
+
+
+def _settable(model: pm.Model, outputs: list[Any]) -> list[str]:
+    """Name the variables that can be given a value."""
+    used, free = set(ancestors(outputs)), set(model.free_RVs)
+    between = (v for v in model.deterministics if v in used and v.name not in PREDICTORS)
+    return [v.name for v in (*model.free_RVs, *between) if free & set(ancestors([v]))]
 
 
 def _array(name: str, value: Any, axes: dict[str, pd.Index]) -> np.ndarray:

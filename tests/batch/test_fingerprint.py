@@ -1,5 +1,7 @@
 import pickle
+import shutil
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -94,3 +96,34 @@ def test_digests_agree_just_when_values_do(first, second):
 def test_names_that_differ_only_in_case_have_files_that_differ_in_more():
     files = {Job((name,), "glm", {}, {}).file_name.casefold() for name in ("lung", "Lung", "LUNG")}
     assert len(files) == 3
+
+
+def test_a_folder_of_the_first_release_is_still_done(tmp_path):
+    folder = shutil.copytree(Path(__file__).parents[1] / "fixtures/format1_batch", tmp_path / "old")
+    data = pd.DataFrame({"cases": [3, 5, 9], "expected": [4.0, 4, 8], "x": [0.0, 1, 3]}, [*"abc"])
+    models = {"glm": partial(dm.models.glm, "cases ~ x", data, expected="expected")}
+    with pytest.warns(dm.ConvergenceWarning):
+        batch = dm.fit_many(models, folder, method="laplace", draws=10, chains=1, progress=False)
+    assert batch.diagnostics["status"].tolist() == ["reused"]
+
+
+def test_newer_arguments_and_the_columns_that_they_read_count_when_they_are_used():
+    data = pd.DataFrame(
+        {"cases": [1, np.nan], "e": 1.0, "cases_low": 1, "cases_high": 4, "a\\b": 1}
+    )
+
+    def of(factory=dm.models.glm, data=data, **changes):
+        return fingerprint(partial(factory, "cases ~ 1", data, expected="e", **changes))
+
+    terms = [dm.terms.Independent("a\\b")]
+    found = [
+        of(),
+        of(absent=0),
+        of(data=data.assign(cases_high=5)),
+        of(terms=terms),
+        of(terms=terms, data=data.assign(**{"a\\b": 2})),
+        of(dm.models.geostatistical),
+        of(dm.models.geostatistical, unstructured=True),
+    ]
+    assert len(set(found)) == len(found)
+    assert of(terms=[]) == of(data=data.assign(**{"a\\b": 2})) == found[0]

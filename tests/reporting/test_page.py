@@ -9,7 +9,6 @@ import shapely
 
 import diseasemap_pymc as dm
 from diseasemap_pymc.reporting import report
-from diseasemap_pymc.reporting._models import FIELDS, TERMS
 from tests import zoo
 
 
@@ -19,13 +18,6 @@ def methods(page):
 
 def data(page):
     return json.loads(re.search('application/json">(.*?)</script>', page)[1])
-
-
-def test_every_factory_and_field_has_a_description():
-    from diseasemap_pymc.terms.effects.fields import FIELDS as ALLOWED
-
-    assert set(TERMS) == set(dm.models.__all__)
-    assert set(ALLOWED) <= set(FIELDS)
 
 
 @pytest.mark.parametrize(

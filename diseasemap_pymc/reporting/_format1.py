@@ -1,9 +1,12 @@
-"""Each factory's model, in the words of a paper."""
+"""The ``methods`` that a fit in format 1 did not record, from its factory's name and options.
+
+Format 1 is frozen, so nothing is ever added here: a later fit records its own terms' phrases.
+"""
 
 from collections.abc import Mapping
 from typing import Any
 
-FIELDS = {
+_FIELDS = {
     "poisson_gamma": "the logarithm of an independent gamma-distributed effect for each area",
     "lognormal": "an independent normal effect for each area",
     "icar": "an intrinsic conditional autoregressive (ICAR) area effect",
@@ -21,9 +24,9 @@ _SOURCE = "the logarithm of 1 + excess \N{MULTIPLICATION SIGN} exp(\N{MINUS SIGN
 _SOURCE += "\N{MULTIPLICATION SIGN} distance) for each source"
 
 # What each factory adds to the regression, besides the effect that its field= names.
-TERMS = {
+_TERMS = {
     "glm": "",
-    **FIELDS,
+    **_FIELDS,
     "mcar": "a multivariate conditional autoregressive area effect, correlated between diseases",
     "zero_inflated": "",
     "time_series": _WALK,
@@ -49,7 +52,23 @@ _INTERACTIONS = {
 _ON_GRAPH = {"icar", "bym", "bym2", "proper_car", "leroux", "mcar", "waller", "space_time_ar"}
 
 
-def terms(model: str, options: Mapping[str, Any], variables: set[Any]) -> list[str]:
+def recovered_methods(
+    model: str, options: Mapping[str, Any], variables: set[Any]
+) -> dict[str, Any]:
+    """Return what a later fit records as ``methods``; nothing if no factory made the model."""
+    if model not in _TERMS:
+        return {}
+    zero_field = _FIELDS.get(options.get("zero_field", ""))
+    return {
+        "risk": _terms(model, options, variables),
+        "zeros": [zero_field.format(kernel="")] if zero_field else [],
+        "graph": _uses_graph(model, options),
+        "odds": model == "case_control",
+        "zero_inflated": model == "zero_inflated",
+    }
+
+
+def _terms(model: str, options: Mapping[str, Any], variables: set[Any]) -> list[str]:
     """List the model's terms beyond its regression."""
     kernel = str(options.get("kernel", "")).replace("_", " ").replace("matern", "Matérn")
     if options.get("smoothness") is not None:
@@ -68,11 +87,11 @@ def terms(model: str, options: Mapping[str, Any], variables: set[Any]) -> list[s
             False: ", estimated beforehand and then treated as known",
         }.get(options.get("joint", ""), ""),
     }
-    found = [FIELDS.get(options.get("field", ""), "")]
-    if "field" not in options and "area_effect" in variables and "area effect" not in TERMS[model]:
-        found = [] if model in FIELDS else ["an area effect"]
+    found = [_FIELDS.get(options.get("field", ""), "")]
+    if "field" not in options and "area_effect" in variables and "area effect" not in _TERMS[model]:
+        found = [] if model in _FIELDS else ["an area effect"]
     if model != "case_control" or "excess" in variables:
-        found.append(TERMS[model])
+        found.append(_TERMS[model])
     if options.get("direction"):
         found.append("the sine and cosine of the bearing from each source")
     if options.get("period_effects"):
@@ -84,7 +103,7 @@ def terms(model: str, options: Mapping[str, Any], variables: set[Any]) -> list[s
     return [term.format(**words) for term in found if term]
 
 
-def uses_graph(model: str, options: Mapping[str, Any]) -> bool:
+def _uses_graph(model: str, options: Mapping[str, Any]) -> bool:
     """Tell whether any term smooths over neighbours; a fit may note a graph that none does."""
     return bool(
         _ON_GRAPH & {model, options.get("field"), options.get("zero_field")}
