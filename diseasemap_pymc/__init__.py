@@ -12,7 +12,7 @@ __version__ = "0.1.0"
 
 _redirect_unwritable()
 
-_SUBPACKAGES = ("checks", "classical", "datasets", "models", "plot", "priors")
+_SUBPACKAGES = ("checks", "classical", "datasets", "models", "plot", "priors", "terms")
 _HOMES = {
     "ApproximationWarning": "_messages",
     "AreaGraph": "graph",
@@ -63,6 +63,7 @@ if TYPE_CHECKING:
     from . import models as models
     from . import plot as plot
     from . import priors as priors
+    from . import terms as terms
     from ._messages import ApproximationWarning as ApproximationWarning
     from ._messages import ConvergenceWarning as ConvergenceWarning
     from ._messages import DiseaseMapWarning as DiseaseMapWarning

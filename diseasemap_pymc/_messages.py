@@ -5,12 +5,15 @@ import inspect
 import logging
 import sys
 import warnings
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from numbers import Integral
 from typing import Any
 
 _PACKAGE = __name__.partition(".")[0]
 logger = logging.getLogger(_PACKAGE)
+_QUIET = ContextVar("quiet", default=False)
 
 
 class DiseaseMapWarning(UserWarning):
@@ -33,14 +36,28 @@ def _printable(message: str) -> str:
     return message.encode(encoding, "backslashreplace").decode(encoding)
 
 
+@contextmanager
+def quietly() -> Iterator[None]:
+    """Say nothing, as when making again a model of which all was said the first time."""
+    token = _QUIET.set(True)
+    try:
+        yield
+    finally:
+        _QUIET.reset(token)
+
+
 def notice(message: str) -> None:
     """Tell the user of something that was handled for them."""
+    if _QUIET.get():
+        return
     # Below WARNING, Python shows nothing unless logging has been configured.
     logger.warning(_printable(message))
 
 
 def warn(message: str, category: type[Warning] = DiseaseMapWarning) -> None:
     """Warn, pointing at the user's line and not ours."""
+    if _QUIET.get():
+        return
     level, frame = 1, inspect.currentframe()
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] == _PACKAGE:
         level, frame = level + 1, frame.f_back

@@ -14,7 +14,7 @@ def test_import_loads_no_heavy_library():
 
 
 def test_every_public_name_is_documented():
-    modules = [dm, dm.checks, dm.classical, dm.datasets, dm.models, dm.plot, dm.priors]
+    modules = [dm, dm.checks, dm.classical, dm.datasets, dm.models, dm.plot, dm.priors, dm.terms]
     public = [getattr(module, name) for module in modules for name in module.__all__]
     for item in filter(callable, public):
         warning = isinstance(item, type) and issubclass(item, Warning)

@@ -84,6 +84,7 @@ MODELS = {
         {"data": PLACES},
         {"data": PLACES, "kernel": "matern"},
         {"data": PLACES, "kernel": "powered_exponential", "smoothness": 2},
+        {"data": PLACES, "unstructured": True},
     ],
     "mcar": [
         DISEASES,

@@ -12,7 +12,7 @@ from ..graph import AreaGraph
 from ..likelihoods import Likelihood
 from ..study.outcomes import Outcomes
 from ..study.rows import Rows, stratum_weights
-from ..terms.effects.base import Term, Variables
+from ..terms.effects.base import Effect, Variables
 from ..terms.hyperparameters import Hyperparameter, Values
 
 
@@ -29,9 +29,13 @@ class Description:
     likelihood, dispersion
         The counts that are known, with their family, and that family's hyperparameters.
     predictors
-        The terms of each of the likelihood's linear predictors.
+        The effects of each of the likelihood's linear predictors.
     arguments, graph
         Those of the factory, and the neighbours if there are any.
+    portable
+        Arguments that make the same model again with no text to run, for a fit to carry.
+    on_graph
+        Whether any term smooths over the neighbours.
     odds
         Whether a proportion's relative risk is a ratio of odds, as for cases and controls.
     """
@@ -43,9 +47,11 @@ class Description:
     offset: np.ndarray | None
     likelihood: Likelihood
     dispersion: Sequence[Hyperparameter]
-    predictors: Sequence[Sequence[Term]]
+    predictors: Sequence[Sequence[Effect]]
     arguments: Mapping[str, Any]
     graph: AreaGraph | None
+    portable: Mapping[str, Any]
+    on_graph: bool
     odds: bool = False
 
     @cached_property
@@ -54,14 +60,14 @@ class Description:
         return self.outcomes.observed
 
     @property
-    def terms(self) -> list[Term]:
-        """All the terms."""
+    def effects(self) -> list[Effect]:
+        """All the effects."""
         return [term for terms in self.predictors for term in terms]
 
     @property
     def hyperparameters(self) -> list[Hyperparameter]:
         """All the hyperparameters."""
-        return [*(p for term in self.terms for p in term.hyperparameters), *self.dispersion]
+        return [*(p for term in self.effects for p in term.hyperparameters), *self.dispersion]
 
     @property
     def hyperparameter_count(self) -> int:
@@ -71,17 +77,34 @@ class Description:
     @property
     def bands(self) -> np.ndarray | None:
         """The basis over time in which the terms' blocks are held, if any."""
-        return next((term.bands for term in self.terms if term.bands is not None), None)
+        return next((term.bands for term in self.effects if term.bands is not None), None)
+
+    @property
+    def vague(self) -> list[str]:
+        """The coefficients whose default prior is too vague to simulate from."""
+        return [name for effect in self.effects for name in effect.vague]
+
+    @property
+    def methods(self) -> dict[str, Any]:
+        """What a methods section says of the terms, as plain data."""
+        risk, *zeros = ([w for e in effects for w in e.words] for effects in self.predictors)
+        return {
+            "risk": risk,
+            "zeros": zeros[0] if zeros else [],
+            "graph": self.on_graph,
+            "odds": self.odds,
+            "zero_inflated": bool(zeros),
+        }
 
     def derive(self, variables: Values) -> Variables:
         """Return what the terms derive from the other variables."""
-        recipes = (item for term in self.terms for item in term.derived.items())
+        recipes = (item for term in self.effects for item in term.derived.items())
         return {name: (dims, function(variables)) for name, (dims, function) in recipes}
 
     @property
     def priors(self) -> dict[str, str]:
         """Every prior, default or stated, as text."""
-        parts: list[Any] = [*self.terms, *self.hyperparameters]
+        parts: list[Any] = [*self.effects, *self.hyperparameters]
         return {name: text for part in parts for name, text in part.stated.items()}
 
     @property
@@ -91,7 +114,7 @@ class Description:
         coords = {**self.rows.axes, "observation": labels[self.observed]}
         if self.row_dims == ("row",):
             coords["row"] = labels
-        return coords | {name: c for term in self.terms for name, c in term.coords.items()}
+        return coords | {name: c for term in self.effects for name, c in term.coords.items()}
 
     @property
     def row_dims(self) -> tuple[str, ...]:
@@ -107,7 +130,7 @@ class Description:
         if self.row_dims == ("row",):
             by_row |= {f"{name}_index": index for name, index in self.rows.position.items()}
         data: Variables = {name: (self.row_dims, values) for name, values in by_row.items()}
-        for term in self.terms:
+        for term in self.effects:
             data |= {
                 name: (self.row_dims + dims[1:] if dims[0] == "row" else dims, values)
                 for name, (dims, values) in term.data.items()

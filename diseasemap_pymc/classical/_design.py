@@ -5,9 +5,8 @@ import pandas as pd
 from scipy import linalg, optimize, stats
 
 from .._messages import listing
-from ..study.formula import Formula
+from ..study.formula import Formula, check_rank, whitening
 from ..tables.summaries import tail
-from ..terms.effects.regression import Regression
 from ._sample import Sample
 
 
@@ -23,11 +22,14 @@ class Design:
     def __init__(self, sample: Sample, formula: Formula, prefix: str = "") -> None:
         study = sample.study
         self.covariates = study.design(formula)
-        term = Regression(self.covariates, formula.intercept, sample.observed, study.priors, prefix)
-        self.terms = [prefix + name for name in ["intercept"] * formula.intercept + term.names]
-        self.basis = term.basis
-        empty = np.empty((len(self.covariates), 0))
-        self.rows = term.blocks[0].loading.toarray() if term.blocks else empty
+        first, matrix = int(formula.intercept), self.covariates.to_numpy(float)
+        check_rank(self.covariates.iloc[sample.observed], formula.intercept, "")
+        self.terms = [prefix + name for name in ["intercept"] * first + [*self.covariates]]
+        centre = matrix[sample.observed].mean(axis=0) * first
+        white = whitening(matrix[sample.observed] - centre)
+        self.basis = linalg.block_diag(np.eye(first), white)
+        self.basis[:first, first:] = -centre @ white
+        self.rows = np.hstack([np.ones((len(matrix), first)), (matrix - centre) @ white])
         self.observed = self.rows[sample.observed]
 
     def constant(self, value: float) -> np.ndarray:

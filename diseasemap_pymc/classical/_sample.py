@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..assembly.study import Study
+from ..study.formula import Formula
 from ..study.rows import stratum_weights
+from ..study.study import Study
 from ..tables.summaries import count_columns
 
 
@@ -28,7 +29,7 @@ class Sample:
         self, formula: str, data: pd.DataFrame, *, spatial: bool = False, **arguments: Any
     ) -> None:
         self.study = study = Study(
-            formula, data, priors=None, censored=None, offset=None, spatial=spatial, **arguments
+            Formula(formula, terms=False), data, spatial=spatial, **arguments
         )
         self.areas, self.observed = study.rows.axes["area"], study.observed
         self.cases = study.outcomes.cases[self.observed]

@@ -56,11 +56,11 @@ class _Whitened(Transform):
 
     def forward(self, value: Any, *inputs: Any) -> Any:
         mean, root = self.moments(*inputs[-2:])
-        return pt.linalg.solve_triangular(root, value - mean, lower=True)
+        return pt.linalg.solve_triangular(root, (value - mean).T, lower=True).T
 
     def backward(self, value: Any, *inputs: Any) -> Any:
         mean, root = self.moments(*inputs[-2:])
-        return mean + root @ value
+        return mean + (root @ value.T).T
 
     def log_jac_det(self, value: Any, *inputs: Any) -> Any:
         return pt.log(pt.diagonal(self.moments(*inputs[-2:])[1])).sum()
@@ -83,7 +83,7 @@ class GaussianLaw(Law):
         """Return the log density."""
         white = self.transform.forward(value, *parameters)
         volume = self.transform.log_jac_det(white, *parameters)
-        return pm.logp(pm.Normal.dist(), white).sum() - volume
+        return pm.logp(pm.Normal.dist(), white).sum(axis=-1) - volume
 
     def start(self, *parameters: Any) -> Any:
         """Return the mean."""

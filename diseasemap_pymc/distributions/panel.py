@@ -21,6 +21,17 @@ def _flip(matrix: Any) -> Any:
     return pt.swapaxes(matrix, -1, -2)
 
 
+def _steps(value: Any, walk: Walk) -> Any:
+    """Return a walk's differences along the last axis, short of its scale."""
+    if walk.even:
+        for _ in range(walk.order):
+            value = value[..., 1:] - value[..., :-1]
+        return value
+    shape = -1, walk.order + 1
+    index, weights = (a.reshape(shape).T for a in (walk.differences.indices, walk.differences.data))
+    return sum(value[..., i] * w / np.sqrt(walk.scale) for i, w in zip(index, weights, strict=True))
+
+
 class Spectral(Transform):
     """Coefficients on a basis over time, each standardised by its rough posterior.
 
@@ -109,11 +120,9 @@ class KroneckerLaw(Law):
         """Return the normalised log density on the constrained space."""
         space, walk, sigma = self.space, self.walk, self._by_difference(parameters[0])
         value = value[..., None, :] if self.vector else value
-        steps = value
-        for _ in range(walk.order):
-            steps = steps[..., 1:] - steps[..., :-1]
-        potential = walk.scale * pairwise_potential(_flip(steps), space)
-        logp = (-space.rank * pt.log(sigma) - potential / (2 * sigma**2)).sum(axis=-1)
+        potential = walk.scale * pairwise_potential(_flip(_steps(value, walk)), space)
+        logp = -(potential / (2 * sigma**2)).sum(axis=-1)
+        logp -= space.rank * (1 if self.by_period else walk.rank) * pt.log(sigma).sum(axis=-1)
         logp += kronecker_log_normaliser(space, walk.rank, walk.log_determinant)
 
         checks = [sigma > 0]

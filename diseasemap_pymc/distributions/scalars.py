@@ -42,14 +42,21 @@ class PriorLaw(Law):
         )
 
 
+def in_model(*dims: str) -> dict[str, Any]:
+    """Return the arguments that give a variable these dimensions of the model in context."""
+    shape = tuple(len(pm.modelcontext(None).coords[dim]) for dim in dims)
+    return {"dims": dims, "shape": shape} if dims else {}
+
+
 def prior_variable(name: str, prior: Prior, dims: tuple[str, ...] = ()) -> Any:
     """Add to the model in context a scalar with this prior, or an array of independent ones."""
-    shape = tuple(len(pm.modelcontext(None).coords[dim]) for dim in dims)
-    where = {"dims": dims, "shape": shape} if dims else {}
+    where = in_model(*dims)
     match prior:
         case Fixed():
             return pm.Deterministic(
-                name, pt.constant(np.full(shape, float(prior.value))), dims=dims or None
+                name,
+                pt.constant(np.full(where.get("shape", ()), float(prior.value))),
+                dims=dims or None,
             )
         case PC():
             return pm.Exponential(name, lam=np.float64(prior.rate), **where)
@@ -68,6 +75,7 @@ def prior_variable(name: str, prior: Prior, dims: tuple[str, ...] = ()) -> Any:
     return FromLaw(name, PriorLaw(prior), 0.0, **where)
 
 
-def real_variable(name: str, prior: Prior) -> Any:
-    """Do the same for a scalar that may be negative."""
-    return pm.Flat(name) if isinstance(prior, Flat) else prior_variable(name, prior)
+def real_variable(name: str, prior: Prior, dims: tuple[str, ...] = ()) -> Any:
+    """Do the same for a value that may be negative."""
+    flat = isinstance(prior, Flat)
+    return pm.Flat(name, **in_model(*dims)) if flat else prior_variable(name, prior, dims)

@@ -1,7 +1,7 @@
 """The intrinsic Gaussian field on a graph: its precision, variances and draws."""
 
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy import sparse
@@ -145,3 +145,15 @@ class IntrinsicField:
         """Return independent draws, of shape ``(*shape, size)``."""
         x = self._anchored.colour(rng.standard_normal((*shape, self.size)))
         return x - self._means(x)
+
+
+def detached_groups(field: IntrinsicField) -> sparse.csr_array:
+    """Return the areas-by-groups indicator of components, bar the largest and islands."""
+    members = sparse.csr_array((np.ones(field.size), (np.arange(field.size), field.labels)))
+    return members[:, 1 : (field.sizes > 1).sum()]
+
+
+def spread_levels(levels: Any, field: IntrinsicField) -> Any:
+    """Return each area's level, along the last axis; zero outside the detached groups."""
+    has_level = (field.labels > 0) & (field.sizes[field.labels] > 1)
+    return levels[..., (field.labels - 1) * has_level] * has_level

@@ -1,4 +1,4 @@
-"""Random walks over evenly spaced periods."""
+"""Random walks."""
 
 from functools import cached_property
 
@@ -10,8 +10,12 @@ class Walk:
     """A sequence whose differences of some order are independent; order 0 is plain noise.
 
     Over the first ``size`` periods it is orthogonal to its null space (a constant, and for
-    order 2 a line) and its marginal variances have a geometric mean of 1. It then runs on for
-    ``ahead`` more, which leaves the law of those first periods as it is.
+    order 2 a line) and, if ``scaled``, its marginal variances have a geometric mean of 1. It then
+    runs on for ``ahead`` more, which leaves the law of those first periods as it is.
+
+    Without ``positions`` the steps are even. With them it is Brownian motion or, for order 2,
+    its integral in the form of Lindgren and Rue (2008). A ``cyclic`` walk joins its ends by a
+    typical step, and has only the constant in its null space.
 
     Attributes
     ----------
@@ -23,19 +27,32 @@ class Walk:
         The precision of one difference.
     differences
         The matrix that gives the differences, in units of their standard deviation.
+    even
+        Whether those are plain differences, times the root of ``scale``.
     """
 
-    def __init__(self, size: int, order: int, ahead: int = 0) -> None:
+    def __init__(
+        self,
+        size: int,
+        order: int,
+        ahead: int = 0,
+        positions: np.ndarray | None = None,
+        cyclic: bool = False,
+        scaled: bool = True,
+    ) -> None:
         self.size, self.order, self.ahead = size, order, ahead
-        self.total, self.rank = size + ahead, size + ahead - order
-        lines = np.vander(np.arange(size) - (size - 1) / 2, order, increasing=True)
+        self.even, nullity = positions is None and not cyclic, min(order, 1) if cyclic else order
+        self.total, self.rank = size + ahead, size + ahead - nullity
+        at = np.arange(self.total, dtype=float) if positions is None else positions
+        lines = np.vander(at[:size] - at[:size].mean(), nullity, increasing=True)
         self.null = lines / np.linalg.norm(lines, axis=0)
-        plain = np.diff(np.eye(self.total), order, axis=0)
+        plain = _differences(np.diff(at), order, cyclic)
         self.modes, roots = np.eye(size), np.ones(size)
         if order:
-            _, roots, right = np.linalg.svd(plain[: size - order, :size], full_matrices=False)
-            self.modes = right.T
-        self.scale = float(np.exp(np.log(((self.modes / roots) ** 2).sum(axis=1)).mean()))
+            _, roots, right = np.linalg.svd(plain[: len(plain) - ahead, :size], full_matrices=False)
+            self.modes, roots = right[: size - nullity].T, roots[: size - nullity]
+        typical = np.exp(np.log(((self.modes / roots) ** 2).sum(axis=1)).mean())
+        self.scale = float(typical) if scaled else 1.0
         self.precisions = self.scale * roots**2
         self.differences = sparse.csr_array(np.sqrt(self.scale) * plain)
 
@@ -56,17 +73,33 @@ class Walk:
 
     def extend(self, basis: np.ndarray) -> np.ndarray:
         """Continue each column with differences of 0, and add one for each later difference."""
+        if not self.ahead:
+            return basis
         past, future = np.split(
             self.differences[self.size - self.order :].toarray(), [self.size], 1
         )
         pushes = np.hstack([-past @ basis, np.eye(self.ahead)])
-        later = linalg.solve_triangular(future, pushes, lower=True) if self.ahead else pushes
+        later = linalg.solve_triangular(future, pushes, lower=True)
         return np.vstack([np.pad(basis, ((0, 0), (0, self.ahead))), later])
 
     @cached_property
     def root(self) -> np.ndarray:
         """The matrix that turns ``rank`` standard normal values into a draw."""
         return self.extend(self.modes / np.sqrt(self.precisions))
+
+
+def _differences(gaps: np.ndarray, order: int, cyclic: bool) -> np.ndarray:
+    """Return the matrix of a walk's differences, each divided by its standard deviation."""
+    values = np.eye(gaps.size + 1)
+    if cyclic:
+        values = np.vstack([values, values[:order]])
+        gaps = np.r_[gaps, np.median(gaps), gaps[: order - 1]]
+    if not order:
+        return values
+    slopes = np.diff(values, axis=0) / gaps[:, None]
+    if order == 1:
+        return slopes * np.sqrt(gaps)[:, None]
+    return np.diff(slopes, axis=0) / np.sqrt((gaps[1:] + gaps[:-1]) / 2)[:, None]
 
 
 def time_bands(weights: np.ndarray, null_order: int, order: int) -> np.ndarray:

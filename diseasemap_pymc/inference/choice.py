@@ -25,9 +25,9 @@ def _obstacle(description: Description | None) -> str | None:
             "this model was not made by a factory in dm.models, or has been changed since "
             "(a new variable or potential, pm.set_data, pm.do, a copy)"
         )
-    if any(term.blocks is None for term in description.terms):
+    if any(term.blocks is None for term in description.effects):
         return f"the random effects of {description.name} are not Gaussian"
-    if not any(term.blocks for term in description.terms):
+    if not any(term.blocks for term in description.effects):
         return "it has no unknown coefficient or effect"
     return None
 
@@ -64,7 +64,7 @@ def run_engine(
 
 def _suits_block(description: Description) -> bool:
     if (
-        any(term.couples_periods for term in description.terms)
+        any(term.couples_periods for term in description.effects)
         and coupled_cost(description) > AFFORDABLE
     ):
         return False

@@ -5,7 +5,8 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-import pymc as pm
+
+from ._symbolic import pm
 
 Values = Mapping[str, Any]
 """Hyperparameters by name: numbers for the sparse engines, tensors for PyMC."""

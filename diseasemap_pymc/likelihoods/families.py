@@ -3,10 +3,9 @@
 from typing import Any
 
 import numpy as np
-import pymc as pm
-import pytensor.tensor as pt
 from scipy import special
 
+from ._symbolic import pm, pt
 from .base import Likelihood, Values
 
 # Far beyond any count, but NumPy can still draw from it: vague priors do get this far.

@@ -4,11 +4,9 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-import pymc as pm
-import pytensor.tensor as pt
-from pytensor.gradient import disconnected_grad
 from scipy import special
 
+from ._symbolic import autodiff, pm, pt
 from .base import Likelihood, Values
 
 
@@ -124,7 +122,7 @@ class Censored(Likelihood):
             chosen = {name: parameter[..., rows] for name, parameter in given.items()}
             terms = exact(value[..., rows] + steps, family, chosen) + padding
             # PyTensor 2 steadies a log-sum-exp only in some modes.
-            top = disconnected_grad(terms.max(axis=0))
+            top = autodiff.disconnected_grad(terms.max(axis=0))
             total = top + pt.log(pt.exp(terms - top).sum(axis=0))
             return exact(value, family, given)[..., rows].set(total)
 

@@ -1,6 +1,6 @@
 """The factory for age, period and cohort."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from typing import Any
 
@@ -9,15 +9,17 @@ import pandas as pd
 import pymc as pm
 
 from .._messages import listing, notice
-from ..assembly.panel import Panel, with_line
-from ..assembly.study import Study
+from ..assembly.assemble import assemble
 from ..study.absent import Absent
 from ..study.docstrings import documented
 from ..tables import columns
 from ..tables.periods import Grid, read_grid
-from ..terms.effects.base import Indexed, Term
-from ..terms.effects.fields import needs_graph
+from ..terms import Term
+from ..terms.effects.base import Effect, Indexed
 from ..terms.effects.temporal import Line, Slope, Walking
+from ..terms.field import field_named, needs_graph
+from ..terms.panel import Panel, with_line
+from ..terms.setting import Setting
 
 _MOST_COHORTS = 1000
 
@@ -39,6 +41,7 @@ def age_period_cohort(
     censored: tuple[str, str] | None = None,
     absent: Absent = None,
     offset: str | None = None,
+    terms: Sequence[Term] | None = None,
     field: str | None = "bym2",
     forecast: int = 0,
     component_levels: bool = True,
@@ -80,52 +83,55 @@ def age_period_cohort(
     (1930, 1935, 1940, 1945, 1950)
     """
     strata = [*(name for name in columns.names(strata) if name != age), age]
-    study = Study.from_arguments(locals(), spatial=needs_graph(field))
-    panel = Panel(study, 3)
-    ages = read_grid(study.rows.table, age, "age=")
+    setting = Setting(locals(), spatial=needs_graph(field))
+    panel = Panel(setting, 3)
+    ages = read_grid(setting.rows.table, age, "age=")
     labels = ages.label(np.arange(ages.size))
-    if len(counted := np.unique(ages.codes[study.observed])) < 3:
+    if len(counted := np.unique(ages.codes[setting.observed])) < 3:
         raise ValueError(
             f"This model needs counts in at least 3 age groups, but column {age!r} has them only "
             f"for {listing(labels[counted])}. Use dm.models.space_time with strata=."
         )
-    intervals = pd.Index(study.rows.table[age].unique().tolist()).inferred_type == "interval"
+    intervals = pd.Index(setting.rows.table[age].unique().tolist()).inferred_type == "interval"
     if np.unique(ages.codes).size < ages.size or (intervals and ages.step is None):
         raise ValueError(
             f"The age groups in column {age!r} are unevenly spaced "
             f"({listing(labels[np.unique(ages.codes)])}), so they define no birth cohorts. "
             "Merge them into equal groups, or drop the others."
         )
-    if study.formula.uses(age):
+    if setting.formula.reads(age):
         raise ValueError(f"The model has its own terms for {age!r}. Take it out of the formula.")
     cohort, by_cohort, births = _cohorts(panel, ages, labels)
     by_age = Line("age", ages.size)
 
-    def curvature(name: str, line: Line, index: np.ndarray) -> Term:
-        information = np.median(study.crude_effects(index, line.centred.size)[1])
-        sigma = study.priors.scale(f"sigma_{line.dimension}")
-        return Indexed(Walking(f"{name}_curvature", line, 2, sigma, information), index)
+    def curvature(name: str, line: Line, index: np.ndarray) -> Effect:
+        information = np.median(setting.crude_effects(index, line.centred.size)[1])
+        sigma = setting.priors.scale(f"sigma_{line.dimension}")
+        return Indexed(Walking.along(f"{name}_curvature", line, 2, sigma, information), index)
 
-    slope = Slope("age_slope", by_age, study.priors)
+    slope = Slope("age_slope", by_age.centred, by_age.spread, setting.priors).described(
+        "linear terms for age and drift, with second-order random walks in age, period and cohort "
+        "that have no linear part"
+    )
     slope.coords = {"age": labels, "cohort": births}
     slope.data = {"age_index": (("row",), ages.codes)}
     slope.derived["age_effect"] = ("age",), with_line("age_curvature", "age_slope", by_age)
-    terms = [
-        *study.named_effect(field, component_levels),
+    own: list[Term | Effect] = [
+        *field_named(field, component_levels),
         Indexed(slope, ages.codes),
         Indexed(panel.trend("drift"), panel.period),
         curvature("age", by_age, ages.codes),
         curvature("period", panel.line, panel.period),
         curvature("cohort", by_cohort, cohort),
     ]
-    if population is not None and not study.likelihood.proportion:
-        _leave_age_to_the_model(study, ages.codes, population)
-    return study.model("age_period_cohort", study.regression, *terms)
+    if population is not None and not setting.likelihood.proportion:
+        _leave_age_to_the_model(setting, ages.codes, population)
+    return assemble("age_period_cohort", setting, *own)
 
 
 def _cohorts(panel: Panel, ages: Grid, labels: pd.Index) -> tuple[np.ndarray, Line, pd.Index]:
     """Return each row's cohort, the axis of cohorts and its labels."""
-    step, periods, ratio = panel.study.periods.step, panel.rows.axes["time"], Fraction(1)
+    step, periods, ratio = panel.setting.periods.step, panel.rows.axes["time"], Fraction(1)
     if step is None or ages.step is None:
         notice("Each age group is taken to be one period wide. If not, give both as numbers.")
     elif (ratio := Fraction(ages.step / step).limit_denominator(12)) != 1:
@@ -149,13 +155,13 @@ def _cohorts(panel: Panel, ages: Grid, labels: pd.Index) -> tuple[np.ndarray, Li
     return cohort, line, pd.Index(births.tolist())
 
 
-def _leave_age_to_the_model(study: Study, age: np.ndarray, population: str) -> None:
+def _leave_age_to_the_model(setting: Setting, age: np.ndarray, population: str) -> None:
     """Offset the age curve that standardisation put in the expected counts.
 
     The risk stays standardised for age, and the terms for age describe the rates themselves.
     """
-    people = columns.numbers(study.rows.table, population, "population=")
-    expected, people = (np.bincount(age, v) for v in (study.outcomes.exposure, people))
+    people = columns.numbers(setting.rows.table, population, "population=")
+    expected, people = (np.bincount(age, v) for v in (setting.outcomes.exposure, people))
     rates = np.where(expected > 0, expected / people.clip(1e-300), np.nan)
     curve = np.nan_to_num(np.log(rates * people.sum() / expected.sum()))
-    study.offset = (0 if study.offset is None else study.offset) - curve[age]
+    setting.offset = (0 if setting.offset is None else setting.offset) - curve[age]

@@ -1,6 +1,6 @@
 """The factory for an exposure that is measured at other places than the counts."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,16 +9,19 @@ import pymc as pm
 import shapely
 
 from .._messages import check_choice
-from ..assembly.study import Study
+from ..assembly.assemble import assemble
 from ..distributions.kriging import BlockKriging
 from ..study.absent import Absent
 from ..study.docstrings import documented
 from ..tables import columns
 from ..tables.centroids import Plane
 from ..tables.points import locate_near, require_points
+from ..terms import Term
 from ..terms.effects.base import Indexed
+from ..terms.effects.distance import kernel_words
 from ..terms.effects.exposure import JointExposure, PlugInExposure
-from ..terms.effects.fields import needs_graph
+from ..terms.field import field_named, needs_graph
+from ..terms.setting import Setting
 
 _MOST_PLACES = 800
 
@@ -40,6 +43,7 @@ def misaligned_exposure(
     censored: tuple[str, str] | None = None,
     absent: Absent = None,
     offset: str | None = None,
+    terms: Sequence[Term] | None = None,
     joint: bool = True,
     kernel: str = "exponential",
     smoothness: float | None = None,
@@ -92,12 +96,12 @@ def misaligned_exposure(
     check_choice("kernel", kernel, ("exponential", "matern"))
     points = require_points(monitors, "monitors=")
     name, values = _measurements(monitors, exposure)
-    study = Study.from_arguments(arguments, spatial=needs_graph(field))
-    for own in filter(study.formula.uses, (name, "exposure")):
+    setting = Setting(arguments, spatial=needs_graph(field))
+    for own in filter(setting.formula.reads, (name, "exposure")):
         raise ValueError(
             f"The model adds {own!r} by itself. Take it out of the formula, or rename it."
         )
-    shapes = study.require_geometry("A misaligned exposure")
+    shapes = setting.require_geometry("A misaligned exposure")
     if len(shapes) + len(points) > _MOST_PLACES:
         raise ValueError(
             f"The process is dense, so its cost grows as the cube of the {len(shapes):,} areas and "
@@ -113,11 +117,15 @@ def misaligned_exposure(
     order = np.lexsort([values, *sites.T])
     kriging = BlockKriging(sites[order], values[order], placed, kernel, smoothness)
     width = float(np.hypot(*np.diff(shapely.total_bounds(placed).reshape(2, 2), axis=0)[0]))
-    term = (JointExposure if joint else PlugInExposure)(study.site(), kriging, width)
+    term = (JointExposure if joint else PlugInExposure)(setting.site(), kriging, width)
     term.coords["monitor"] = points.index[order] if points.index.is_unique else order
-    effect = Indexed(term, study.rows.position["area"])
-    others = study.named_effect(field, component_levels)
-    return study.model("misaligned_exposure", study.regression, effect, *others)
+    how = "jointly with the risks" if joint else "beforehand and then treated as known"
+    effect = Indexed(term, setting.rows.position["area"]).described(
+        "a linear effect of exposure, the area's mean of a Gaussian process"
+        f"{kernel_words(kernel, smoothness)} that monitors measure with error, estimated {how}"
+    )
+    others = field_named(field, component_levels)
+    return assemble("misaligned_exposure", setting, effect, *others)
 
 
 def _measurements(monitors: Any, name: Any) -> tuple[Any, np.ndarray]:

@@ -1,16 +1,18 @@
 """The factory for several diseases on one map."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import pandas as pd
 import pymc as pm
 
-from ..assembly.study import Study
+from ..assembly.assemble import assemble
 from ..study.absent import Absent
 from ..study.docstrings import documented
+from ..terms import Term
 from ..terms.effects.base import Indexed
 from ..terms.effects.multivariate import MultivariateCAR
+from ..terms.setting import Setting
 
 
 @documented
@@ -29,6 +31,7 @@ def mcar(
     censored: tuple[str, str] | None = None,
     absent: Absent = None,
     offset: str | None = None,
+    terms: Sequence[Term] | None = None,
     unstructured: bool = False,
     scaled: bool = False,
     islands: str = "normal",
@@ -70,20 +73,20 @@ def mcar(
     >>> model.named_vars_to_dims["relative_risk"]
     ('area', 'outcome')
     """
-    study = Study.from_arguments(locals())
-    rows, diseases = study.rows, study.rows.axes["outcome"]
+    setting = Setting(locals())
+    rows, diseases = setting.rows, setting.rows.axes["outcome"]
     if len(diseases) < 2:
         raise ValueError(
             f"Column {outcome!r} names only {diseases[0]!r}. For one disease, use "
             "dm.models.proper_car or dm.models.icar."
         )
     effect = MultivariateCAR(
-        study.site(),
+        setting.site(),
         diseases,
-        study.crude_effects(rows.cell)[1].reshape(rows.shape),
+        setting.crude_effects(rows.cell)[1].reshape(rows.shape),
         unstructured=unstructured,
         scaled=scaled,
         islands=islands,
         component_levels=component_levels,
     )
-    return study.model("mcar", study.regression, Indexed(effect, rows.cell))
+    return assemble("mcar", setting, Indexed(effect, rows.cell))

@@ -1,21 +1,31 @@
 """The factories for counts over time."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import pandas as pd
 import pymc as pm
 
 from .._messages import check_choice
-from ..assembly.panel import INTERACTIONS, Panel, check_order
-from ..assembly.study import Study
+from ..assembly.assemble import assemble
 from ..study.absent import Absent
 from ..study.docstrings import documented
+from ..terms import Term
 from ..terms.effects import convolution
-from ..terms.effects.base import Indexed
-from ..terms.effects.fields import needs_graph
-from ..terms.effects.temporal import Autoregression, Noisy
+from ..terms.effects.base import Effect, Indexed
+from ..terms.effects.temporal import Autoregression
+from ..terms.field import field_named, needs_graph
 from ..terms.hyperparameters import Polar, Repeated
+from ..terms.panel import INTERACTIONS, Panel
+from ..terms.setting import Setting
+from ..terms.walk import check_order
+
+_KINDS = {
+    "I": "unstructured",
+    "II": "structured in time",
+    "III": "structured in space",
+    "IV": "structured in space and time",
+}
 
 
 @documented
@@ -33,6 +43,7 @@ def time_series(
     censored: tuple[str, str] | None = None,
     absent: Absent = None,
     offset: str | None = None,
+    terms: Sequence[Term] | None = None,
     order: int = 1,
     forecast: int = 0,
 ) -> pm.Model:
@@ -65,10 +76,8 @@ def time_series(
     """
     arguments = dict(locals())
     check_order(order)
-    study = Study.from_arguments(arguments, graph=None, spatial=False, has_areas=area is not None)
-    return study.model(
-        "time_series", study.regression, Panel(study, order + 1).period_effect(order)
-    )
+    setting = Setting(arguments, spatial=False, has_areas=area is not None)
+    return assemble("time_series", setting, Panel(setting, order + 1).period_effect(order))
 
 
 @documented
@@ -87,6 +96,7 @@ def bernardinelli(
     censored: tuple[str, str] | None = None,
     absent: Absent = None,
     offset: str | None = None,
+    terms: Sequence[Term] | None = None,
     field: str | None = "bym2",
     slopes: str = "independent",
     forecast: int = 0,
@@ -120,12 +130,12 @@ def bernardinelli(
     """
     arguments = dict(locals())
     check_choice("slopes", slopes, ("independent", "spatial"))
-    study = Study.from_arguments(arguments, spatial=needs_graph(field) or slopes == "spatial")
-    panel = Panel(study)
-    return study.model(
+    setting = Setting(arguments, spatial=needs_graph(field) or slopes == "spatial")
+    panel = Panel(setting)
+    return assemble(
         "bernardinelli",
-        study.regression,
-        *study.named_effect(field, component_levels),
+        setting,
+        *field_named(field, component_levels),
         Indexed(panel.trend(), panel.period),
         panel.area_slopes(slopes == "spatial", component_levels),
     )
@@ -147,6 +157,7 @@ def waller(
     censored: tuple[str, str] | None = None,
     absent: Absent = None,
     offset: str | None = None,
+    terms: Sequence[Term] | None = None,
     variances: str = "common",
     period_effects: bool = True,
     forecast: int = 0,
@@ -185,21 +196,24 @@ def waller(
     """
     arguments = dict(locals())
     check_choice("variances", variances, ("common", "by_period"))
-    study = Study.from_arguments(arguments)
-    panel, rows = Panel(study), study.rows
-    convolution.announce(study.site(), component_levels=component_levels)
+    setting = Setting(arguments)
+    panel, rows = Panel(setting), setting.rows
+    convolution.announce(setting.site(), component_levels=component_levels)
 
-    scales: list[Any] = [study.priors.scale(f"sigma_{n}") for n in ("spatial", "unstructured")]
+    scales: list[Any] = [setting.priors.scale(f"sigma_{n}") for n in ("spatial", "unstructured")]
     if variances == "by_period":
         scales = [Repeated(scale, "time", rows.shape[1]) for scale in scales]
     fields = panel.fields("spatial_effect", scales[0], True, 0, component_levels, False)
-    crude, information = (a.reshape(rows.shape) for a in study.crude_effects(rows.cell))
+    crude, information = (a.reshape(rows.shape) for a in setting.crude_effects(rows.cell))
     crude = crude - period_effects * panel.crude
-    effect = Noisy("area_effect", fields, panel.line, scales[1], crude, information)
+    effect = panel.noisy("area_effect", fields, scales[1], crude, information).described(
+        "scaled intrinsic conditional autoregressive (ICAR) and independent area effects drawn "
+        f"afresh in each period{', with separate variances' * (variances == 'by_period')}"
+    )
     if variances == "by_period":
         effect.hyperparameters = Polar.if_possible(*scales)
     levels = [panel.period_effect(None)] if period_effects else []
-    return study.model("waller", study.regression, *levels, Indexed(effect, rows.cell))
+    return assemble("waller", setting, *levels, Indexed(effect, rows.cell))
 
 
 @documented
@@ -218,6 +232,7 @@ def space_time(
     censored: tuple[str, str] | None = None,
     absent: Absent = None,
     offset: str | None = None,
+    terms: Sequence[Term] | None = None,
     field: str | None = "bym2",
     order: int = 1,
     interaction: str | None = None,
@@ -259,18 +274,19 @@ def space_time(
     check_order(order)
     check_choice("interaction", interaction, [None, *INTERACTIONS])
     in_space, in_time = INTERACTIONS.get(interaction or "I", (False, False))
-    study = Study.from_arguments(arguments, spatial=needs_graph(field) or in_space)
-    panel = Panel(study, order + 1)
+    setting = Setting(arguments, spatial=needs_graph(field) or in_space)
+    panel = Panel(setting, order + 1)
     if in_space or in_time:
         panel.use_bands(order, order * in_time)
-    terms = [*study.named_effect(field, component_levels), panel.period_effect(order)]
+    own: list[Term | Effect] = [*field_named(field, component_levels), panel.period_effect(order)]
     if in_time and order == 2:
-        terms.append(panel.area_slopes(in_space, component_levels))
+        own.append(panel.area_slopes(in_space, component_levels))
     if interaction:
-        sigma = study.priors.scale("sigma_interaction")
+        sigma = setting.priors.scale("sigma_interaction")
         fields = panel.fields("interaction", sigma, in_space, order * in_time, component_levels)
-        terms += [Indexed(term, study.rows.cell) for term in fields]
-    return study.model("space_time", study.regression, *terms)
+        fields[0].words = [f"a Knorr-Held type {interaction} interaction ({_KINDS[interaction]})"]
+        own += [Indexed(effect, setting.rows.cell) for effect in fields]
+    return assemble("space_time", setting, *own)
 
 
 @documented
@@ -289,6 +305,7 @@ def space_time_ar(
     censored: tuple[str, str] | None = None,
     absent: Absent = None,
     offset: str | None = None,
+    terms: Sequence[Term] | None = None,
     forecast: int = 0,
 ) -> pm.Model:
     """Autoregression in time, with Leroux innovations (Rushworth, Lee and Mitchell 2014).
@@ -317,6 +334,6 @@ def space_time_ar(
     >>> [variable.name for variable in model.free_RVs]
     ['rho_time', 'rho', 'sigma', 'intercept', 'area_effect']
     """
-    study = Study.from_arguments(locals())
-    effect = Autoregression(study.site(), Panel(study).line)
-    return study.model("space_time_ar", study.regression, Indexed(effect, study.rows.cell))
+    setting = Setting(locals())
+    effect = Autoregression(setting.site(), Panel(setting).line)
+    return assemble("space_time_ar", setting, Indexed(effect, setting.rows.cell))

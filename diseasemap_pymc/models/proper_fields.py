@@ -1,15 +1,16 @@
 """Factories for one map, with a proper spatial field."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import pandas as pd
 import pymc as pm
 
-from ..assembly.study import Study
+from ..assembly.assemble import assemble
 from ..study.absent import Absent
 from ..study.docstrings import documented
-from ..terms.effects import distance, proper
+from ..terms import Field, Term
+from ..terms.setting import Setting
 
 
 @documented
@@ -27,6 +28,7 @@ def proper_car(
     censored: tuple[str, str] | None = None,
     absent: Absent = None,
     offset: str | None = None,
+    terms: Sequence[Term] | None = None,
 ) -> pm.Model:
     """Proper conditional autoregression, whose strength is estimated.
 
@@ -51,8 +53,7 @@ def proper_car(
     >>> [variable.name for variable in model.free_RVs]
     ['rho', 'sigma', 'beta', 'intercept', 'area_effect']
     """
-    study = Study.from_arguments(locals())
-    return study.model("proper_car", study.regression, study.area_effect(proper.proper_car))
+    return assemble("proper_car", Setting(locals()), Field("proper_car"))
 
 
 @documented
@@ -70,6 +71,7 @@ def leroux(
     censored: tuple[str, str] | None = None,
     absent: Absent = None,
     offset: str | None = None,
+    terms: Sequence[Term] | None = None,
 ) -> pm.Model:
     """Leroux's field, between independent effects (rho = 0) and `icar` (rho = 1).
 
@@ -93,8 +95,7 @@ def leroux(
     >>> [variable.name for variable in model.free_RVs]
     ['rho', 'sigma', 'beta', 'intercept', 'area_effect']
     """
-    study = Study.from_arguments(locals())
-    return study.model("leroux", study.regression, study.area_effect(proper.leroux))
+    return assemble("leroux", Setting(locals()), Field("leroux"))
 
 
 @documented
@@ -112,8 +113,10 @@ def geostatistical(
     censored: tuple[str, str] | None = None,
     absent: Absent = None,
     offset: str | None = None,
+    terms: Sequence[Term] | None = None,
     kernel: str = "exponential",
     smoothness: float | None = None,
+    unstructured: bool = False,
 ) -> pm.Model:
     """Area effects correlated by the distance between centroids, for up to 1,000 areas.
 
@@ -129,6 +132,9 @@ def geostatistical(
         sqrt(8 smoothness) r.
     smoothness : float, optional
         The power, above 0 and at most 2, or Matern's nu: 0.5, 1.5 or 2.5. By default 1.5.
+    unstructured : bool
+        Add independent effects, with ``sigma_unstructured``. Then u is ``spatial_effect``, and
+        ``area_effect`` the sum.
 
     Returns
     -------
@@ -144,6 +150,6 @@ def geostatistical(
     >>> [variable.name for variable in model.free_RVs]
     ['range', 'sigma', 'beta', 'intercept', 'area_effect']
     """
-    study = Study.from_arguments(locals(), spatial=False)
-    effect = study.area_effect(distance.geostatistical, kernel=kernel, smoothness=smoothness)
-    return study.model("geostatistical", study.regression, effect)
+    setting = Setting(locals(), spatial=False)
+    field = Field("geostatistical", kernel=kernel, smoothness=smoothness, unstructured=unstructured)
+    return assemble("geostatistical", setting, field)

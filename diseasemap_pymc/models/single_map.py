@@ -1,16 +1,16 @@
 """Factories for one map, with independent or intrinsic area effects."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import pandas as pd
 import pymc as pm
 
-from ..assembly.study import Study
+from ..assembly.assemble import assemble
 from ..study.absent import Absent
 from ..study.docstrings import documented
-from ..terms.effects import convolution
-from ..terms.effects.single import GammaEffects
+from ..terms import Field, Term
+from ..terms.setting import Setting
 
 
 @documented
@@ -28,8 +28,9 @@ def glm(
     censored: tuple[str, str] | None = None,
     absent: Absent = None,
     offset: str | None = None,
+    terms: Sequence[Term] | None = None,
 ) -> pm.Model:
-    """Regression with no random effect.
+    """Regression, with no random effect but those in ``terms``.
 
     log risk = intercept + X beta. The baseline against which to judge the other models.
 
@@ -49,8 +50,7 @@ def glm(
     >>> [variable.name for variable in model.free_RVs]
     ['beta', 'intercept']
     """
-    study = Study.from_arguments(locals(), spatial=False)
-    return study.model("glm", study.regression)
+    return assemble("glm", Setting(locals(), spatial=False))
 
 
 @documented
@@ -67,6 +67,7 @@ def poisson_gamma(
     censored: tuple[str, str] | None = None,
     absent: Absent = None,
     offset: str | None = None,
+    terms: Sequence[Term] | None = None,
 ) -> pm.Model:
     """Independent gamma effects on the risk: the fully Bayesian Poisson-gamma model.
 
@@ -90,8 +91,7 @@ def poisson_gamma(
     >>> [variable.name for variable in model.free_RVs]
     ['alpha', 'beta', 'intercept', 'area_effect']
     """
-    study = Study.from_arguments(locals(), spatial=False)
-    return study.model("poisson_gamma", study.regression, study.area_effect(GammaEffects))
+    return assemble("poisson_gamma", Setting(locals(), spatial=False), Field("poisson_gamma"))
 
 
 @documented
@@ -109,6 +109,7 @@ def lognormal(
     censored: tuple[str, str] | None = None,
     absent: Absent = None,
     offset: str | None = None,
+    terms: Sequence[Term] | None = None,
 ) -> pm.Model:
     """Independent area effects: smoothing towards the overall level.
 
@@ -130,8 +131,7 @@ def lognormal(
     >>> [variable.name for variable in model.free_RVs]
     ['sigma', 'beta', 'intercept', 'area_effect']
     """
-    study = Study.from_arguments(locals(), spatial=False)
-    return study.model("lognormal", study.regression, study.area_effect(convolution.lognormal))
+    return assemble("lognormal", Setting(locals(), spatial=False), Field("lognormal"))
 
 
 @documented
@@ -149,6 +149,7 @@ def icar(
     censored: tuple[str, str] | None = None,
     absent: Absent = None,
     offset: str | None = None,
+    terms: Sequence[Term] | None = None,
     scaled: bool = False,
     islands: str = "normal",
     component_levels: bool = True,
@@ -174,11 +175,11 @@ def icar(
     >>> [variable.name for variable in model.free_RVs]
     ['sigma', 'beta', 'intercept', 'spatial_effect']
     """
-    study = Study.from_arguments(locals())
-    effect = study.area_effect(
-        convolution.icar, scaled=scaled, islands=islands, component_levels=component_levels
+    return assemble(
+        "icar",
+        Setting(locals()),
+        Field("icar", scaled=scaled, islands=islands, component_levels=component_levels),
     )
-    return study.model("icar", study.regression, effect)
 
 
 @documented
@@ -196,6 +197,7 @@ def bym(
     censored: tuple[str, str] | None = None,
     absent: Absent = None,
     offset: str | None = None,
+    terms: Sequence[Term] | None = None,
     scaled: bool = False,
     islands: str = "normal",
     component_levels: bool = True,
@@ -221,11 +223,11 @@ def bym(
     >>> [variable.name for variable in model.free_RVs]
     ['sigma_spatial', 'sigma_unstructured', 'beta', 'intercept', 'spatial_effect', 'area_effect']
     """
-    study = Study.from_arguments(locals())
-    effect = study.area_effect(
-        convolution.bym, scaled=scaled, islands=islands, component_levels=component_levels
+    return assemble(
+        "bym",
+        Setting(locals()),
+        Field("bym", scaled=scaled, islands=islands, component_levels=component_levels),
     )
-    return study.model("bym", study.regression, effect)
 
 
 @documented
@@ -243,6 +245,7 @@ def bym2(
     censored: tuple[str, str] | None = None,
     absent: Absent = None,
     offset: str | None = None,
+    terms: Sequence[Term] | None = None,
     component_levels: bool = True,
 ) -> pm.Model:
     """BYM with interpretable parameters: the model to start with.
@@ -267,6 +270,4 @@ def bym2(
     >>> [variable.name for variable in model.free_RVs]
     ['sigma', 'phi', 'beta', 'intercept', 'spatial_effect', 'area_effect']
     """
-    study = Study.from_arguments(locals())
-    effect = study.area_effect(convolution.bym2, component_levels=component_levels)
-    return study.model("bym2", study.regression, effect)
+    return assemble("bym2", Setting(locals()), Field("bym2", component_levels=component_levels))

@@ -1,6 +1,6 @@
 """The factories for putative sources and for case-control points."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,7 +8,7 @@ import pandas as pd
 import pymc as pm
 
 from .._messages import notice
-from ..assembly.study import Study
+from ..assembly.assemble import assemble
 from ..graph import AreaGraph
 from ..graph.proximity import delaunay_pairs
 from ..study.absent import Absent
@@ -17,21 +17,24 @@ from ..study.formula import Formula
 from ..tables import columns
 from ..tables.centroids import area_points, planar_centroids
 from ..tables.points import address_ids, require_points
-from ..terms.effects.base import Term
-from ..terms.effects.fields import needs_graph
+from ..terms import Term
+from ..terms.effects.base import Effect
 from ..terms.effects.source import Sources
+from ..terms.field import field_named, needs_graph
+from ..terms.setting import Setting, users_terms
 
 
-def _source_terms(study: Study, source: Any, direction: bool) -> list[Term]:
+def _source_terms(setting: Setting, source: Any, direction: bool) -> list[Effect]:
     """Return the term for any sources, having added their bearings to the covariates."""
     if source is None:
         if direction:
             raise ValueError("direction=True needs a source= to take bearings from.")
         return []
-    shapes = study.require_geometry("A source")
-    term = Sources(source, shapes, study.rows.position["area"], study.priors)
+    shapes = setting.require_geometry("A source")
+    term = Sources(source, shapes, setting.rows.position["area"], setting.priors)
     if direction:
-        study.added_covariates = term.bearings()
+        setting.added_covariates = term.bearings()
+        term.words.append("the sine and cosine of the bearing from each source")
     return [term]
 
 
@@ -51,6 +54,7 @@ def focused(
     censored: tuple[str, str] | None = None,
     absent: Absent = None,
     offset: str | None = None,
+    terms: Sequence[Term] | None = None,
     direction: bool = False,
     field: str | None = None,
     component_levels: bool = True,
@@ -82,13 +86,11 @@ def focused(
     >>> [variable.name for variable in model.free_RVs]
     ['excess', 'decay', 'intercept']
     """
-    study = Study.from_arguments(locals(), spatial=needs_graph(field))
+    setting = Setting(locals(), spatial=needs_graph(field))
     if source is None:
         raise ValueError("This model needs source=, an (x, y) or a list of them.")
-    terms = _source_terms(study, source, direction)
-    return study.model(
-        "focused", study.regression, *terms, *study.named_effect(field, component_levels)
-    )
+    sources = _source_terms(setting, source, direction)
+    return assemble("focused", setting, *sources, *field_named(field, component_levels))
 
 
 @documented
@@ -100,6 +102,7 @@ def case_control(
     priors: Mapping[str, Any] | None = None,
     absent: Absent = None,
     offset: str | None = None,
+    terms: Sequence[Term] | None = None,
     source: Any = None,
     direction: bool = False,
     field: str | None = None,
@@ -160,30 +163,17 @@ def case_control(
         notice(
             f"The {len(data):,} people live at {len(addresses):,} addresses, which are the areas."
         )
-    pairs = (
-        delaunay_pairs(planar_centroids(addresses)) if needs_graph(field) else np.zeros((0, 2), int)
+    spatial = any(
+        t.needs_graph for t in (*field_named(field), *users_terms(Formula(formula), terms))
     )
-    study = Study(
-        formula,
-        table,
-        area=area,
-        graph=AreaGraph.from_edges(addresses.index.to_numpy()[pairs], areas=addresses.index),
-        priors=priors,
-        offset=offset,
-        family="bernoulli",
-        expected=None,
-        population=None,
-        strata=None,
-        censored=None,
-        absent=absent,
-    )
-    study.arguments = arguments
-    if study.formula.has_covariates:
+    pairs = delaunay_pairs(planar_centroids(addresses)) if spatial else np.zeros((0, 2), int)
+    graph = AreaGraph.from_edges(addresses.index.to_numpy()[pairs], areas=addresses.index)
+    setting = Setting(arguments, data=table, graph=graph, family="bernoulli")
+    setting.geometry()  # The addresses are the areas, so a fit must keep them.
+    if setting.formula.has_covariates:
         notice(
             "relative_risk reflects the covariates of those who live at each address. For risks "
             "adjusted for them, use residual=True (with a field) or dm.risk_by_distance."
         )
-    terms = _source_terms(study, source, direction)
-    return study.model(
-        "case_control", study.regression, *terms, *study.named_effect(field), odds=True
-    )
+    sources = _source_terms(setting, source, direction)
+    return assemble("case_control", setting, *sources, *field_named(field), odds=True)

@@ -1,6 +1,6 @@
 """The factory for counts with structural zeros."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,13 +8,15 @@ import pandas as pd
 import pymc as pm
 
 from .._messages import check_choice
-from ..assembly.study import Study
+from ..assembly.assemble import assemble
 from ..study.absent import Absent
 from ..study.docstrings import documented
 from ..study.formula import Formula
-from ..terms.effects.base import Term
-from ..terms.effects.fields import FIELDS, needs_graph
+from ..terms import Term
+from ..terms.effects.base import Effect, Indexed
 from ..terms.effects.regression import Regression
+from ..terms.field import field_named, needs_graph
+from ..terms.setting import Setting
 
 
 @documented
@@ -32,6 +34,7 @@ def zero_inflated(
     censored: tuple[str, str] | None = None,
     absent: Absent = None,
     offset: str | None = None,
+    terms: Sequence[Term] | None = None,
     field: str | None = "bym2",
     zero_formula: str = "~ 1",
     zero_field: str | None = None,
@@ -72,16 +75,15 @@ def zero_inflated(
     arguments = dict(locals())
     check_choice("family", family, ("poisson", "negative_binomial", "binomial"))
     spatial = needs_graph(field) | needs_graph(zero_field, "zero_field")
-    study = Study.from_arguments(arguments, spatial=spatial, zero_inflated=True)
+    setting = Setting(arguments, spatial=spatial, zero_inflated=True)
 
-    risk = [study.regression, *study.named_effect(field, component_levels)]
     logit = Formula(zero_formula, response=False)
-    design = study.design(logit)
-    zeros: list[Term] = [Regression(design, logit.intercept, study.observed, study.priors, "zero_")]
-    if zero_field in FIELDS:
-        nothing = np.zeros(len(study.rows.axes["area"]))
-        site = study.site(
-            name="zero_{}".format, crude=nothing, information=nothing, quiet=needs_graph(field)
-        )
-        zeros += study.named_effect(zero_field, component_levels, site)
-    return study.model("zero_inflated", *risk, zeros=zeros)
+    design = setting.design(logit)
+    zeros: list[Effect] = [
+        Regression(design, logit.intercept, setting.observed, setting.priors, "zero_")
+    ]
+    for term in field_named(zero_field, component_levels):
+        nothing = np.zeros(len(setting.rows.axes["area"]))
+        site = setting.site(name="zero_{}".format, crude=nothing, information=nothing)
+        zeros.append(Indexed(term.at(site), setting.rows.position["area"]))
+    return assemble("zero_inflated", setting, *field_named(field, component_levels), zeros=zeros)

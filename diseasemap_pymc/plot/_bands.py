@@ -9,8 +9,8 @@ from ..classical import smr
 from ..posterior.counts import Counts
 from ..posterior.draws import chunks, flat, require_group, variable
 from ..posterior.sources import nearest_source
+from ..tables.decay import log_multiplier
 from ..tables.summaries import tail
-from ..terms.effects.source import log_multiplier
 
 # Fifths of the expected count. The nearest is split, since that is where the curve bends.
 _SHARES = (0.0125, 0.05, 0.2, 0.4, 0.6, 0.8)

@@ -8,13 +8,11 @@ import xarray as xr
 from scipy import special
 
 from .._compat import Fit
-from ..graph.intrinsic import field_on
+from ..graph.intrinsic import field_on, spread_levels
 from ..posterior.counts import Counts
 from ..posterior.draws import chunks, flat, labels, require_group, variable
 from ..posterior.structure import graph_of, options_of
 from ..posterior.trends import fitted_periods
-from ..terms.effects.convolution import spread_levels
-from ..terms.effects.temporal import Line
 
 OVERALL = "Overall"
 # On the log scale: above the rounding of a large fit's float32.
@@ -54,7 +52,7 @@ def log_parts(fit: Fit) -> pd.DataFrame:
     parts |= _area_effects(fit)
     if "slope_deviation" in posterior:
         fitted, time = fitted_periods(fit), total["time"]
-        steps = time.copy(data=Line("time", fitted, time.size - fitted).centred)
+        steps = time.copy(data=np.arange(time.size) - (fitted - 1) / 2)
         parts["Local trend"] = _mean(posterior["slope_deviation"]) * steps
     if "interaction" in posterior:
         parts["Interaction"] = _with_levels(fit, "interaction", "interaction_level")

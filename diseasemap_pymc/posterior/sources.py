@@ -5,8 +5,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from .._compat import Fit
+from ..tables.decay import log_multiplier
 from ..tables.summaries import check_threshold, count_columns
-from ..terms.effects.source import log_multiplier
 from .counts import Counts
 from .draws import flat, require_group, summarise, variable
 

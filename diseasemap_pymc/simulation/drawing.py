@@ -167,7 +167,7 @@ def _is_vague(name: str, model: pm.Model, description: Description) -> bool:
 
 def _neutral(model: pm.Model, description: Description) -> Any:
     """Return the intercept at which the covariates' mean has the overall risk."""
-    regression = next(term for term in description.terms if isinstance(term, Regression))
+    regression = next(term for term in description.effects if isinstance(term, Regression))
     level, pooled = np.zeros(regression.shape), description.outcomes.pooled
     if pooled is not None:
         rows = description.observed

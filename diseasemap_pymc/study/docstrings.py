@@ -9,7 +9,8 @@ Factory = TypeVar("Factory", bound=Callable[..., Any])
 _ARGUMENTS = {
     "formula": """str
     Such as ``"cases ~ 1"`` or ``"cases ~ x + C(region) + bins(z, 3)"``. ``centroid_x`` and
-    ``centroid_y`` give a spatial trend. A NaN count is missing, and its risk is predicted.""",
+    ``centroid_y`` give a spatial trend; ``(1 | g)`` and ``s(x)`` add terms.
+    A NaN count is missing, and its risk is predicted.""",
     "data": """DataFrame or GeoDataFrame
     One row per area (and period or stratum, if any), in any order.""",
     "expected": """str, optional
@@ -38,6 +39,8 @@ _ARGUMENTS = {
     a row with a NaN count. By default unknown, with a warning if small counts seem absent.""",
     "offset": """str, optional
     A column added to the linear predictor, with a coefficient of 1.""",
+    "terms": """list of Term, optional
+    Further effects from `dm.terms`, such as a season, a region or a curve.""",
     "time": """str
     The column of periods: years or other numbers, dates, pandas periods, labels such as
     "2020-W05" or "2018/19", or an ordered categorical. A gap keeps its length, and the risks of

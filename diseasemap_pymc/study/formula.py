@@ -4,7 +4,7 @@ import ast
 import re
 import warnings
 from itertools import pairwise
-from typing import Any
+from typing import Any, Self
 
 import formulaic
 import numpy as np
@@ -12,24 +12,51 @@ import pandas as pd
 from formulaic.errors import DataMismatchWarning, FormulaicError
 from formulaic.parser.algos import tokenize
 from formulaic.parser.types import Token
+from scipy import linalg
 
 from .._messages import listing
 from ..tables import columns
 from ..tables.centroids import planar_centroids
 from .formula_functions import CATEGORIES, QUOTED, SPLINES, explain, from_r, functions
+from .shorthands import split_shorthands
 
 CENTROID = ("centroid_x", "centroid_y")
 
 
-class Formula:
-    """A parsed formula: the response's column, and the terms on the right."""
+class Evaluated(str):
+    """A formula's text with the ``design`` that it gave, by row label. It is never run again."""
 
-    def __init__(self, text: str, response: bool = True) -> None:
+    design: pd.DataFrame
+
+    def __new__(cls, text: str, design: pd.DataFrame | None = None) -> Self:
+        """Keep the design beside the text."""
+        self = super().__new__(cls, text)
+        self.design = pd.DataFrame() if design is None else design
+        return self
+
+
+class Formula:
+    """A parsed formula: the response's column, and what is on the right.
+
+    Attributes
+    ----------
+    shorthands
+        The ``terms`` in it, such as (1 | g), if they are allowed.
+    also
+        The columns that a model's terms use, which count as being in the formula.
+    """
+
+    def __init__(self, text: str, response: bool = True, terms: bool = True) -> None:
         example = "'cases ~ 1' or 'cases ~ x + z'" if response else "'~ 1' or '~ x + z'"
         if not isinstance(text, str):
             raise TypeError(f"The formula must be text, such as {example}; got {type(text)}.")
+        self.evaluated = text.design if isinstance(text, Evaluated) else None
+        text, self.also = text[:], list[Any]()
+        fixed, self.shorthands = split_shorthands(text)
+        if self.shorthands and not (terms and response):
+            raise ValueError(f"The formula {text!r} takes no s() or (1 | g) here. Leave them out.")
         try:
-            parsed: Any = formulaic.Formula(from_r(text))
+            parsed: Any = formulaic.Formula(from_r(fixed))
         except (FormulaicError, SyntaxError) as error:
             raise ValueError(f"Cannot read the formula {text!r}: {explain(error, text)}") from None
         self.text, self.terms = text, getattr(parsed, "rhs", parsed)
@@ -38,14 +65,14 @@ class Formula:
         named = not response or re.fullmatch(r"\s*(`[^`]+`|[\w.]+)\s*", text.partition("~")[0])
         if not plain or not named or len(left) != int(response):
             raise ValueError(
-                f"The formula must look like {example}; got {text!r}. The factory adds the "
-                "random effects. Put `backticks` around names with spaces."
+                f"The formula must look like {example}; got {text!r}. A random effect is "
+                "(1 | g). Put `backticks` around names with spaces."
             )
         self.response = left[0].factors[0].expr if response else None
         self.intercept = any(str(term) == "1" for term in self.terms)
         self.has_covariates = len(self.terms) > self.intercept
         self._factors = [factor for term in self.terms for factor in term.factors]
-        _check_powers(from_r(text))
+        _check_powers(from_r(fixed))
         if any(factor.expr.startswith("offset(") for factor in self._factors):
             raise ValueError(
                 "Leave offset() out of the formula: name the expected counts in expected=, "
@@ -53,16 +80,27 @@ class Formula:
             )
 
     def uses(self, name: Any) -> bool:
-        """Whether the right-hand side reads this column."""
+        """Whether the covariates or the model's terms use this column."""
+        return name in self.also or self.reads(name)
+
+    def reads(self, name: Any) -> bool:
+        """Whether the covariates read this column."""
         return any(_reads(factor, name) for factor in self._factors)
 
     def design(self, table: pd.DataFrame, geometry: Any = None) -> pd.DataFrame:
         """Return the covariates' columns, without the intercept, for every row of ``table``."""
         if not self.has_covariates:
             return pd.DataFrame(index=table.index)
+        if self.evaluated is not None:
+            if not (self.evaluated.size and table.index.isin(self.evaluated.index).all()):
+                raise ValueError(
+                    "A saved formula is never run again, so it cannot serve other rows. Make the "
+                    "model anew from your table."
+                )
+            return self.evaluated.loc[table.index]
         # Formulaic mishandles categories in a GeoDataFrame, and pandas' own text type.
         table = pd.DataFrame(table, copy=True)
-        if any(self.uses(name) and name not in table for name in CENTROID):
+        if any(self.reads(name) and name not in table for name in CENTROID):
             if geometry is None:
                 raise ValueError(
                     "centroid_x and centroid_y need polygons: pass a GeoDataFrame as the data "
@@ -73,7 +111,7 @@ class Formula:
             if factor.eval_method.value == "lookup":
                 _check_plain(table, factor.expr)
         # Unused columns go, lest one called C or log hide the function.
-        table = table.loc[:, [self.uses(name) for name in table.columns]]
+        table = table.loc[:, [self.reads(name) for name in table.columns]]
         for name in table.columns:
             missing = table[name].isna()
             columns.refuse(table, missing, name, "is missing", "Covariates must be complete.")
@@ -164,3 +202,10 @@ def check_rank(design: pd.DataFrame, intercept: bool, whose: str) -> None:
             f"The covariate {names[j]!r} is {fault} over the rows{whose} that have a count, so "
             "its coefficient cannot be estimated. Drop it from the formula, or merge categories."
         )
+
+
+def whitening(centred: np.ndarray, prior_root: np.ndarray | None = None) -> np.ndarray:
+    """Return the basis in which a design's columns, with any prior, are uncorrelated and alike."""
+    stacked = centred if prior_root is None else np.vstack([centred, prior_root])
+    root = np.linalg.qr(stacked, mode="r") / np.sqrt(len(centred))
+    return linalg.solve_triangular(root, np.eye(centred.shape[1]))

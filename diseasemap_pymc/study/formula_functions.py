@@ -17,7 +17,7 @@ SPLINES = ("cr(", "cs(", "cc(")
 QUOTED = r"`[^`]*`|'[^']*'|\"[^\"]*\""
 _FROM_R = {"as.factor": "factor", "splines::ns": "ns", "splines::bs": "bs"}
 _ADVICE = {
-    r"\b(s|te|ti|rcs|pspline|f)\(": "For a smooth curve, write ns(x, df=3).",
+    r"\b(te|ti|rcs|pspline|f)\(": "For a smooth curve, write s(x) or ns(x, df=3).",
     r"\b(relevel|ordered)\(": "To choose the reference, write C(g, contr.treatment('level')).",
     r"\bcut\(": "To cut a covariate into groups, write bins(x, 3) or bins(x, [5, 10]).",
     r"(?<![\w.])(sqrt|abs|sin|cos|log1p)\(": r"Write np.\1(x).",
@@ -42,6 +42,17 @@ def bins(values: pd.Series, breaks: int | Sequence[float]) -> pd.Series:
     labels = [f"{low:g} to {high:g}" for low, high in pairwise(breaks)]
     ends = [f"up to {cuts[1]:g}", *labels, f"over {cuts[-2]:g}"]
     return pd.cut(values, cuts, labels=ends)
+
+
+def harmonics(values: pd.Series, period: float, k: int = 1) -> dict[str, pd.Series]:
+    """Return the sines and cosines of a cycle of this length, up to k turns in it."""
+    if not (period > 0 and isinstance(k, int) and 0 < k < period / 2):
+        raise ValueError("harmonics(t, period, k) needs a whole k, from 1 to under period / 2.")
+    return {
+        f"{wave.__name__}{turns}": wave(2 * np.pi * turns * values / period)
+        for turns in range(1, k + 1)
+        for wave in (np.sin, np.cos)
+    }
 
 
 def _factor(values: pd.Series, levels: Sequence[Any] | None = None) -> Any:
@@ -80,7 +91,15 @@ def functions(centred: bool) -> dict[str, Any]:
     if centred:
         splines = {name: partial(basis, constraints="center") for name, basis in splines.items()}
     as_in_r = {"c": lambda *values: list(values), "TRUE": True, "FALSE": False, "factor": _factor}
-    return {"bins": bins, "np": np, "pd": pd, "ns": _natural, **splines, **as_in_r}
+    return {
+        "bins": bins,
+        "harmonics": harmonics,
+        "np": np,
+        "pd": pd,
+        "ns": _natural,
+        **splines,
+        **as_in_r,
+    }
 
 
 def from_r(text: str) -> str:

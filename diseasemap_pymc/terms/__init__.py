@@ -1,1 +1,10 @@
-"""The terms that a model sums."""
+"""Terms to add to any model, through ``terms=``: a season, a region, a curve, a varying slope."""
+
+from .base import Term
+from .field import Field
+from .independent import Independent
+from .product import Product
+from .smooth import Smooth
+from .walk import Walk
+
+__all__ = ["Field", "Independent", "Product", "Smooth", "Term", "Walk"]

@@ -13,7 +13,7 @@ from numpy.testing import assert_allclose
 
 import diseasemap_pymc as dm
 from diseasemap_pymc.cli import arguments, main
-from diseasemap_pymc.terms.effects.fields import FIELDS
+from diseasemap_pymc.terms.field import FIELDS
 from tests.support import fit
 
 IDS = ["01001", "NA", "=1+1", "<b>$x$</b>", "far"]

@@ -11,7 +11,7 @@ from diseasemap_pymc.inference.gaussian.conditional import Conditional
 from diseasemap_pymc.inference.gaussian.latent import LatentModel
 from diseasemap_pymc.inference.gaussian.stand_in import StandIn, crude_marginals
 from diseasemap_pymc.terms.effects import base
-from diseasemap_pymc.terms.effects.fields import FIELDS
+from diseasemap_pymc.terms.field import FIELDS
 from tests.support import PATH, PIECES, draws_of, fit, sparse_counts, standard_error, table
 from tests.zoo import build
 

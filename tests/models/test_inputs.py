@@ -85,7 +85,7 @@ def test_bad_arguments_are_named(options, message):
 def test_the_island_is_named_once(caplog):
     model = bym2(table([1, 2, 3, 4, 5, 6]), graph=PIECES)
     assert caplog.text.count("'f'") == 1
-    assert origin(model).terms[1].blocks[0].constraints.shape[0] == 2
+    assert origin(model).effects[1].blocks[0].constraints.shape[0] == 2
 
 
 def test_ids_that_lost_their_zeros_are_matched_with_a_notice(caplog):

@@ -205,7 +205,7 @@ class LatentModel:
             for name, dims in parameter.dims.items()
         }
         parts = iter(self._parts)
-        for term in self.description.terms:
+        for term in self.description.effects:
             out |= term.report([x[:, next(parts)] for _ in term.blocks or ()], values)
         predictors, rows = self._all_offsets.shape
         eta = (self._all_loadings @ x.T).reshape(predictors, rows, -1).transpose(0, 2, 1)

@@ -12,17 +12,17 @@ from ..._messages import listing, no_edges, notice
 from ...distributions.coordinates import PartlyCentred
 from ...distributions.icar import IntrinsicLaw, holds_islands_at_zero
 from ...distributions.law import FromLaw
-from ...graph.intrinsic import IntrinsicField, field_on
+from ...graph.intrinsic import IntrinsicField, detached_groups, field_on, spread_levels
 from ...priors import Fixed, PCMixing
 from ...priors.mixing import MixingOnGraph, check_identified
 from ..hyperparameters import Hyperparameter, Scalar, Values
-from .base import Block, Scale, Term, Variables, independent_block, intrinsic_block
+from .base import EVERY, Block, Effect, Part, Scale, Variables, independent_block, intrinsic_block
 from .site import Site
 
 DEFAULT_MIXING = PCMixing(0.5, 2 / 3)
 
 
-class Convolution(Term):
+class Convolution(Effect):
     """area_effect = spatial_effect + component_level + noise, with any of them left out.
 
     Each scale is a function of the hyperparameters. A component's own sum to zero would pin
@@ -60,26 +60,37 @@ class Convolution(Term):
         information = site.information * (self.noise is None)
         if self.field and self.spatial:
             law = IntrinsicLaw(self.field, information)
-            total = FromLaw(site.name("spatial_effect"), law, self.spatial(values), dims=site.dims)
+            total = FromLaw(site.name("spatial_effect"), law, self.spatial(values), **site.where())
         if self.field and self.level:
             levels = pm.Normal(
                 site.name("component_level"),
                 0.0,
                 self.level(values),
-                dims=site.name("component"),
+                **site.where(site.name("component")),
                 default_transform=PartlyCentred(information @ self.groups),
             )
             total = total + spread_levels(levels, self.field)
         if self.noise is None:
-            return pm.Deterministic(site.name("area_effect"), total, dims=site.dims)
+            return pm.Deterministic(site.name("area_effect"), total, dims=site.where().get("dims"))
         return pm.Normal(
             site.name("area_effect"),
             total,
             self.noise(values),
-            dims=site.dims,
-            shape=len(site.areas),
+            **site.where(),
             default_transform=PartlyCentred(site.information, site.crude),
         )
+
+    def parts(self) -> list[Part]:
+        """Return the field, the levels and the noise."""
+        name, found = self.site.name, []
+        if self.field and self.spatial:
+            block = intrinsic_block(self.field, self.spatial, EVERY)
+            found.append(Part.named(name("spatial_effect"), block))
+        if self.level:
+            found.append(Part.named(name("component_level"), self.blocks[1]))
+        if self.noise:
+            found.append(Part.remainder(name("area_effect"), self.blocks[-1], found))
+        return found
 
     def report(self, latent: Sequence[np.ndarray], values: Sequence[Values]) -> Variables:
         """Turn draws of the blocks into the variables that `build` names."""
@@ -93,18 +104,6 @@ class Convolution(Term):
             parts[1] = parts[1] @ self.groups.T
         out[site.name("area_effect")] = (("area",), sum(parts[1:], parts[0]))
         return out
-
-
-def detached_groups(field: IntrinsicField) -> sparse.csr_array:
-    """Return the areas-by-groups indicator of components, bar the largest and islands."""
-    members = sparse.csr_array((np.ones(field.size), (np.arange(field.size), field.labels)))
-    return members[:, 1 : (field.sizes > 1).sum()]
-
-
-def spread_levels(levels: Any, field: IntrinsicField) -> Any:
-    """Return each area's level, along the last axis; zero outside the detached groups."""
-    has_level = (field.labels > 0) & (field.sizes[field.labels] > 1)
-    return levels[..., (field.labels - 1) * has_level] * has_level
 
 
 def announce(site: Site, zero_islands: bool = False, component_levels: bool | None = None) -> None:
@@ -130,15 +129,16 @@ def require_edges(site: Site) -> None:
         raise no_edges("there is nothing to smooth over")
 
 
-def lognormal(site: Site) -> Term:
+def lognormal(site: Site) -> Effect:
     """Return independent effects."""
     sigma = site.scale("sigma")
-    return Convolution(site, [sigma], noise=sigma.value)
+    words = "an independent normal effect for each area"
+    return Convolution(site, [sigma], noise=sigma.value).described(words)
 
 
 def _intrinsic(
     site: Site, scales: list[Scalar], scaled: bool, islands: str, component_levels: bool
-) -> Term:
+) -> Effect:
     zero_islands = holds_islands_at_zero(islands)
     field = field_on(site.graph, scaled, zero_islands)
     require_edges(site)
@@ -155,20 +155,24 @@ def _intrinsic(
 
 def icar(
     site: Site, scaled: bool = False, islands: str = "normal", component_levels: bool = True
-) -> Term:
+) -> Effect:
     """Return an intrinsic field."""
-    return _intrinsic(site, [site.scale("sigma")], scaled, islands, component_levels)
+    effect = _intrinsic(site, [site.scale("sigma")], scaled, islands, component_levels)
+    return effect.described("an intrinsic conditional autoregressive (ICAR) area effect")
 
 
 def bym(
     site: Site, scaled: bool = False, islands: str = "normal", component_levels: bool = True
-) -> Term:
+) -> Effect:
     """Return an intrinsic field plus independent effects."""
     scales = [site.scale("sigma_spatial"), site.scale("sigma_unstructured")]
-    return _intrinsic(site, scales, scaled, islands, component_levels)
+    return _intrinsic(site, scales, scaled, islands, component_levels).described(
+        "a Besag-York-Mollié (BYM) area effect, the sum of an intrinsic conditional "
+        "autoregression (ICAR) and an independent normal effect"
+    )
 
 
-def bym2(site: Site, component_levels: bool = True) -> Term:
+def bym2(site: Site, component_levels: bool = True) -> Effect:
     """Return effects of variance sigma^2, of which the scaled intrinsic field has the share phi."""
     sigma, phi = site.scale("sigma"), site.name("phi")
     stated = site.priors.take(phi)
@@ -188,4 +192,7 @@ def bym2(site: Site, component_levels: bool = True) -> Term:
         spatial=lambda values: values[sigma.name] * values[phi] ** 0.5,
         level=sigma.value if component_levels else None,
         noise=lambda values: values[sigma.name] * (1 - values[phi]) ** 0.5,
+    ).described(
+        "a BYM2 area effect, which mixes a scaled intrinsic conditional autoregression (ICAR) "
+        "with an independent normal effect"
     )

@@ -8,12 +8,13 @@ import pytensor.tensor as pt
 from scipy import sparse, spatial
 from scipy.linalg import lapack
 
+from ...distributions.coordinates import PartlyCentred
 from ...distributions.distance import DistanceLaw, Kernel
 from ...priors import PCRange, Prior
 from ...tables.centroids import planar_centroids
 from ..hyperparameters import PriorBook, Scalar, Values, rounded
-from .base import Block, Term
-from .single import SingleField
+from .base import Block, Effect, independent_block
+from .single import Noisy, SingleField
 from .site import Site, located
 
 MOST_AREAS = 1000
@@ -41,9 +42,15 @@ def range_prior(priors: PriorBook, name: str, width: float) -> Prior:
 
 
 def geostatistical(
-    site: Site, kernel: str = "exponential", smoothness: float | None = None
-) -> Term:
-    """Return effects with variance sigma^2, whose correlation falls with distance."""
+    site: Site,
+    kernel: str = "exponential",
+    smoothness: float | None = None,
+    unstructured: bool = False,
+) -> Effect:
+    """Return effects with variance sigma^2, whose correlation falls with distance.
+
+    If ``unstructured``, independent effects are added to them.
+    """
     size = len(site.areas)
     if size > MOST_AREAS:
         raise ValueError(
@@ -73,6 +80,24 @@ def geostatistical(
         return lapack.dpotri(root)[0][rows, columns] / sd**2, constant
 
     block = Block(sparse.eye_array(size, format="csr"), rows, columns, precision)
-    term = SingleField(site, [reach, sigma], DistanceLaw(correlation), block)
-    term.coords["axis"], term.data["centroid"] = ["x", "y"], (("area", "axis"), centroids)
-    return term
+    own = "spatial_effect" if unstructured else "area_effect"
+    effect: Effect = SingleField(site, [reach, sigma], DistanceLaw(correlation), block, own)
+    effect.coords["axis"], effect.data["centroid"] = ["x", "y"], (("area", "axis"), centroids)
+    words = "a Gaussian area effect whose correlation falls with the distance between centroids"
+    effect.words = [words + kernel_words(kernel, smoothness)]
+    if unstructured:
+        noise, transform = (
+            site.scale("sigma_unstructured"),
+            PartlyCentred(site.information, site.crude),
+        )
+        block = independent_block(sparse.eye_array(size), noise.value)
+        name = site.name("area_effect")
+        effect = Noisy(name, ("area",), [effect], noise, block, transform, site.lead)
+        effect.words.append("independent area effects")
+    return effect
+
+
+def kernel_words(kernel: str, smoothness: float | None) -> str:
+    """Name a kernel for a methods section."""
+    name = kernel.replace("_", " ").replace("matern", "Matérn")
+    return f" (kernel: {name}{'' if smoothness is None else f', smoothness {smoothness}'})"

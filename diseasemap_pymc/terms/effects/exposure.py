@@ -16,7 +16,7 @@ from ...distributions.kriging import BlockKriging, log_evidence
 from ...distributions.law import FromLaw
 from ...priors import PC, Fixed, Flat, Normal
 from ..hyperparameters import Coefficient, Scalar, Values, rounded
-from .base import Block, Term, Variables
+from .base import Block, Effect, Variables
 from .distance import range_prior
 from .regression import SLOPE_SD, check_kind
 from .site import Site
@@ -24,7 +24,7 @@ from .site import Site
 COEFFICIENT = "exposure_beta"
 
 
-class _Exposure(Term):
+class _Exposure(Effect):
     """exposure_beta (exposure - the mean of the measurements)."""
 
     def __init__(self, site: Site, kriging: BlockKriging, width: float) -> None:
@@ -38,7 +38,7 @@ class _Exposure(Term):
             prior = priors.bounded(key, PC(rounded(large), 0.05), 0, np.inf)
             self.process.append(Scalar(key, prior, large / 2.5))
 
-        self.mode = self._find_mode()
+        self.mode, self.vague = self._find_mode(), [COEFFICIENT]
         self.kriged = kriging.predict(*self.mode)[0]
         prior = priors.take(COEFFICIENT, Normal(0, rounded(SLOPE_SD / spread)))
         check_kind(COEFFICIENT, prior, (Normal, Flat, Fixed))

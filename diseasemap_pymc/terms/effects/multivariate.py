@@ -15,13 +15,13 @@ from ...distributions.covariance import CoupledLaw
 from ...distributions.icar import IntrinsicLaw, holds_islands_at_zero
 from ...distributions.independent import NoiseLaw
 from ...distributions.law import FromLaw
-from ...graph.intrinsic import field_on
+from ...graph.intrinsic import detached_groups, field_on, spread_levels
 from ...graph.proper import ProperField
 from ...priors import Fixed
 from ..covariances import PAIRS, Covariance
 from ..hyperparameters import Scalar, Values
-from .base import Block, Term, Variables, independent_block, intrinsic_block
-from .convolution import announce, detached_groups, require_edges, spread_levels
+from .base import EVERY, Block, Effect, Part, Variables, independent_block, intrinsic_block
+from .convolution import announce, require_edges
 from .proper import dependence, linked_adjacency, proper_block
 from .site import Site
 
@@ -52,7 +52,7 @@ def _unit(values: Values) -> float:
 
 
 @dataclass(frozen=True, eq=False)
-class _Part:
+class _Addend:
     """One addend: a field for one disease at unit scale, and the covariance that couples it."""
 
     name: str
@@ -63,7 +63,7 @@ class _Part:
     parameters: Sequence[Scalar] = ()
 
 
-class MultivariateCAR(Term):
+class MultivariateCAR(Effect):
     """area_effect = spatial_effect + component_level + unstructured_effect, by disease.
 
     The field is proper, or intrinsic if rho is fixed at 1; only then are there levels.
@@ -90,14 +90,14 @@ class MultivariateCAR(Term):
             announce(site, zero_islands, component_levels)
             rho, self.field = Scalar("rho", Fixed(1)), field_on(site.graph, scaled, zero_islands)
             degree, block = self.field.precision.diagonal(), intrinsic_block(self.field, _unit)
-            self.parts = [
-                _Part("spatial_effect", "area", IntrinsicLaw(self.field), block, covariance)
+            self.addends = [
+                _Addend("spatial_effect", "area", IntrinsicLaw(self.field), block, covariance)
             ]
             groups = detached_groups(self.field)
             if component_levels and groups.shape[1]:
                 self.coords["component"] = np.arange(groups.shape[1]) + 1
                 law, block = NoiseLaw(groups.shape[1]), independent_block(groups, _unit)
-                self.parts.append(_Part("component_level", "component", law, block, covariance))
+                self.addends.append(_Addend("component_level", "component", law, block, covariance))
         elif scaled or zero_islands:
             raise ValueError(
                 "scaled= and islands= apply to the intrinsic model: add priors={'rho': Fixed(1)}."
@@ -106,21 +106,37 @@ class MultivariateCAR(Term):
             field = ProperField.car(linked_adjacency(site))
             rho, degree = dependence(site, field.lowest), field.base.diagonal()
             car, block = ProperLaw("CAR", field), proper_block(field, rho.value, _unit)
-            self.parts = [_Part("spatial_effect", "area", car, block, covariance, [rho])]
+            self.addends = [_Addend("spatial_effect", "area", car, block, covariance, [rho])]
         self.hyperparameters = [rho, covariance]
         self.information = np.median(information / degree[:, None], axis=0)
         if unstructured:
             noise = Covariance(site.priors, len(diseases), "_unstructured")
             block = independent_block(sparse.eye_array(size), _unit)
-            self.parts.append(_Part("unstructured_effect", "area", NoiseLaw(size), block, noise))
+            self.addends.append(
+                _Addend("unstructured_effect", "area", NoiseLaw(size), block, noise)
+            )
             self.hyperparameters.append(noise)
-        self.coupled = [coupled_block(p.block, p.law.rank, p.covariance) for p in self.parts]
+        self.coupled = [coupled_block(p.block, p.law.rank, p.covariance) for p in self.addends]
         self.blocks, self.shape = self.coupled, information.shape
+        self.words = [
+            "a multivariate conditional autoregressive area effect, correlated between diseases"
+        ]
+        self.words += ["independent area effects"] * unstructured
+
+    def parts(self) -> list[Part]:
+        """Return each addend."""
+        found = []
+        for part, block in zip(self.addends, self.coupled, strict=True):
+            if isinstance(part.law, IntrinsicLaw):
+                plain = intrinsic_block(self.field, _unit, EVERY)
+                block = coupled_block(plain, part.law.rank, part.covariance)
+            found.append(Part.named(part.name, block))
+        return found
 
     def build(self, values: Values) -> Any:
         """Add the term to the PyMC model in context."""
         total = pt.zeros(())
-        for part in self.parts:
+        for part in self.addends:
             effect = FromLaw(
                 part.name,
                 CoupledLaw(part.law, self.information * (part.name != "unstructured_effect")),
@@ -135,7 +151,7 @@ class MultivariateCAR(Term):
         """Turn draws of the blocks into the variables that `build` names."""
         by_area = [block.spread(x) for x, block in zip(latent, self.coupled, strict=True)]
         out: Variables = {}
-        for part, x, spread in zip(self.parts, latent, by_area, strict=True):
+        for part, x, spread in zip(self.addends, latent, by_area, strict=True):
             own = spread if part.dim == "area" else x
             out[part.name] = ((part.dim, PAIRS[0]), own.reshape(len(x), -1, self.shape[1]))
         total = np.sum(by_area, axis=0)

@@ -9,7 +9,7 @@ from ...distributions.car import ProperLaw
 from ...graph.proper import ProperField
 from ...priors import Fixed, Uniform
 from ..hyperparameters import Scalar, Values
-from .base import Block, Scale, Term, weighted_block
+from .base import Block, Effect, Scale, weighted_block
 from .convolution import announce, require_edges
 from .single import SingleField
 from .site import Site
@@ -46,19 +46,23 @@ def linked_adjacency(site: Site) -> Any:
     return site.graph.adjacency
 
 
-def _term(site: Site, name: str, field: ProperField, rho: Scalar) -> Term:
+def _term(site: Site, name: str, field: ProperField, rho: Scalar) -> Effect:
     sigma = site.scale("sigma")
     law = ProperLaw(name, field, site.information)
     return SingleField(site, [rho, sigma], law, proper_block(field, rho.value, sigma.value))
 
 
-def proper_car(site: Site) -> Term:
+def proper_car(site: Site) -> Effect:
     """Return effects with precision (D - rho W) / sigma^2."""
     field = ProperField.car(linked_adjacency(site))
-    return _term(site, "ProperCAR", field, dependence(site, field.lowest))
+    return _term(site, "ProperCAR", field, dependence(site, field.lowest)).described(
+        "a proper conditional autoregressive area effect"
+    )
 
 
-def leroux(site: Site) -> Term:
+def leroux(site: Site) -> Effect:
     """Return effects with precision (rho (D - W) + (1 - rho) I) / sigma^2."""
     field = ProperField.leroux(linked_adjacency(site))
-    return _term(site, "Leroux", field, dependence(site, 0, closed=True))
+    return _term(site, "Leroux", field, dependence(site, 0, closed=True)).described(
+        "a Leroux conditional autoregressive area effect"
+    )

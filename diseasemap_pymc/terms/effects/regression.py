@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pytensor.tensor as pt
-from scipy import linalg, sparse
+from scipy import sparse
 
 from ..._messages import listing
 from ...distributions.coefficients import InterceptLaw, SlopesLaw
 from ...distributions.law import FromLaw
 from ...distributions.scalars import prior_variable
 from ...priors import Fixed, Flat, GammaPrecision, Normal
-from ...study.formula import check_rank
+from ...study.formula import check_rank, whitening
 from ..hyperparameters import PriorBook, Scalar, Values
-from .base import Block, Term, Variables, weighted_block
+from .base import Block, Effect, Part, Variables, weighted_block
 
 # The default prior sds of the intercept and the slopes, by prefix. For the probability of a
 # structural zero, vaguer ones would put nearly all their mass on 0 and 1.
@@ -23,7 +23,7 @@ _DEFAULT_SDS = {"": (10.0, 2.0), "zero_": (1.5, 1.0)}
 SLOPE_SD = _DEFAULT_SDS[""][1]
 
 
-class Regression(Term):
+class Regression(Effect):
     """intercept + X beta.
 
     The default priors are on the predictor at the covariates' mean, and on coefficients of
@@ -45,6 +45,7 @@ class Regression(Term):
     ) -> None:
         super().__init__()
         self.prefix, self.names = prefix, list(design.columns)
+        self.vague = [] if prefix else ["intercept", "beta"]
         labels, self.group = by or (pd.Index([None]), np.zeros(len(design), int))
         self.dims: tuple[str, ...] = (str(labels.name),) if by else ()
         self.shape: tuple[int, ...] = labels.shape if by else ()
@@ -113,8 +114,7 @@ class Regression(Term):
         if rest:
             spread = np.linalg.qr(centred[:, rest], mode="r") / np.sqrt(len(centred))
             root[np.ix_(rest, rest)] = spread / sd
-        posterior = np.linalg.qr(np.vstack([centred, root]), mode="r") / np.sqrt(len(centred))
-        return SlopesLaw(root, mean, linalg.solve_triangular(posterior, np.eye(size)))
+        return SlopesLaw(root, mean, whitening(centred, root))
 
     def _slope_scale(self, values: Values) -> Any:
         return values[f"{self.prefix}sigma_beta"] if self.hyperparameters else 1.0
@@ -164,6 +164,15 @@ class Regression(Term):
         if self.known and self.has_intercept:
             return total + prior_variable(f"{prefix}intercept", self.known, self.dims)[rows]
         return total
+
+    def parts(self) -> list[Part]:
+        """Return the block, and how to read it from the coefficients."""
+        if not self.blocks:
+            return []
+        inverse, groups = np.linalg.inv(self.basis), sparse.eye_array(int(np.prod(self.shape)))
+        pieces = zip(("intercept", "beta"), np.split(inverse, [self.free], axis=1), strict=True)
+        source = {self.prefix + n: sparse.kron(groups, m, "csr") for n, m in pieces if m.size}
+        return [Part(self.blocks[0], source)]
 
     def report(self, latent: Sequence[np.ndarray], values: Sequence[Values]) -> Variables:
         """Turn draws of the blocks into the variables that `build` names."""

@@ -1,45 +1,139 @@
-"""Area effects that are one draw from one distribution."""
+"""Effects that are one draw from one distribution."""
 
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from scipy import sparse
 
+from ...distributions.coordinates import PartlyCentred
 from ...distributions.independent import LogGammaLaw
 from ...distributions.law import FromLaw, Law
-from ..hyperparameters import Scalar, Values
-from .base import Block, Term, Variables
+from ...distributions.scalars import in_model
+from ..hyperparameters import Hyperparameter, Scalar, Values
+from .base import Block, Effect, Part, Variables, independent_block
 from .site import Site
 
 
-class SingleField(Term):
-    """area_effect ~ ``law``, given the hyperparameters in order; ``block`` is the same prior."""
+class SingleField(Effect):
+    """``name`` ~ ``law``, given the hyperparameters in order; ``block`` is the same prior."""
 
-    def __init__(self, site: Site, parameters: list[Scalar], law: Law, block: Block) -> None:
+    def __init__(
+        self,
+        site: Site,
+        parameters: list[Scalar],
+        law: Law,
+        block: Block,
+        name: str = "area_effect",
+    ) -> None:
         super().__init__()
         self.site, self.parameters, self.law = site, parameters, law
+        self.name, self.block = site.name(name), block
         self.hyperparameters, self.blocks = list(parameters), [block]
 
     def build(self, values: Values) -> Any:
         """Add the term to the PyMC model in context."""
         parameters = (parameter.value(values) for parameter in self.parameters)
-        return FromLaw(self.site.name("area_effect"), self.law, *parameters, dims=self.site.dims)
+        return FromLaw(self.name, self.law, *parameters, **self.site.where())
 
     def report(self, latent: Sequence[np.ndarray], values: Sequence[Values]) -> Variables:
         """Turn draws of the block into the variable that `build` names."""
-        return {self.site.name("area_effect"): (("area",), latent[0])}
+        return {self.name: (("area",), latent[0])}
+
+    def parts(self) -> list[Part]:
+        """Return the field."""
+        return [Part.named(self.name, self.block)]
 
 
-class GammaEffects(Term):
+class GammaEffects(Effect):
     """exp(area_effect) ~ Gamma(alpha, alpha), independently."""
 
     def __init__(self, site: Site) -> None:
         super().__init__()
         self.site, self.alpha = site, site.priors.shape(site.name("alpha"))
         self.hyperparameters, self.blocks = [self.alpha], None
+        self.words = ["the logarithm of an independent gamma-distributed effect for each area"]
 
     def build(self, values: Values) -> Any:
         """Add the term to the PyMC model in context."""
         site, sd = self.site, self.alpha.value(values) ** -0.5
         law, name = LogGammaLaw(site.information, site.crude), site.name("area_effect")
-        return FromLaw(name, law, 0.0, sd, dims=site.dims, shape=len(site.areas))
+        return FromLaw(name, law, 0.0, sd, **site.where())
+
+
+class Noise(Effect):
+    """Independent N(0, sigma^2) values along the dimensions ``dims``.
+
+    ``information`` is the precision of the data about each, which sets the coordinates for NUTS.
+    """
+
+    def __init__(
+        self, name: str, sigma: Scalar, dims: tuple[str, ...], information: np.ndarray
+    ) -> None:
+        super().__init__()
+        self.name, self.sigma, self.dims, self.information = name, sigma, dims, information
+        self.block = independent_block(sparse.eye_array(information.size), sigma.value)
+        self.hyperparameters, self.blocks = [sigma], [self.block]
+
+    def build(self, values: Values) -> Any:
+        """Add the effect to the PyMC model in context."""
+        where = in_model(*self.dims) | {"default_transform": PartlyCentred(self.information)}
+        return pm.Normal(self.name, 0.0, self.sigma.value(values), **where).ravel()
+
+    def report(self, latent: Sequence[np.ndarray], values: Sequence[Values]) -> Variables:
+        """Turn draws of the block into the variable that `build` names."""
+        return {self.name: (self.dims, latent[0].reshape(-1, *self.information.shape))}
+
+    def parts(self) -> list[Part]:
+        """Return the values."""
+        return [Part.named(self.name, self.block)]
+
+
+class Noisy(Effect):
+    """The sum of some effects and independent noise, as one variable along ``dims``.
+
+    ``transform``, in the shape of one copy, sets the coordinates for NUTS.
+    ``noise`` is the block of the noise, and ``lead`` the dimension of any copies.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        dims: tuple[str, ...],
+        inner: Sequence[Effect],
+        sigma: Hyperparameter,
+        noise: Block,
+        transform: PartlyCentred,
+        lead: tuple[str, ...] = (),
+    ) -> None:
+        super().__init__()
+        for effect in inner:
+            self._take_over(effect)
+        self.name, self.dims, self.inner, self.noise, self.lead = name, dims, inner, noise, lead
+        (self.sigma,), self.transform = sigma.dims, transform
+        self.hyperparameters.append(sigma)
+        self.blocks = [*(block for effect in inner for block in effect.blocks or ()), noise]
+        self.loading = sparse.hstack([block.loading for block in self.blocks], "csr")
+
+    def build(self, values: Values) -> Any:
+        """Add the effect to the PyMC model in context."""
+        where = in_model(*self.lead, *self.dims)
+        mean = sum((e.build(values).reshape(where["shape"]) for e in self.inner), pt.zeros(()))
+        sigma = values[self.sigma]
+        return pm.Normal(self.name, mean, sigma, **where, default_transform=self.transform).ravel()
+
+    def report(self, latent: Sequence[np.ndarray], values: Sequence[Values]) -> Variables:
+        """Turn draws of the blocks into the variables that `build` names."""
+        out: Variables = {}
+        blocks = iter(latent)
+        for effect in self.inner:
+            out |= effect.report([next(blocks) for _ in effect.blocks or ()], values)
+        total = (self.loading @ np.hstack(latent).T).T
+        return out | {self.name: (self.dims, total.reshape(-1, *self.transform.information.shape))}
+
+    def parts(self) -> list[Part]:
+        """Return those of the effects, and the noise."""
+        inner = [part for effect in self.inner for part in effect.parts()]
+        return [*inner, Part.remainder(self.name, self.noise, inner)]

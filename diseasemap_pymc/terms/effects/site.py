@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...distributions.scalars import in_model
 from ...graph import AreaGraph
 from ..hyperparameters import PriorBook, Scalar
 
@@ -36,6 +37,10 @@ class Site:
         Whether another term has already described the graph to the user.
     unit
         What a large effect is, for the default priors.
+    lead
+        The dimension of its copies, if it has several.
+    asked
+        Is told when an effect uses the graph.
     """
 
     areas: pd.Index
@@ -48,6 +53,8 @@ class Site:
     geometry: Callable[[], Any] = lambda: None
     quiet: bool = False
     unit: float = 1.0
+    lead: tuple[str, ...] = ()
+    asked: Callable[[AreaGraph], Any] = id
 
     @property
     def graph(self) -> AreaGraph:
@@ -57,7 +64,15 @@ class Site:
                 "This model needs to know which areas are neighbours. Pass graph= (an AreaGraph, "
                 "a libpysal graph or a GeoDataFrame), or give the data as a GeoDataFrame."
             )
+        self.asked(self.neighbours)
         return self.neighbours
+
+    def where(self, dim: str | None = None) -> dict[str, Any]:
+        """Return the dimensions and shape of a PyMC variable over the areas, or over ``dim``."""
+        dims = self.dims if dim is None else (dim,)
+        if dims is None:
+            return {"shape": len(self.areas)}
+        return in_model(*self.lead, *dims)
 
     def scale(self, name: str) -> Scalar:
         """Return a standard deviation, with the user's prior or the default."""

@@ -12,20 +12,16 @@ import shapely
 from ...priors import LogNormal
 from ...priors.standard import LessOne
 from ...tables.centroids import Plane
+from ...tables.decay import log_multiplier
 from ...tables.points import as_sources, locate_near
 from ..hyperparameters import PriorBook, Scalar, Values, rounded
-from .base import Term, Variables
+from .base import Effect, Variables
 
 # It lets the risk fall as well as rise, so "no effect" is inside the prior and not at its edge.
 DEFAULT_EXCESS = LessOne(LogNormal(1, 1))
 
 
-def log_multiplier(excess: Any, decay: Any, distance: Any, xp: Any = np) -> Any:
-    """Return the log of the factor by which one source multiplies the risk."""
-    return xp.log1p(excess * xp.exp(-decay * distance))
-
-
-class Sources(Term):
+class Sources(Effect):
     """source_effect = the sum over sources of `log_multiplier`, at each area's centroid.
 
     ``area`` gives each row's position among the ``shapes``.
@@ -47,6 +43,10 @@ class Sources(Term):
         excess = priors.bounded("excess", DEFAULT_EXCESS, -1, np.inf)
         self.hyperparameters = [Scalar("excess", excess, 1.0), Scalar("decay", decay, typical)]
         self.coords, self.shifts = {"source": points.index}, True
+        self.words = [
+            "the logarithm of 1 + excess \N{MULTIPLICATION SIGN} exp(\N{MINUS SIGN}decay "
+            "\N{MULTIPLICATION SIGN} distance) for each source"
+        ]
         self.data = {"distance": (("row", "source"), self.distance[area])}
 
     def bearings(self) -> pd.DataFrame:

@@ -5,27 +5,23 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pymc as pm
-import pytensor.tensor as pt
 from scipy import sparse
 
-from ...distributions.coordinates import PartlyCentred
 from ...distributions.law import FromLaw
 from ...distributions.panel import AutoregressiveLaw, KroneckerLaw, kronecker_log_normaliser
-from ...distributions.scalars import real_variable
-from ...graph.intrinsic import IntrinsicField, independent_field
+from ...distributions.scalars import in_model, real_variable
+from ...graph.intrinsic import IntrinsicField, detached_groups, independent_field
 from ...graph.proper import ProperField
 from ...graph.walk import Walk, autoregression
 from ...priors import Flat, Normal, Uniform
 from ..hyperparameters import Hyperparameter, PriorBook, Scalar, Values, rounded
-from .base import Block, Scale, Term, Variables, weighted_block
-from .convolution import detached_groups, spread_levels
+from .base import EVERY, Block, Effect, Indexed, Part, Scale, Variables, weighted_block
 from .proper import dependence, linked_adjacency
 from .regression import SLOPE_SD, check_kind
 from .site import Site
 
 PANEL = ("area", "time")
-_MOST_CONSTRAINTS = 36
+MOST_CONSTRAINTS = 36
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,29 +55,38 @@ class Line:
         """Return a random walk along the axis."""
         return Walk(self.fitted, order, self.ahead)
 
+    def basis(self, walk: Walk) -> np.ndarray | None:
+        """Return the bands that a walk along the axis spans."""
+        return None if self.bands is None else walk.extend(self.bands[:, walk.order :])
 
-def kronecker_block(space: IntrinsicField, line: Line, walk: Walk, scale: Scale) -> Block:
-    """Return the block of a `KroneckerLaw`.
 
-    On the line's bands, the walk's constraints hold by construction.
+def kronecker_block(
+    space: IntrinsicField,
+    walk: Walk,
+    scale: Scale,
+    basis: np.ndarray | None = None,
+    most: int = MOST_CONSTRAINTS,
+) -> Block:
+    """Return the block of a `KroneckerLaw`, with at ``most`` so many sums to zero over space.
+
+    On a ``basis`` of the walk's own space, its constraints hold by construction.
     """
-    if line.bands is None:
-        basis, log_determinant = sparse.eye_array(walk.total), walk.log_determinant
-        in_time = walk.precision
+    if basis is None:
+        in_time, log_determinant, width = walk.precision, walk.log_determinant, walk.total
     else:
-        basis = walk.extend(line.bands[:, walk.order :])
-        steps = walk.differences @ basis
-        in_time, log_determinant = steps.T @ steps, 2 * np.linalg.slogdet(steps)[1]
+        steps, width = walk.differences @ basis, basis.shape[1]
+        in_time = steps.T @ steps
+        log_determinant = 2 * np.log(np.abs(np.diag(np.linalg.qr(steps, mode="r")))).sum()
         sizes = np.sqrt(np.diag(in_time))
         in_time[np.abs(in_time) < 1e-9 * np.outer(sizes, sizes)] = 0
-    width = basis.shape[1]
-    areas, sums, volume = space.with_few_constraints(_MOST_CONSTRAINTS // width)
+    areas, sums, volume = space.with_few_constraints(most // width)
     in_space = areas.T @ space.precision @ areas
     constraints = [sparse.kron(sums, sparse.eye_array(width))]
-    if line.bands is None:
-        constraints.append(
-            sparse.kron(sparse.eye_array(areas.shape[1]), sparse.csr_array(walk.constraints))
-        )
+    if basis is None:
+        # Under a sum to zero over space, one area's constraints follow from the others'.
+        free = np.delete(np.arange(areas.shape[1]), sums.argmax(axis=1) if sums.shape[0] else [])
+        each = sparse.eye_array(areas.shape[1], format="csr")[free]
+        constraints.append(sparse.kron(each, sparse.csr_array(walk.constraints)))
     upper = sparse.triu(sparse.kron(in_space, sparse.csr_array(in_time), "csr"), format="coo")
     constant = kronecker_log_normaliser(space, walk.rank, log_determinant) + walk.rank * volume / 2
     period = upper.row % width
@@ -91,18 +96,41 @@ def kronecker_block(space: IntrinsicField, line: Line, walk: Walk, scale: Scale)
         entries = upper.data * ((sd**-2)[period] if np.ndim(sd) else sd**-2)
         return entries, constant - space.rank * walk.rank * np.mean(np.log(sd))
 
-    loading = sparse.kron(areas, sparse.csr_array(basis), "csr")
-    return Block(loading, upper.row, upper.col, precision, sparse.vstack(constraints, "csr"))
+    along = sparse.eye_array(width) if basis is None else sparse.csr_array(basis)
+    loading, sums = sparse.kron(areas, along, "csr"), sparse.vstack(constraints, "csr")
+    sums.eliminate_zeros()
+    return Block(loading, upper.row, upper.col, precision, sums)
 
 
-class Walking(Term):
-    """A random walk along a line; given ``space``, one whose steps are copies of that field.
+class Walking(Effect):
+    """A random walk along the last of ``dims``; given ``space``, its steps are that field.
 
-    ``information`` is the data's precision for each area in a typical period.
+    ``information`` is the data's precision for each area in a typical period. The engines hold
+    the walk on ``basis``, if there is one. ``lead`` is the dimension of any copies.
     """
 
     def __init__(
         self,
+        name: str,
+        dims: tuple[str, ...],
+        walk: Walk,
+        sigma: Hyperparameter,
+        information: Any = 0.0,
+        space: IntrinsicField | None = None,
+        basis: np.ndarray | None = None,
+        lead: tuple[str, ...] = (),
+    ) -> None:
+        super().__init__()
+        self.name, self.dims, self.lead, self.hyperparameters = name, dims, lead, [sigma]
+        ((self.sigma, by_period),) = sigma.dims.items()
+        field = space or independent_field(1)
+        self.law = KroneckerLaw(field, walk, information, bool(by_period), vector=space is None)
+        self.block = kronecker_block(field, walk, self._scale, basis)
+        self.blocks = [self.block]
+
+    @classmethod
+    def along(
+        cls,
         name: str,
         line: Line,
         order: int,
@@ -110,125 +138,88 @@ class Walking(Term):
         information: Any = 0.0,
         space: IntrinsicField | None = None,
         across: str = "area",
-    ) -> None:
-        super().__init__()
-        self.name, self.hyperparameters = name, [sigma]
-        ((self.sigma, by_period),) = sigma.dims.items()
-        self.dims = (line.dimension,) if space is None else (across, line.dimension)
-        field, walk = space or independent_field(1), line.walk(order)
-        self.law = KroneckerLaw(field, walk, information, bool(by_period), vector=space is None)
-        self.block = kronecker_block(field, line, walk, lambda values: values[self.sigma])
-        self.blocks, self.bands = [self.block], line.bands
+    ) -> "Walking":
+        """Return a walk along a line, held on its bands if it has any."""
+        dims, walk = (*[across] * (space is not None), line.dimension), line.walk(order)
+        effect = cls(name, dims, walk, sigma, information, space, line.basis(walk))
+        effect.bands = line.bands
+        return effect
 
-    def variable(self, values: Values) -> Any:
-        """Add the variable to the PyMC model in context."""
-        return FromLaw(self.name, self.law, values[self.sigma], dims=self.dims)
+    def _scale(self, values: Values) -> Any:
+        return values[self.sigma]
 
     def build(self, values: Values) -> Any:
-        """Add the term to the PyMC model in context."""
-        return self.variable(values).ravel()
+        """Add the effect to the PyMC model in context."""
+        where = in_model(*self.lead, *self.dims)
+        return FromLaw(self.name, self.law, values[self.sigma], **where).ravel()
 
     def report(self, latent: Sequence[np.ndarray], values: Sequence[Values]) -> Variables:
         """Turn draws of the block into the variable that `build` names."""
         draws = (self.block.loading @ latent[0].T).T
         return {self.name: (self.dims, draws.reshape(-1, *self.law.shape))}
 
-
-class GroupLevels(Walking):
-    """For each detached group of areas, a walk that frees it from its own sums to zero."""
-
-    def __init__(self, name: str, line: Line, of: Walking, information: np.ndarray) -> None:
-        self.field = of.law.space
-        groups = detached_groups(self.field)
-        space, (sigma,) = independent_field(groups.shape[1]), of.hyperparameters
-        super().__init__(
-            name, line, of.law.walk.order, sigma, information @ groups, space, "component"
-        )
-        self.hyperparameters, self.coords = [], {"component": np.arange(space.size) + 1}
-        members = sparse.kron(groups, sparse.eye_array(of.law.walk.total), "csr")
-        self.blocks = [self.block.through(members)]
-
-    def build(self, values: Values) -> Any:
-        """Add the term to the PyMC model in context."""
-        return spread_levels(self.variable(values).T, self.field).T.ravel()
+    def parts(self) -> list[Part]:
+        """Return the walk, on no basis."""
+        block = kronecker_block(self.law.space, self.law.walk, self._scale, most=EVERY)
+        return [Part.named(self.name, block)]
 
 
-class Slope(Term):
-    """A coefficient times the distance from the middle of a line."""
+def group_levels(name: str, line: Line, of: Walking, information: np.ndarray) -> Effect:
+    """Return for each detached group of areas a walk that frees it from its own sums to zero."""
+    groups, (sigma,), order = detached_groups(of.law.space), of.hyperparameters, of.law.walk.order
+    space = independent_field(groups.shape[1])
+    effect = Walking.along(name, line, order, sigma, information @ groups, space, "component")
+    effect.hyperparameters, effect.coords = [], {"component": np.arange(space.size) + 1}
+    periods = of.law.walk.total
+    index = groups.argmax(axis=1)[:, None] * periods + np.arange(periods)
+    return Indexed(effect, index.ravel(), np.repeat(groups.sum(axis=1), periods))
 
-    def __init__(self, name: str, line: Line, priors: PriorBook) -> None:
+
+class Slope(Effect):
+    """A coefficient times each level's ``distance`` from the middle, whose sd is ``spread``.
+
+    ``lead`` is the dimension of any copies.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        distance: np.ndarray,
+        spread: float,
+        priors: PriorBook,
+        lead: tuple[str, ...] = (),
+    ) -> None:
         super().__init__()
-        self.name, self.distance = name, line.centred
-        prior = priors.take(name, Normal(0, rounded(SLOPE_SD / line.spread)))
+        self.name, self.distance, self.lead, self.vague = name, distance, lead, [name]
+        prior = priors.take(name, Normal(0, rounded(SLOPE_SD / spread)))
         check_kind(name, prior, (Normal, Flat))
         self.prior, self.stated = prior, {name: repr(prior)}
         mean, precision, constant = 0.0, 0.0, 0.0
         if isinstance(prior, Normal):
             mean, precision = prior.mean, prior.sd**-2
             constant = (np.log(precision / (2 * np.pi)) - precision * mean**2) / 2
-        self.blocks = [
-            weighted_block(
-                sparse.csr_array(self.distance[:, None]),
-                [np.eye(1)],
-                lambda _: ([precision], constant),
-                shift=np.array([precision * mean]),
-            )
-        ]
+        self.block = weighted_block(
+            sparse.csr_array(self.distance[:, None]),
+            [np.eye(1)],
+            lambda _: ([precision], constant),
+            shift=np.array([precision * mean]),
+        )
+        self.blocks = [self.block]
 
     def build(self, values: Values) -> Any:
-        """Add the term to the PyMC model in context."""
-        return real_variable(self.name, self.prior) * self.distance
+        """Add the effect to the PyMC model in context."""
+        return real_variable(self.name, self.prior, self.lead)[..., None] * self.distance
 
     def report(self, latent: Sequence[np.ndarray], values: Sequence[Values]) -> Variables:
         """Turn draws of the block into the variable that `build` names."""
         return {self.name: ((), latent[0][:, 0])}
 
-
-class Noisy(Term):
-    """The sum of some terms and independent noise, as one variable.
-
-    ``crude`` and ``information``, in the variable's shape, set the coordinates for NUTS.
-    """
-
-    def __init__(
-        self,
-        name: str,
-        parts: Sequence[Term],
-        line: Line,
-        sigma: Hyperparameter,
-        crude: np.ndarray,
-        information: np.ndarray,
-    ) -> None:
-        super().__init__()
-        self.name, self.parts, self.shape = name, parts, crude.shape
-        (self.sigma,), self.dims = sigma.dims, PANEL[-crude.ndim :]
-        self.transform = PartlyCentred(information, crude)
-        space = independent_field(crude.size // crude.shape[-1])
-        noise = kronecker_block(space, line, line.walk(0), lambda values: values[self.sigma])
-        self.hyperparameters = [*(p for part in parts for p in part.hyperparameters), sigma]
-        self.blocks = [*(block for part in parts for block in part.blocks or ()), noise]
-        self.loading = sparse.hstack([block.loading for block in self.blocks], "csr")
-        for part in parts:
-            self.coords |= part.coords
-            self.stated |= part.stated
-
-    def build(self, values: Values) -> Any:
-        """Add the term to the PyMC model in context."""
-        mean = sum((part.build(values).reshape(self.shape) for part in self.parts), pt.zeros(()))
-        where = {"dims": self.dims, "shape": self.shape, "default_transform": self.transform}
-        return pm.Normal(self.name, mean, values[self.sigma], **where).ravel()
-
-    def report(self, latent: Sequence[np.ndarray], values: Sequence[Values]) -> Variables:
-        """Turn draws of the blocks into the variables that `build` names."""
-        out: Variables = {}
-        blocks = iter(latent)
-        for part in self.parts:
-            out |= part.report([next(blocks) for _ in part.blocks or ()], values)
-        total = (self.loading @ np.hstack(latent).T).T
-        return out | {self.name: (self.dims, total.reshape(-1, *self.shape))}
+    def parts(self) -> list[Part]:
+        """Return the coefficient."""
+        return [Part.named(self.name, self.block)]
 
 
-class Autoregression(Term):
+class Autoregression(Effect):
     """area_effect[:, t] = rho_time area_effect[:, t - 1] + a Leroux field."""
 
     def __init__(self, site: Site, line: Line) -> None:
@@ -250,7 +241,16 @@ class Autoregression(Term):
 
         in_time = autoregression(periods)
         structures = [sparse.kron(a, b, "csr") for a in (field.base, field.slope) for b in in_time]
-        self.blocks = [weighted_block(sparse.eye_array(field.size * periods), structures, weights)]
+        self.block = weighted_block(sparse.eye_array(field.size * periods), structures, weights)
+        self.blocks = [self.block]
+        self.words = [
+            "an area effect that follows a first-order autoregression in time, with Leroux "
+            "conditional autoregressive innovations"
+        ]
+
+    def parts(self) -> list[Part]:
+        """Return the field."""
+        return [Part.named("area_effect", self.block)]
 
     def build(self, values: Values) -> Any:
         """Add the term to the PyMC model in context."""

@@ -6,15 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from .._messages import check_choice, listing
+from .._messages import listing
+from ..distributions.coordinates import PartlyCentred
 from ..graph.intrinsic import field_on, independent_field
 from ..graph.walk import time_bands
 from ..study.formula import check_rank
-from ..terms.effects import convolution
-from ..terms.effects.base import Indexed, Term
-from ..terms.effects.temporal import GroupLevels, Line, Noisy, Slope, Walking
-from ..terms.hyperparameters import Hyperparameter, rounded
-from .study import Study
+from .effects import convolution
+from .effects.base import Effect, Indexed
+from .effects.single import Noisy
+from .effects.temporal import PANEL, Line, Slope, Walking, group_levels, kronecker_block
+from .hyperparameters import Hyperparameter, rounded
+from .setting import Setting
+from .walk import ORDINALS
 
 # Whether each of Knorr-Held's interactions is structured in space, and in time.
 INTERACTIONS = {"I": (False, False), "II": (False, True), "III": (True, False), "IV": (True, True)}
@@ -31,23 +34,23 @@ _SLOPE_NAMES = {
 class Panel:
     """Makes the temporal terms of a study whose model needs at least so many periods."""
 
-    def __init__(self, study: Study, fewest: int = 2) -> None:
-        self.study, self.rows, self.priors = study, study.rows, study.priors
-        self.period, labels = study.rows.position["time"], study.rows.axes["time"]
-        counted = labels[np.unique(self.period[study.observed])]
+    def __init__(self, setting: Setting, fewest: int = 2) -> None:
+        self.setting, self.rows, self.priors = setting, setting.rows, setting.priors
+        self.period, labels = setting.rows.position["time"], setting.rows.axes["time"]
+        counted = labels[np.unique(self.period[setting.observed])]
         if len(counted) < fewest:
             raise ValueError(
                 f"This model needs counts in at least {fewest} periods, but column "
-                f"{study.periods.name!r} has them only for {listing(counted)}. Use a simpler "
+                f"{setting.periods.name!r} has them only for {listing(counted)}. Use a simpler "
                 "model, such as dm.models.bym2 for one period."
             )
         if len(labels) > _MOST_PERIODS:
             raise ValueError(
-                f"Column {study.periods.name!r} spans {len(labels):,} periods, and the limit is "
+                f"Column {setting.periods.name!r} spans {len(labels):,} periods, and the limit is "
                 f"{_MOST_PERIODS:,}. Sum the counts over longer ones."
             )
-        self.line = Line("time", study.periods.fitted, study.periods.ahead)
-        self.crude, self.information = study.crude_effects(self.period, len(labels))
+        self.line = Line("time", setting.periods.fitted, setting.periods.ahead)
+        self.crude, self.information = setting.crude_effects(self.period, len(labels))
 
     def use_bands(self, null_order: int, order: int) -> None:
         """Hold the terms that are made from now on in the basis of `time_bands`."""
@@ -56,31 +59,50 @@ class Panel:
 
     def trend(self, name: str = "trend") -> Slope:
         """Return the overall linear trend, unless the formula already has one."""
-        study = self.study
-        design = study.design(study.formula).assign(**{f"the {name} over time": self.period})
+        setting = self.setting
+        design = setting.design(setting.formula).assign(**{f"the {name} over time": self.period})
         last = design.columns[-1]
-        check_rank(design[[last, *design.columns[:-1]]].iloc[study.observed], True, "")
-        return Slope(name, self.line, self.priors)
+        check_rank(design[[last, *design.columns[:-1]]].iloc[setting.observed], True, "")
+        return Slope(name, self.line.centred, self.line.spread, self.priors)
 
-    def period_effect(self, order: int | None) -> Term:
+    def period_effect(self, order: int | None) -> Effect:
         """Return independent noise by period, plus a random walk if there is an ``order``."""
-        line, parts = self.line, list[Term]()
+        line, parts = self.line, list[Effect]()
         if order:
             name = "time_effect" if order == 1 else "period_curvature"
             # The noise, which is seldom large, caps what the data say about the walk.
             information = 1 / (1 / max(self.information.mean(), 1e-9) + 0.02**2)
-            parts.append(Walking(name, line, order, self.priors.scale("sigma_time"), information))
+            parts.append(
+                Walking.along(name, line, order, self.priors.scale("sigma_time"), information)
+            )
         if order == 2:
             parts.append(self.trend())
         sigma = self.priors.scale("sigma_time_unstructured")
-        term = Noisy("period_effect", parts, line, sigma, self.crude, self.information)
+        term = self.noisy("period_effect", parts, sigma, self.crude, self.information)
+        walk = f"a {ORDINALS[order]}-order random walk in time with " if order else ""
+        term.words = [f"{walk}independent period effects"]
         if order == 2:
             term.derived["time_effect"] = ("time",), with_line(name, "trend", line)
         return Indexed(term, self.period)
 
-    def area_slopes(self, spatial: bool, component_levels: bool = True) -> Term:
+    def noisy(
+        self,
+        name: str,
+        inner: list[Effect],
+        sigma: Hyperparameter,
+        crude: np.ndarray,
+        information: np.ndarray,
+    ) -> Effect:
+        """Return the sum of some effects and noise: by period, or by area and period."""
+        space, walk = independent_field(crude.size // crude.shape[-1]), self.line.walk(0)
+        (scale,) = sigma.dims
+        noise = kronecker_block(space, walk, lambda values: values[scale], self.line.basis(walk))
+        dims, transform = PANEL[-crude.ndim :], PartlyCentred(information, crude)
+        return Noisy(name, dims, inner, sigma, noise, transform)
+
+    def area_slopes(self, spatial: bool, component_levels: bool = True) -> Effect:
         """Return each area's departure from the overall trend."""
-        site, line = self.study.site(), self.line
+        site, line = self.setting.site(), self.line
         site = replace(
             site,
             name=lambda name: _SLOPE_NAMES.get(name, name),
@@ -93,6 +115,10 @@ class Panel:
             term = convolution.icar(site, scaled=True, component_levels=component_levels)
         else:
             term = convolution.lognormal(site)
+        kind = "spatially smoothed" if spatial else "independent"
+        term.words = [
+            f"a linear trend for each area, with {kind} departures from the overall trend"
+        ]
         term.derived["slope"] = ("area",), lambda v: v["trend"][..., None] + v["slope_deviation"]
         return Indexed(term, self.rows.position["area"], line.centred[self.period])
 
@@ -104,25 +130,20 @@ class Panel:
         order: int,
         component_levels: bool,
         informed: bool = True,
-    ) -> list[Term]:
+    ) -> list[Effect]:
         """Return a Kronecker field over all cells, and the levels of any detached groups."""
-        site, space = self.study.site(), independent_field(len(self.rows.axes["area"]))
+        site, space = self.setting.site(), independent_field(len(self.rows.axes["area"]))
         if spatial:
             convolution.require_edges(site)
             space = field_on(site.graph, scaled=True)
         information = informed * site.information / self.line.fitted
-        field = Walking(name, self.line, order, sigma, information, space)
+        field = Walking.along(name, self.line, order, sigma, information, space)
         if component_levels and (space.sizes[1:] > 1).any():
             level = "interaction_level" if name == "interaction" else "component_level"
-            return [field, GroupLevels(level, self.line, field, information)]
+            return [field, group_levels(level, self.line, field, information)]
         return [field]
 
 
 def with_line(curve: str, slope: str, line: Line) -> Callable[[Any], Any]:
     """Return the function that adds a variable's linear part back to it."""
     return lambda v: v[curve] + v[slope][..., None] * line.centred
-
-
-def check_order(order: Any) -> None:
-    """Raise unless this is the order of a random walk."""
-    check_choice("order", order, (1, 2))

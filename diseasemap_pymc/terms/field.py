@@ -1,0 +1,180 @@
+"""An effect, or a coefficient, for each area."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._messages import check_choice, warn
+from ..distributions.icar import holds_islands_at_zero
+from ..graph.intrinsic import field_on
+from .base import Term
+from .effects import convolution, distance, proper
+from .effects.base import Effect
+from .effects.single import GammaEffects
+from .effects.site import Site
+from .hyperparameters import rounded
+from .kronecker import Frame
+from .margins import Margin, centred_slope
+
+if TYPE_CHECKING:
+    from .setting import Setting
+
+ON_A_GRAPH: dict[str | None, Callable[..., Effect]] = {
+    "icar": convolution.icar,
+    "bym": convolution.bym,
+    "bym2": convolution.bym2,
+    "proper_car": proper.proper_car,
+    "leroux": proper.leroux,
+}
+FIELDS = ON_A_GRAPH | {
+    "poisson_gamma": GammaEffects,
+    "lognormal": convolution.lognormal,
+    "geostatistical": distance.geostatistical,
+}
+_OPTIONS = ("scaled", "islands", "component_levels", "kernel", "smoothness", "unstructured")
+_OWN_NAMES = {"area_effect": "", "spatial_effect": "_spatial"}
+
+
+@dataclass(frozen=True, repr=False)
+class Field(Term):
+    """An area effect or, with ``slope=``, a spatially varying coefficient.
+
+    With no name, slope or copies, it is the effect of its factory, under the same names:
+    ``area_effect``, ``sigma`` and so on. Otherwise those end in its name, as ``phi_NAME``.
+
+    Parameters
+    ----------
+    kind : str
+        The name of a factory for one map: "bym2", "bym", "icar", "leroux", "proper_car",
+        "geostatistical", "lognormal" or "poisson_gamma".
+    slope : str, optional
+        A numeric column, which is then the default name. Put it in the formula too: the field is
+        each area's departure from that overall coefficient. The column is centred, and the default
+        prior scaled to it.
+    name, by
+        As for every `Term`.
+    scaled, islands, component_levels, kernel, smoothness, unstructured
+        As for the factory, if it takes them. In a `Product`, an ICAR is always scaled.
+
+    Examples
+    --------
+    >>> terms = [dm.terms.Field("icar", slope="aff")]
+    >>> areas = dm.datasets.scotland()
+    >>> model = dm.models.bym2("cases ~ aff", areas, expected="expected", terms=terms)
+    >>> [variable.name for variable in model.free_RVs if "aff" in variable.name]
+    ['sigma_aff', 'aff_spatial']
+    """
+
+    kind: str = "bym2"
+    slope: Any = None
+    _: KW_ONLY
+    scaled: bool = False
+    islands: str = "normal"
+    component_levels: bool = True
+    kernel: str = "exponential"
+    smoothness: float | None = None
+    unstructured: bool = False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_choice("kind", self.kind, FIELDS)
+        for option in _OPTIONS:
+            if option not in self._options and getattr(self, option) != getattr(Field, option):
+                raise ValueError(f"A field of the kind {self.kind!r} takes no {option}=.")
+
+    @property
+    def _options(self) -> dict[str, Any]:
+        taken = inspect.signature(FIELDS[self.kind]).parameters
+        return {option: getattr(self, option) for option in _OPTIONS if option in taken}
+
+    @property
+    def needs_graph(self) -> bool:
+        """Whether it smooths over neighbours."""
+        return self.kind in ON_A_GRAPH
+
+    @property
+    def stem(self) -> str:
+        """Its name, if none is given."""
+        if self.slope is not None:
+            return str(self.slope)
+        return "area" if self.by is None else f"area_by_{self.by}"
+
+    def words(self) -> str:
+        """Return what its phrase says before the field's own."""
+        return "" if self.slope is None else f"a coefficient on “{self.slope}” that varies as "
+
+    def margin(self, setting: Setting) -> Margin:
+        """Return the areas, with the prior of an ICAR if it is one."""
+        areas = self.areas(setting)
+        if self.kind != "icar":
+            return areas
+        site, zero = setting.site(), holds_islands_at_zero(self.islands)
+        convolution.require_edges(site)
+        convolution.announce(site, zero, True)
+        return replace(areas, field=field_on(site.graph, True, zero))
+
+    @staticmethod
+    def areas(setting: Setting) -> Margin:
+        """Return independent coefficients for the areas."""
+        labels, index = setting.site().areas, setting.rows.position["area"][:, None]
+        return Margin("area", labels, index, np.ones(index.shape), "area")
+
+    def at(self, site: Site) -> Effect:
+        """Return the field over the areas of a site."""
+        return FIELDS[self.kind](site, **self._options)
+
+    def site(self, frame: Frame, information: np.ndarray, unit: float = 1.0) -> Site:
+        """Return its place under a name of its own, given the data's precision by copy and area."""
+
+        def named(part: str) -> str:
+            if part.startswith(("area", "spatial", "component")):
+                return frame.name + _OWN_NAMES.get(part, f"_{part}")
+            return f"{part}_{frame.name}"
+
+        typical = information.reshape(-1, information.shape[-1]).mean(axis=0)
+        return frame.setting.site(
+            name=named, crude=0 * typical, information=typical, unit=rounded(unit), lead=frame.lead
+        )
+
+    def effects(self, setting: Setting) -> list[Effect]:
+        """Return what it adds to each row."""
+        frame, areas, unit = Frame.of(self, setting), self.areas(setting), 1.0
+        if self.label == "area_effect" and not self.columns:
+            return [frame.on_rows(self.at(setting.site()), areas)]
+        if self.slope is not None:
+            covariate, unit = centred_slope(setting, self.slope, self)
+            areas, timed = areas.times(covariate), setting.axis_of(self.slope) == "time"
+            mains = [term.main for term in setting.terms]
+            if not (setting.formula.reads(self.slope) or self.slope in mains or timed):
+                warn(
+                    f"{self} varies about zero, so {self.slope!r} has no overall effect. Add it to "
+                    "the formula."
+                )
+        return [frame.on_rows(self.at(self.site(frame, frame.information(areas), unit)), areas)]
+
+    def place(self, setting: Setting) -> list[Effect]:
+        """Return its effect, which has a phrase of its own."""
+        (effect,) = self.effects(setting)
+        if self.label != "area_effect":
+            effect.words = [self.phrase(self.words() + " plus ".join(effect.words))]
+        return [effect]
+
+
+def field_named(
+    field: str | None, component_levels: bool = True, argument: str = "field"
+) -> list[Field]:
+    """Return the term that a factory's ``field=`` names, if any."""
+    check_choice(argument, field, [None, "glm", *FIELDS])
+    if field is None or field == "glm":
+        return []
+    return [Field(field, component_levels=component_levels or field not in ("icar", "bym", "bym2"))]
+
+
+def needs_graph(field: str | None, argument: str = "field") -> bool:
+    """Check the name of a field, and say whether it is built on a graph."""
+    return any(term.needs_graph for term in field_named(field, argument=argument))

@@ -1,0 +1,180 @@
+"""The effect of one margin, or of the Kronecker product of two, with any copies."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from ..graph.intrinsic import detached_groups, independent_field
+from ..graph.walk import Walk, time_bands
+from .effects.base import Copies, Effect, Indexed, spreading
+from .effects.single import Noise
+from .effects.temporal import MOST_CONSTRAINTS, Slope, Walking
+from .hyperparameters import Scalar, Values, rounded
+from .margins import Margin, levels_of
+
+if TYPE_CHECKING:
+    from .base import Term
+    from .setting import Setting
+
+MOST_LEVELS = 2000
+"""Of a walk, whose modes are worked out densely."""
+_MOST_DENSE = 40
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """Where a term's variables go: under its ``name``, and along the dimension of its copies."""
+
+    setting: Setting
+    name: str
+    by: Margin | None
+
+    @classmethod
+    def of(cls, term: Term, setting: Setting) -> Frame:
+        """Return the frame of a term."""
+        by = None if term.by is None else levels_of(setting, term.by, term)
+        return cls(setting, term.label, by)
+
+    def scale(self, unit: float = 1.0) -> Scalar:
+        """Return the term's standard deviation, which by default is unlikely to exceed ``unit``."""
+        return self.setting.priors.scale(f"sigma_{self.name}", rounded(unit))
+
+    @property
+    def lead(self) -> tuple[str, ...]:
+        """The dimension of the copies, if there are any."""
+        return () if self.by is None else (self.by.dimension(self.name),)
+
+    def on_rows(self, effect: Effect, *margins: Margin, copied: bool = False) -> Effect:
+        """Spread an effect over these margins to the rows, copying it unless it is ``copied``."""
+        if self.by is not None and not copied:
+            effect = Copies(effect, *self.lead, self.by.size)
+        for margin in (*margins, self.by):
+            if margin is not None and margin.axis is None:
+                effect.coords.setdefault(margin.dimension(self.name), margin.labels)
+        index, factor = self.layout(*margins)
+        if index.shape[1] > 1:
+            return Indexed(effect, index, factor)
+        return Indexed(effect, index[:, 0], None if (factor == 1).all() else factor[:, 0])
+
+    def layout(self, *margins: Margin) -> tuple[np.ndarray, np.ndarray]:
+        """Return each row's positions among the flattened coefficients, and their factors."""
+        rows = len(margins[0].index)
+        index, factor = np.zeros((rows, 1), int), np.ones((rows, 1))
+        for margin in margins if self.by is None else (self.by, *margins):
+            index = (index[:, :, None] * margin.size + margin.index[:, None]).reshape(rows, -1)
+            factor = (factor[:, :, None] * margin.factor[:, None]).reshape(rows, -1)
+        return index, factor
+
+    def information(self, *margins: Margin) -> np.ndarray:
+        """Return the precision of the data about each coefficient, with any copies first."""
+        shape = [margin.size for margin in (self.by, *margins) if margin is not None]
+        matrix = spreading(*self.layout(*margins), int(np.prod(shape)))
+        return (self.setting.information @ matrix.power(2)).reshape(shape)
+
+    def effects(
+        self, sigma: Scalar, *margins: Margin, line: tuple[Margin, float] | None = None
+    ) -> list[Effect]:
+        """Return the effect of one margin or two, of which only the first may be a field.
+
+        A ``line`` is a margin of one coefficient with a vague prior, and the sd of its factors.
+        """
+        if len(margins) == 2:
+            margins = margins[0].whitened(), margins[1]
+        levels = self._detached(margins)
+        plain = all(margin.shown is None for margin in margins) and not (line or levels)
+        name = self.name if plain else f"{self.name}_coefficients"
+        effects, pieces = [self._gaussian(name, sigma, margins)], [_shown(name, margins)]
+        if levels:
+            name = f"{self.name}_component_level"
+            effects.append(self._gaussian(name, sigma, levels))
+            effects[-1].hyperparameters = []
+            pieces.append(_shown(name, levels))
+        if line:
+            name, (margin, spread) = f"{self.name}_slope", line
+            slope = Slope(name, np.ones(1), spread, self.setting.priors, self.lead)
+            effects.append(self.on_rows(slope, margin))
+            pieces.append(lambda values: values[name][..., None] * np.ravel(margin.shown))
+        if not plain:
+            dims = (*self.lead, *(margin.dimension(self.name) for margin in margins))
+            effects[0].derived[self.name] = dims, lambda v: sum(piece(v) for piece in pieces)
+        return effects
+
+    def _gaussian(self, name: str, sigma: Scalar, margins: tuple[Margin, ...]) -> Effect:
+        dims, coords = [], {}
+        for position, margin in enumerate(margins):
+            own = f"{name}_{position + 1}"
+            dims.append(margin.dimension(self.name) if margin.shown is None else own)
+            coords |= {} if margin.shown is None else {own: pd.RangeIndex(1, margin.size + 1)}
+        information, (*first, last) = self.information(*margins), margins
+        field = first[0].field if first else last.field
+        effect: Effect
+        if field is None and last.walk is None:
+            effect = Noise(name, sigma, (*self.lead, *dims), information)
+        else:
+            if last.size > MOST_LEVELS:
+                raise ValueError(
+                    f"Column {last.column!r} has {last.size:,} values, and {self.name!r} can take "
+                    f"{MOST_LEVELS:,}. Group them."
+                )
+            walk = last.walk or Walk(last.size, 0)
+            space = (field or independent_field(first[0].size)) if first else None
+            typical = information.reshape(-1, first[0].size if first else 1, last.size).mean((0, 2))
+            bands = self._bands(margins, information)
+            basis = self._basis(walk, typical.size * (self.by.size if self.by else 1), field)
+            basis = basis if bands is None else walk.extend(bands[:, walk.order :])
+            effect = Walking(name, tuple(dims), walk, sigma, typical, space, basis, self.lead)
+            effect.bands = bands
+        effect.coords |= coords
+        return self.on_rows(effect, *margins, copied=isinstance(effect, Noise))
+
+    def _bands(self, margins: tuple[Margin, ...], information: np.ndarray) -> np.ndarray | None:
+        """Return the basis that separates an effect by area and period, as for an interaction."""
+        walk = margins[-1].walk
+        if [margin.axis for margin in margins] != ["area", "time"] or self.by or not walk:
+            return None
+        usable = walk.even and margins[0].shown is None and (margins[0].factor == 1).all()
+        weights = information.sum(axis=0)[: walk.size]
+        return time_bands(weights, walk.order, walk.order) if usable else None
+
+    def _basis(self, walk: Walk, copies: int, field: Any) -> np.ndarray | None:
+        """Return a basis for the walk if so many copies would have too many constraints."""
+        nullity = walk.null.shape[1]
+        if not nullity or (field is None and copies * nullity <= MOST_CONSTRAINTS):
+            return None
+        if walk.size > _MOST_DENSE and nullity == 1:
+            # Steps of one level sum to zero, and keep the loading sparse.
+            return walk.extend(np.diff(np.eye(walk.size), axis=1))
+        return None if walk.size > _MOST_DENSE and field is None else walk.extend(walk.modes)
+
+    def _detached(self, margins: tuple[Margin, ...]) -> tuple[Margin, ...] | None:
+        """Return the margins of the levels that free detached groups from their sums to zero."""
+        areas = margins[0]
+        if areas.field is None or not (groups := detached_groups(areas.field)).shape[1]:
+            return None
+        index = groups.argmax(axis=1)[areas.index]
+        factor = areas.factor * groups.sum(axis=1)[areas.index]
+        shown = groups.toarray()
+        return replace(areas, index=index, factor=factor, shown=shown, field=None), *margins[1:]
+
+
+def _shown(name: str, margins: tuple[Margin, ...]) -> Callable[[Values], Any]:
+    """Return the function from a variable of coefficients to the effect at the margins' levels."""
+
+    def at_levels(values: Values) -> Any:
+        x, (*first, last) = values[name], margins
+        x = x if last.shown is None else x @ last.shown.T
+        if first and first[0].shown is not None:
+            x = (x.swapaxes(-1, -2) @ first[0].shown.T).swapaxes(-1, -2)
+        return x
+
+    return at_levels
+
+
+def line_of(margin: Margin, at_rows: np.ndarray, at_levels: np.ndarray, seen: np.ndarray) -> Any:
+    """Return a straight line over a margin, as `Frame.effects` takes it."""
+    return margin.on_basis(at_rows[:, None], at_levels[:, None]), float(at_rows[seen].std())

@@ -1,0 +1,96 @@
+"""A penalised spline: Eilers and Marx's (1996) P-spline, with a random walk as its penalty."""
+
+from __future__ import annotations
+
+from dataclasses import KW_ONLY, dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from scipy.interpolate import BSpline
+
+from .._messages import check_whole
+from ..graph.walk import Walk
+from .base import Term
+from .effects.base import Effect
+from .kronecker import Frame, line_of
+from .margins import Margin, numbers_of
+
+if TYPE_CHECKING:
+    from .setting import Setting
+
+_SHOWN, _MOST_KNOTS = 100, 100
+
+
+@dataclass(frozen=True, repr=False)
+class Smooth(Term):
+    """A smooth curve in a numeric column. In a formula, it is ``s(column)``.
+
+    It is a straight line, ``NAME_slope``, plus a penalised cubic spline whose typical size is
+    ``sigma_NAME``, whatever the column's units. It has a mean of zero over the rows that have a
+    count. The posterior holds it at the column's values, or at 100 even ones if there are more.
+
+    Parameters
+    ----------
+    column : str
+        Leave it out of the formula, as the curve has its line.
+    knots : int
+        Their number, evenly spaced from the least value to the greatest. More allow finer detail;
+        the penalty, and not their number, sets the smoothness.
+    name, by
+        As for every `Term`.
+    missing : {"error", "zero"}
+        Whether a row with no value is an error, or has no effect, as in R-INLA.
+
+    Examples
+    --------
+    >>> model = dm.models.bym2("cases ~ s(aff)", dm.datasets.scotland(), expected="expected")
+    >>> model.named_vars_to_dims["aff"]
+    ('aff_level',)
+    """
+
+    column: Any
+    knots: int = 10
+    _: KW_ONLY
+    missing: str = "error"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_whole("knots", self.knots, 3, optional=False)
+        if self.knots > _MOST_KNOTS:
+            raise ValueError(f"{self} may have {_MOST_KNOTS} knots. For more, use dm.terms.Walk.")
+
+    def words(self) -> str:
+        """Return its phrase for a methods section."""
+        return f"a penalised cubic spline in “{self.column}” with {self.knots} knots"
+
+    def margin(self, setting: Setting) -> Margin:
+        """Return the spline without its line."""
+        return self._laid_out(setting)[0]
+
+    def effects(self, setting: Setting) -> list[Effect]:
+        """Return what it adds to each row."""
+        frame, (margin, line) = Frame.of(self, setting), self._laid_out(setting)
+        return frame.effects(frame.scale(), margin, line=line)
+
+    def _laid_out(self, setting: Setting) -> tuple[Margin, Any]:
+        values = numbers_of(setting, self.column, self, self.missing)
+        known = ~np.isnan(values)
+        seen, grid = setting.observed[known[setting.observed]], np.unique(values[known])
+        if np.unique(values[seen]).size < 4:
+            raise ValueError(
+                f"{self} needs counts at 4 or more values of column {self.column!r}. Put it in "
+                "the formula as it is, or as categories."
+            )
+        grid = grid if grid.size <= _SHOWN else np.linspace(grid[0], grid[-1], _SHOWN)
+        # The rows and then the grid, on the scale of the knots' numbers.
+        x = np.r_[np.where(known, values, grid[0]), grid]
+        steps = (x - grid[0]) / np.ptp(grid) * (self.knots - 1)
+        splines = BSpline.design_matrix(steps, np.arange(-3.0, self.knots + 3), 3, extrapolate=True)
+        curves, line = splines @ Walk(self.knots + 2, 2).root, np.c_[np.ones(x.size), steps]
+        curves -= line @ np.linalg.lstsq(line[seen], curves[seen])[0]
+        curves /= np.sqrt((curves[seen] ** 2).sum(axis=1).mean())
+        rows, centred = values.size, x - values[seen].mean()
+        margin = Margin(self.column, pd.Index(grid), *np.empty((2, 0)))
+        margin = margin.on_basis(curves[:rows] * known[:, None], curves[rows:])
+        return margin, line_of(margin, centred[:rows] * known, centred[rows:], seen)
