@@ -24,6 +24,7 @@ SHORT = 30
 
 def test_every_factory_has_a_case_and_every_case_a_published_result():
     assert {case.factory for case in CASES.values()} == set(dm.models.__all__)
+    assert set(dm.terms.__all__) - set(CASES) == {"Term"}
     page = (Path(__file__).parents[1] / "docs" / "calibration.md").read_text("utf-8")
     assert [name for name in CASES if f"| {name} |" not in page] == []
 

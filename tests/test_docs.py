@@ -88,6 +88,12 @@ def test_a_card_runs_and_is_right_about_priors_and_engines(factory, run_examples
         assert dm.fit(names["model"], method="laplace", seed=1).attrs["method"] == "laplace"
 
 
+@pytest.mark.parametrize("term", sorted(set(dm.terms.__all__) - {"Term"}))
+def test_every_term_has_a_card_whose_example_uses_it(term, run_examples):
+    assert f"(terms/{term}.md)" in read("models/README.md")
+    assert isinstance(run_examples(f"models/terms/{term}.md")["terms"][-1], getattr(dm.terms, term))
+
+
 def test_the_readme_lists_every_page():
     listed = set(re.findall(r"\(docs/([\w-]+\.md)", read("README.md")))
     assert listed == {page.name for page in (ROOT / "docs").glob("*.md")}
@@ -102,7 +108,7 @@ def test_every_public_name_is_in_the_manual():
 
 
 def test_links_lead_somewhere():
-    pages = [ROOT / "README.md", *ROOT.glob("[dmn]*/*.md")]
+    pages = [ROOT / "README.md", *ROOT.glob("[dmn]*/*.md"), *ROOT.glob("models/terms/*.md")]
     texts = {page: read(page) for page in pages} | {n: cells(n, "markdown") for n in NOTEBOOKS}
     for page, text in texts.items():
         for path, anchor in re.findall(r"\]\(([\w./-]*)(?:#([\w-]+))?\)", text):

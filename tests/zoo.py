@@ -53,6 +53,14 @@ MONITORS = gpd.GeoDataFrame(
 )
 EXPOSED = {"data": PLACES.set_geometry(PLACES.buffer(60, cap_style="square")), "monitors": MONITORS}
 
+T = dm.terms
+SEASONS = AGES["data"].assign(
+    west=lambda t: t.area < "d",
+    heat=lambda t: np.sin(np.arange(len(t))),
+    month=lambda t: t.age**2 % 7,
+)
+BY_ROW = {"data": SEASONS, "area": "area", "strata": ["year", "age"]}
+
 
 # Every factory needs an entry. Each option set is one model.
 MODELS = {
@@ -68,6 +76,20 @@ MODELS = {
         CENSORED,
         CENSORED | {"family": "negative_binomial", "priors": {"dispersion": Uniform(1, 9)}},
         CENSORED | TRIALS,
+        BY_ROW
+        | {
+            "formula": "cases ~ x + s(heat, knots=4) + (1 | year)",
+            "terms": [T.Walk("month", cyclic=True, by="west"), T.Field(slope="x")],
+        },
+        BY_ROW
+        | {
+            "terms": [
+                T.Walk("year", 2, by="west"),
+                T.Product(T.Field("icar"), T.Walk("age")),
+                T.Product(T.Field("leroux"), T.Walk("year")),
+                T.Field("bym", by="age"),
+            ],
+        },
     ],
     "poisson_gamma": [{}],
     "lognormal": [{}, {"priors": {"sigma": GammaPrecision(2, 1)}, "offset": "z"}],

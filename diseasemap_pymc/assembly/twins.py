@@ -1,6 +1,7 @@
 """Terms that the counts cannot tell apart, or that leave a stratum out of the model."""
 
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -23,11 +24,11 @@ _RESERVED = (
 def check_apart(setting: Setting, own: Sequence[Placed], users: Sequence[Placed]) -> None:
     """Raise if a user's term repeats another, the covariates, or a name."""
     everything, rows = [*own, *users], setting.observed
-    values = {}
+    values: dict[str, Any] = {}
     for parameter in (p for _, effects in everything for e in effects for p in e.hyperparameters):
         values |= parameter.constrain(parameter.start())[0]
     probes = np.random.default_rng(0).standard_normal((rows.size, 3))
-    fixed, prints, names = _Span(rows.size), list[tuple[str, np.ndarray]](), {}
+    fixed, prints, names = _Span(rows.size), list[tuple[str, np.ndarray]](), dict[str, str]()
     for number, (who, effects) in enumerate(everything):
         users_own, parts = number >= len(own), [(e, p) for e in effects for p in e.parts()]
         for effect, part in parts:

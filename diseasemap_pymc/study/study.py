@@ -64,7 +64,9 @@ class Study:
             raise ValueError("The table has no rows.")
         maps = [m for m in (graph, data) if isinstance(m, gpd.GeoDataFrame | gpd.GeoSeries)]
         self._map, self._area = (maps[0] if maps else None), area
-        drawn = self._map is data and getattr(data, "active_geometry_name", None) in data.columns
+        drawn = self._map is data and getattr(data, "active_geometry_name", None) in getattr(
+            data, "columns", ()
+        )
         source = self._map if graph is None and spatial else graph
         self.graph = None if source is None else as_graph(source, area)
 

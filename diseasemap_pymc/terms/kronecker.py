@@ -52,7 +52,7 @@ class Frame:
     def on_rows(self, effect: Effect, *margins: Margin, copied: bool = False) -> Effect:
         """Spread an effect over these margins to the rows, copying it unless it is ``copied``."""
         if self.by is not None and not copied:
-            effect = Copies(effect, *self.lead, self.by.size)
+            effect = Copies(effect, self.lead[0], self.by.size)
         for margin in (*margins, self.by):
             if margin is not None and margin.axis is None:
                 effect.coords.setdefault(margin.dimension(self.name), margin.labels)
@@ -98,14 +98,14 @@ class Frame:
             name, (margin, spread) = f"{self.name}_slope", line
             slope = Slope(name, np.ones(1), spread, self.setting.priors, self.lead)
             effects.append(self.on_rows(slope, margin))
-            pieces.append(lambda values: values[name][..., None] * np.ravel(margin.shown))
+            pieces.append(lambda values: values[name][..., None] * np.asarray(margin.shown)[:, 0])
         if not plain:
             dims = (*self.lead, *(margin.dimension(self.name) for margin in margins))
             effects[0].derived[self.name] = dims, lambda v: sum(piece(v) for piece in pieces)
         return effects
 
     def _gaussian(self, name: str, sigma: Scalar, margins: tuple[Margin, ...]) -> Effect:
-        dims, coords = [], {}
+        dims, coords = [], dict[str, Any]()
         for position, margin in enumerate(margins):
             own = f"{name}_{position + 1}"
             dims.append(margin.dimension(self.name) if margin.shown is None else own)

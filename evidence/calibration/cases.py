@@ -73,6 +73,19 @@ class Case:
         return factory(**common | self.arguments, priors=priors)
 
 
+T = dm.terms
+_ROWS = _PANEL.assign(
+    year=_PANEL["year"].replace(2004, 2006),
+    heat=np.sin(2.0 * np.arange(len(_PANEL))),
+    west=_PANEL["area"] < "e",
+)
+
+
+def _of_terms(priors: dict[str, Any], *terms: dm.terms.Term) -> Case:
+    """Return a model that has these terms alone, on unevenly spaced years."""
+    return Case("glm", priors, {"data": _ROWS, "area": "area", "strata": "year", "terms": terms})
+
+
 CASES = {
     "poisson_gamma": Case("poisson_gamma", {"alpha": LogNormal(8, 0.7)}),
     "glm": Case("glm", {"dispersion": LogNormal(8, 0.7)}, {"family": "negative_binomial"}),
@@ -120,4 +133,21 @@ CASES = {
         | dict.fromkeys(("age_slope", "drift"), _SLOPE),
         _YEARS | {"data": _AGES, "age": "age"},
     ),
+    "Independent": _of_terms(
+        {"sigma_year": _SCALE, "sigma_own": _SMALL},
+        T.Independent("year"),
+        T.Independent("area", slope="heat", name="own"),
+    ),
+    "Walk": _of_terms(
+        {"sigma_year": _SCALE, "year_slope": _SLOPE, "sigma_cycle": _SMALL},
+        T.Walk("year", order=2),
+        T.Walk("year", cyclic=True, by="west", name="cycle"),
+    ),
+    "Smooth": _of_terms({"sigma_heat": _SCALE, "heat_slope": _SLOPE}, T.Smooth("heat", knots=5)),
+    "Field": _of_terms(
+        {"sigma_x": _SMALL, "sigma_area_by_year": _SCALE},
+        T.Field(slope="x"),
+        T.Field("icar", by="year"),
+    ),
+    "Product": _of_terms({"sigma_area_year": _SCALE}, T.Product(T.Field("icar"), T.Walk("year"))),
 }

@@ -14,8 +14,6 @@ from diseasemap_pymc.simulation.drawing import linear_predictors
 from .cases import WATCHED, Case
 from .refits import refitter
 
-_COEFFICIENTS = ("intercept", "beta", "zero_intercept", "trend", "age_slope", "drift")
-
 
 def rank_truths(case: Case, replicates: int, seed: int | list[int]) -> tuple[str, pd.DataFrame]:
     """Return the engine that ran, and the ranks by replicate and quantity."""
@@ -41,7 +39,9 @@ def quantities(
     """Return by name the draws of each number that is ranked."""
     out = {}
     names = {name for parameter in description.hyperparameters for name in parameter.dims}
-    for name in (v.name for v in model.free_RVs if v.name in {*names, *_COEFFICIENTS}):
+    for name in (
+        v.name for v in model.free_RVs if v.name in {*names, *description.vague, "zero_intercept"}
+    ):
         axes = [model.coords[dim] for dim in model.named_vars_to_dims.get(name, ())]
         for index in np.ndindex(draws[name].shape[1:]):
             if name != "correlation" or index[0] < index[1]:

@@ -30,13 +30,15 @@ def run_case(name: str, replicates: int, seed: int) -> tuple[str, pd.DataFrame]:
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command."""
     parser = argparse.ArgumentParser(prog="python -m evidence.calibration.run", description=__doc__)
-    parser.add_argument("factories", nargs="*", help="names in dm.models; by default all")
+    parser.add_argument(
+        "factories", nargs="*", help="names in dm.models or dm.terms; by default all"
+    )
     parser.add_argument("--replicates", type=int, default=100, help="data sets for each case")
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--workers", type=int, default=2, help="processes")
     parser.add_argument("--ranks", type=Path, help="a CSV file to write every rank to")
     options = parser.parse_args(arguments)
-    known = sorted({case.factory for case in CASES.values()})
+    known = sorted({name.split()[0] for name in CASES})
     if unknown := [name for name in options.factories if name not in known]:
         parser.error(f"there is no factory {unknown[0]!r}; choose from {', '.join(known)}")
     if min(options.replicates, options.workers) < 1 or options.seed < 0:
@@ -44,7 +46,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if options.ranks and not options.ranks.parent.is_dir():
         parser.error(f"there is no folder {options.ranks.parent}")
 
-    names = [name for name, case in CASES.items() if case.factory in (options.factories or known)]
+    names = [name for name in CASES if name.split()[0] in (options.factories or known)]
     run = partial(run_case, replicates=options.replicates, seed=options.seed)
     results = {}
     with ProcessPoolExecutor(options.workers, get_context("spawn")) as pool:

@@ -19,6 +19,8 @@ CHOSEN = [
     ("mcar", 1),
     ("mcar", 2),
     ("glm", 8),
+    ("glm", 11),
+    ("glm", 12),
     ("waller", 1),
     ("zero_inflated", 3),
 ]
