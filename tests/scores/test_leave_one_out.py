@@ -5,9 +5,9 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import diseasemap_pymc as dm
-from diseasemap_pymc._compat import az
+from diseasemap_pymc._compat import az, group, groups_of, make_fit
 from evidence.benchmarks.refits import refitted_elpd
-from tests.support import fit, lattice, table
+from tests.support import draws_of, fit, lattice, panel, standard_error, table
 
 
 @pytest.fixture(scope="module")
@@ -71,8 +71,7 @@ def test_an_outlier_is_named_and_refitted_exactly(tmp_path):
     )
 
     dm.save(result, tmp_path / "fit.nc")
-    with pytest.raises(ValueError, match="Pass model="):
-        dm.loo(dm.load(tmp_path / "fit.nc"), refit=True)
+    assert_allclose(dm.loo(dm.load(tmp_path / "fit.nc"), refit=True).pointwise, found.pointwise)
     other = dm.models.lognormal("cases ~ 1", table([0, 2, 50]), expected="expected")
     with pytest.raises(ValueError, match="not those of the fit"):
         dm.loo(result, refit=True, model=other)
@@ -96,3 +95,71 @@ def test_pit_is_uniform_under_the_right_model_only():
 def test_a_laplace_fit_gives_nearly_the_same(scotland_model, scotland_fit):
     rough = dm.loo(fit(scotland_model, method="laplace"))
     assert abs(rough.pointwise.sum() - dm.loo(scotland_fit).pointwise.sum()) < 1
+
+
+@pytest.mark.filterwarnings("ignore:LOO is unreliable")
+def test_compare_scores_all_plainly_if_it_must_score_one_so(scotland_fit):
+    posterior = group(scotland_fit, "posterior").drop_vars("spatial_effect")
+    thin = make_fit(groups_of(scotland_fit) | {"posterior": posterior}, scotland_fit.attrs)
+    with pytest.warns(dm.DiseaseMapWarning, match="'thin' did not keep 'spatial_effect'.*plain"):
+        found = dm.compare({"whole": scotland_fit, "thin": thin})
+    assert found["loo_diff"].tolist() == [0, 0]
+    assert found.loc["whole", "loo"] < dm.loo(scotland_fit).value - 5
+
+
+def test_a_model_with_no_effects_leaves_the_others_integrated(scotland, scotland_fit):
+    plain = fit(dm.models.glm("cases ~ aff", scotland, expected="expected"), method="laplace")
+    found = dm.compare({"glm": plain, "bym2": scotland_fit})
+    assert found.loc["bym2", "loo"] == dm.loo(scotland_fit).value
+
+
+@pytest.mark.filterwarnings("ignore:LOO is unreliable")
+def test_compare_takes_groups_as_loo_does(scotland_fit):
+    found = dm.compare({"one": scotland_fit}, group="neighbours").loc["one", "loo"]
+    assert found == dm.loo(scotland_fit, group="neighbours").value > dm.loo(scotland_fit).value
+    with pytest.raises(ValueError, match="goes with group="):
+        dm.loo(scotland_fit, refit="all")
+
+
+def stratified(graph, years, sd, seed):
+    """Return a panel whose cells each have a large stratum and a small one."""
+    rng, cells = np.random.default_rng(seed), (len(graph.areas), years)
+    risk = rng.lognormal(0, sd, cells)
+    made = [panel(graph, rng.poisson(e * risk), e, size=name) for name, e in [("a", 40), ("b", 2)]]
+    return pd.concat([data for data, _ in made], ignore_index=True), made[0][1] | {"strata": "size"}
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::diseasemap_pymc.ConvergenceWarning")
+def test_strata_that_share_an_effect_against_real_refits():
+    data, where = stratified(lattice(3), 3, 0.5, 1)
+
+    def fitted(data):
+        model = dm.models.space_time("cases ~ 1", data, **where, interaction="IV")
+        return fit(model, method="block", chains=2, draws=1500)
+
+    result = fitted(data)
+    found = dm.loo(result)
+    plain = az.loo(result, pointwise=True)
+    assert found.pareto_k.max() < 0.7 < float(plain.pareto_k.max())
+    gaps, errors = [], []
+    for i, row in data[data["size"] == "a"].iloc[::4].iterrows():
+        label = f"{row.area} | {row.year} | a"
+        again = fitted(data.assign(cases=data["cases"].mask(data.index == i)))
+        eta = draws_of(again, "linear_predictor")[..., again.posterior.indexes["row"] == label]
+        chance = stats.poisson.pmf(row.cases, row.expected * np.exp(eta))
+        gaps.append(found.pointwise[label] - np.log(chance.mean()))
+        errors.append(standard_error(chance)[0] / chance.mean())
+    # The refit's error is the larger, so twice its variance covers both.
+    assert (np.abs(gaps) < 4 * np.sqrt(2) * np.array(errors)).all()
+
+
+@pytest.mark.filterwarnings(
+    "ignore:LOO is unreliable", "ignore::diseasemap_pymc.ConvergenceWarning"
+)
+def test_pit_is_uniform_where_strata_share_an_effect():
+    data, where = stratified(lattice(14), 1, 0.6, 2)
+    where.pop("time")
+    model = dm.models.lognormal("cases ~ 1", data, **where)
+    pit = dm.loo(fit(model, method="laplace", draws=200, chains=1)).pit
+    assert stats.kstest(pit[pit.index.str.endswith("a")], "uniform").pvalue > 0.01

@@ -1,33 +1,40 @@
 """Several fits of the same counts, side by side."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..._compat import Fit
-from ..._messages import listing, notice
+from ..._messages import listing, notice, warn
 from ...posterior.counts import observations, upper_bounds
 from ...posterior.draws import require_group
 from ...tables.label_order import respelled
 from .criteria import dic, waic
-from .leave_one_out import LARGEST_K, cross_validate, warn_unreliable
+from .groups import leave_groups_out
+from .leave_one_out import LARGEST_K, cross_validate, prepare, warn_unreliable
 
 # On the deviance scale. Below this, the standard error of a difference is itself unreliable.
 _SMALL = 8
 
 
-def compare(fits: Mapping[str, Fit], *, refit: bool = False) -> pd.DataFrame:
+def compare(
+    fits: Mapping[str, Fit], *, refit: bool | str = False, group: Any = None
+) -> pd.DataFrame:
     """Put the DIC, WAIC and LOO of several models side by side.
 
-    A notice names the models that cannot be told apart from the best.
+    A notice names the models that cannot be told apart from the best. If the effects of one
+    fit cannot be integrated out, those of none are, and a warning says so.
 
     Parameters
     ----------
     fits : dict
         From a name to a fit. All must be of the same counts.
-    refit : bool
+    refit : bool or "all"
         As for `loo`.
+    group : str or pandas.Series, optional
+        As for `loo`. The columns for LOO then hold leave-group-out scores.
 
     Returns
     -------
@@ -46,7 +53,10 @@ def compare(fits: Mapping[str, Fit], *, refit: bool = False) -> pd.DataFrame:
     if not isinstance(fits, Mapping) or not fits:
         raise TypeError("Pass a dict from names to fits, such as {'bym2': fit, 'iid': other}.")
     _check_same_data(fits)
-    left_out = {name: cross_validate(fit, refit) for name, fit in fits.items()}
+    if group is None:
+        left_out = _leave_one_out(fits, refit)
+    else:
+        left_out = {name: leave_groups_out(fit, group, refit) for name, fit in fits.items()}
     best = min(fits, key=lambda name: np.nan_to_num(left_out[name].value, nan=np.inf))
     rows = {}
     for name, fit in fits.items():
@@ -69,6 +79,23 @@ def compare(fits: Mapping[str, Fit], *, refit: bool = False) -> pd.DataFrame:
     if len(alike := table.index[~table["worse"] & table["loo"].notna()]) > 1:
         notice(f"By LOO, these models cannot be told apart: {listing(alike)}.")
     return table
+
+
+def _leave_one_out(fits: Mapping[str, Fit], refit: bool | str) -> dict[str, Any]:
+    """Score all alike: plain importance sampling flatters a model, and would win unfairly."""
+    prepared = {name: prepare(fit) for name, fit in fits.items()}
+    obstacles = [f"{name!r} {why}" for name, (_, why) in prepared.items() if why]
+    if obstacles and any(conditionals for conditionals, _ in prepared.values()):
+        warn(
+            f"LOO cannot integrate the effects out of every fit: {'; '.join(obstacles)}. So all "
+            "are scored by plain importance sampling, which flatters flexible models. For better "
+            "scores, compare unchanged models from dm.models, fitted without keep= by "
+            "method='auto'."
+        )
+    return {
+        name: cross_validate(fits[name], None if obstacles else conditionals, refit)
+        for name, (conditionals, _) in prepared.items()
+    }
 
 
 def _check_same_data(fits: Mapping[str, Fit]) -> None:

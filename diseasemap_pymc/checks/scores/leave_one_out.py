@@ -1,6 +1,9 @@
-"""Leave-one-out cross-validation, with each count's own random effect integrated out."""
+"""Leave-one-out cross-validation, with the effects that a count informs integrated out.
 
-from collections.abc import Iterator, Mapping
+The method is integrated importance sampling, with Pareto smoothing of what remains.
+"""
+
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -10,65 +13,84 @@ from scipy import optimize, special
 
 from ..._compat import Fit, az, elpd_data, groups_of, make_fit, pareto_weights
 from ..._messages import listing, notice, warn
-from ...assembly.variants import require_description, with_counts
+from ...assembly.description import Description
+from ...assembly.variants import model_of, require_description, scoring_description, with_counts
 from ...inference import fit as fit_model
-from ...inference.provenance import model_of
-from ...likelihoods import Predictive
-from ...posterior.counts import Counts, log_likelihoods, observations
+from ...posterior.counts import log_likelihoods, observations
 from ...posterior.draws import require_group
 from ...posterior.structure import factory_of
 from ...tables.label_order import label_order
+from .conditionals import Conditionals
 from .criteria import log_mean
-from .own_effects import OwnEffects
-from .shifts import integrate
+from .densities import Densities, Scores
+from .groups import leave_groups_out
 
 LARGEST_K = 0.7
 _MOST_REFITS = 200
 _FEW_DRAWS = 100
+# Within both of these, plain importance sampling is good, and a shared effect is left as it is.
+_GOOD_K, _GOOD_VARIANCE = 0.5, 0.25
 
 
-def _terms(
-    fit: Fit, rng: np.random.Generator, chosen: np.ndarray | None = None
-) -> Iterator[tuple[np.ndarray, ...]]:
-    """Yield in chunks the log-likelihood, the same without each own effect, and Pr(fewer cases)."""
-    if "family" not in require_group(fit, "posterior").attrs or factory_of(fit)[1]:
-        for chunk in log_likelihoods(fit):
-            yield chunk, chunk, np.full(chunk.shape[-1], np.nan)
-        return
-    counts, done = Counts(fit), 0
-    own, rows = OwnEffects(fit, counts), counts.observed[slice(None) if chosen is None else chosen]
-    for likelihood, eta, values in counts.likelihoods(chosen):
-        shift, done = own(counts.cell[rows[done : done + eta.shape[-1]]]), done + eta.shape[-1]
-        plain = integrated = likelihood.log_density(eta, values)
-        if shift:
-
-            def moved(by: np.ndarray, eta: np.ndarray = eta) -> np.ndarray:
-                return np.concatenate([eta[:1] + by, eta[1:]])
-
-            def height(
-                by: np.ndarray, likelihood: Any = likelihood, values: Any = values
-            ) -> np.ndarray:
-                return likelihood.log_density(moved(by), values)
-
-            integrated = integrate(height, shift, likelihood.crude()[0][0] - eta[0])
-            eta = moved(shift.draw(rng, plain.shape))
-        predictive = Predictive(likelihood.name, eta, likelihood.exposure, values)
-        yield plain, integrated, predictive.cdf(likelihood.cases - 1)
+def _from_factory(fit: Fit) -> bool:
+    return "family" in require_group(fit, "posterior").attrs and not factory_of(fit)[1]
 
 
-def _estimate(fit: Fit, rng: np.random.Generator) -> pd.DataFrame:
-    parts = []
-    for plain, integrated, fewer in _terms(fit, rng):
+def _in_order(fit: Fit) -> Fit:
+    """Return the fit with its observations as a study orders them; its user may have sorted it."""
+    order = label_order(observations(fit).index)
+    if (order == np.arange(order.size)).all():
+        return fit
+    groups = groups_of(fit).items()
+    return make_fit(
+        {n: data.isel(observation=order, missing_dims="ignore") for n, data in groups}, fit.attrs
+    )
+
+
+def prepare(fit: Fit) -> tuple[Conditionals | None, str | None]:
+    """Return what integrates a fit's effects out, or else why not; neither, if it has none."""
+    description = scoring_description(_in_order(fit)) if _from_factory(fit) else None
+    if description is None:
+        return None, "does not describe its effects"
+    conditionals = Conditionals(fit, description)
+    usable = not conditionals.obstacle and (conditionals.unit >= 0).any()
+    return conditionals if usable else None, conditionals.obstacle
+
+
+def _stored(fit: Fit) -> Iterator[Scores]:
+    done = 0
+    for chunk in log_likelihoods(fit):
+        start, done = done, done + chunk.shape[-1]
+        yield Scores(np.arange(start, done), chunk, chunk, np.full(done - start, np.nan))
+
+
+def _weigh(table: np.ndarray, scores: Iterable[Scores]) -> None:
+    """Fill in these observations' columns of the table that `_estimate` returns."""
+    for positions, plain, integrated, fewer in scores:
         total = integrated.sum(axis=2)
         efficiency = float(az.ess(total, method="mean")) / total.size
         log_weights, k = pareto_weights(integrated, efficiency if efficiency < 1 else 1.0)
         elpd = special.logsumexp(log_weights + integrated, axis=(0, 1))
         # An estimate that broke down is as unreliable as can be.
         k = np.where(np.isfinite(elpd) & ~np.isnan(k), k, np.inf)
-        parts.append([log_mean(plain), elpd, k, (np.exp(log_weights) * fewer).sum(axis=(0, 1))])
-    return pd.DataFrame(
-        np.hstack(parts).T, observations(fit).index, ["fitted", "elpd", "k", "fewer"]
-    )
+        below = (np.exp(log_weights) * fewer).sum(axis=(0, 1))
+        table[:, positions] = log_mean(plain), plain.var(axis=(0, 1)), elpd, k, below
+
+
+def _estimate(
+    fit: Fit, conditionals: Conditionals | None, rng: np.random.Generator
+) -> pd.DataFrame:
+    rows = observations(fit).index
+    _, variance, _, k, _ = table = np.empty((5, len(rows)))
+    if _from_factory(fit):
+        densities = Densities(fit, conditionals, rng)
+        _weigh(table, densities.integrated(np.flatnonzero(~densities.shared)))
+        _weigh(table, densities.plain(np.flatnonzero(densities.shared)))
+        poor = (k > _GOOD_K) | (variance > _GOOD_VARIANCE)
+        _weigh(table, densities.integrated(np.flatnonzero(densities.shared & poor)))
+    else:
+        _weigh(table, _stored(fit))
+    return pd.DataFrame(table.T, rows, ["fitted", "variance", "elpd", "k", "fewer"])
 
 
 def _bridge(with_row: np.ndarray, without: np.ndarray) -> float:
@@ -86,13 +108,15 @@ def _bridge(with_row: np.ndarray, without: np.ndarray) -> float:
     return optimize.brentq(balance, both.min() - 50, both.max() + 50)
 
 
-def _refit(fit: Fit, model: pm.Model, table: pd.DataFrame, rng: np.random.Generator) -> None:
+def _refit(
+    fit: Fit,
+    description: Description,
+    conditionals: Conditionals | None,
+    table: pd.DataFrame,
+    rng: np.random.Generator,
+) -> None:
     """Replace the unreliable rows of the table by exact values."""
-    description, bad = (
-        require_description(model, "refit=True"),
-        np.flatnonzero(table["k"] > LARGEST_K),
-    )
-    seen = observations(fit)
+    bad, seen = np.flatnonzero(table["k"] > LARGEST_K), observations(fit)
     # By label, since a saved fit may hold its observations in another order.
     places = description.coords["observation"].get_indexer(seen.index)
     if not (
@@ -121,21 +145,29 @@ def _refit(fit: Fit, model: pm.Model, table: pd.DataFrame, rng: np.random.Genera
         again = fit_model(with_counts(description, cases, upper), **settings, progress=False)
         # Its draws, beside the counts that include the row.
         again = make_fit(groups_of(fit) | {"posterior": require_group(again, "posterior")})
-        (_, with_row, _), (_, without, fewer) = (
-            next(_terms(f, rng, np.array([position]))) for f in (fit, again)
+        others = conditionals and Conditionals(again, description)
+        (with_row,), (without,) = (
+            Densities(*pair, rng).integrated(np.array([position]))
+            for pair in ((fit, conditionals), (again, others))
         )
-        table.iloc[position, 1:] = _bridge(with_row, without), 0.0, fewer.mean()
+        exact = _bridge(with_row.integrated, without.integrated), 0.0, without.fewer.mean()
+        table.iloc[position, 2:] = exact
 
 
-def cross_validate(fit: Fit, refit: bool, model: pm.Model | None = None) -> Any:
-    """Return the result of `loo`, without its warning."""
+def cross_validate(
+    fit: Fit, conditionals: Conditionals | None, refit: bool | str, model: pm.Model | None = None
+) -> Any:
+    """Return the result of `loo`, without its warning. It is plain without ``conditionals``."""
     posterior = require_group(fit, "posterior")
+    if refit == "all":
+        raise ValueError("refit='all' goes with group=. For single rows, pass refit=True.")
     rng = np.random.default_rng(int(posterior.attrs.get("seed", 0)))
-    table = _estimate(fit, rng)
+    table = _estimate(fit, conditionals, rng)
     chance = rng.random(len(table))
-    refitted = table.index[(table["k"] > LARGEST_K) & refit]
+    refitted = table.index[(table["k"] > LARGEST_K) & bool(refit)]
     if len(refitted):
-        _refit(fit, model_of(fit, model, "dm.loo(fit, refit=True)"), table, rng)
+        model = model_of(fit, model, "dm.loo(fit, refit=True)")
+        _refit(fit, require_description(model, "refit=True"), conditionals, table, rng)
     return elpd_data(
         table["elpd"],
         label_order(table.index),
@@ -162,20 +194,27 @@ def warn_unreliable(results: Mapping[str, Any]) -> None:
         )
 
 
-def loo(fit: Fit, *, refit: bool = False, model: pm.Model | None = None) -> Any:
-    """Return leave-one-out cross-validation by Pareto-smoothed importance sampling.
+def loo(
+    fit: Fit, *, refit: bool | str = False, model: pm.Model | None = None, group: Any = None
+) -> Any:
+    """Return leave-one-out, or leave-group-out, cross-validation.
 
-    Where a count has a random effect to itself, that effect is first integrated out, given
-    the others. Rows whose estimates are still unreliable are named in a warning.
+    The effects that a count has to itself, or shares with a few others, are integrated out,
+    given the rest; Pareto-smoothed importance sampling then leaves the count out. Rows whose
+    estimates are still unreliable are named in a warning.
 
     Parameters
     ----------
     fit : InferenceData or DataTree
         From `dm.fit`, or any fit with a ``log_likelihood`` group.
-    refit : bool
-        Fit the model again without each row whose Pareto k exceeds 0.7, for its exact value.
+    refit : bool or "all"
+        Fit the model again without each row, or group, whose Pareto k exceeds 0.7, for its
+        exact value. With ``group``, "all" refits without every group.
     model : pymc.Model, optional
-        The model to refit; needed only for a fit that was loaded or copied.
+        The model to refit; needed only for a fit that does not carry its study.
+    group : str or pandas.Series, optional
+        Predict each count without its whole group: "area"; "neighbours", an area with its
+        neighbours; "time"; any column of the table; or a Series of labels by area.
 
     Returns
     -------
@@ -189,6 +228,12 @@ def loo(fit: Fit, *, refit: bool = False, model: pm.Model | None = None) -> Any:
     >>> bool(dm.loo(scotland_fit).pareto_k.max() < 0.7)
     True
     """
-    result = cross_validate(fit, refit, model)
+    if group is None:
+        conditionals, obstacle = prepare(fit)
+        if obstacle and _from_factory(fit):
+            notice(f"This fit {obstacle}, so LOO cannot integrate the effects out.")
+        result = cross_validate(fit, conditionals, refit, model)
+    else:
+        result = leave_groups_out(fit, group, refit, model)
     warn_unreliable({"": result})
     return result

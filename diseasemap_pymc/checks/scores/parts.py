@@ -1,0 +1,152 @@
+"""The Gaussian parts of a fitted predictor, with their prior under each of a fit's draws."""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from ..._compat import Fit
+from ...assembly.description import Description
+from ...posterior.draws import chunks, require_group
+from ...terms.effects.base import Part
+
+_MOST_KEPT = 5_000_000
+_TOLERANCE = 1e-6
+
+
+class Draws:
+    """A fit's posterior as (draw, element), with the elements in the description's order."""
+
+    def __init__(self, fit: Fit, description: Description) -> None:
+        self.posterior, self.description = require_group(fit, "posterior"), description
+        self.shape = self.posterior.sizes["chain"], self.posterior.sizes["draw"]
+        self.count = self.shape[0] * self.shape[1]
+        self.hyperparameters = [name for p in description.hyperparameters for name in p.dims]
+        self._coords, self._read = description.coords, dict[str, np.ndarray]()
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        if name not in self._read:
+            draws = self.posterior[name].transpose("chain", "draw", ...)
+            for dim in map(str, draws.dims[2:]):
+                # By label, since the user may have sorted the fit.
+                places = draws.indexes[dim].get_indexer(self._coords[dim])
+                if places.min() >= 0 and (places != np.arange(places.size)).any():
+                    draws = draws.isel({dim: places})
+            self._read[name] = draws.to_numpy().reshape(self.count, -1)
+        return self._read[name]
+
+    @cached_property
+    def _distinct(self) -> tuple[list[dict[str, np.ndarray]], np.ndarray]:
+        """The values of the hyperparameters, without repeats, and which each draw has."""
+        every = np.hstack([np.zeros((self.count, 1)), *(self[n] for n in self.hyperparameters)])
+        new = np.r_[True, (every[1:] != every[:-1]).any(axis=1)]
+        values = {
+            name: self[name][new].astype(float).reshape(-1, *self.posterior[name].shape[2:])
+            for name in self.hyperparameters
+        }
+        return [{n: v[i] for n, v in values.items()} for i in range(new.sum())], new.cumsum() - 1
+
+    def values(self, draws: slice) -> tuple[list[dict[str, np.ndarray]], np.ndarray]:
+        """Return the distinct values of the hyperparameters in some draws, and which each has."""
+        values, which = self._distinct[0], self._distinct[1][draws]
+        return values[which[0] : which[-1] + 1], which - which[0]
+
+
+class FittedPart:
+    """A part x, whose prior has the energy x'Qx / 2 - shift'x.
+
+    Attributes
+    ----------
+    loading
+        On the fit's observations.
+    constraints
+        The rows of C, where Cx = 0.
+    """
+
+    def __init__(self, part: Part, rows: np.ndarray, draws: Draws) -> None:
+        self.block, self.source, self.draws = part.block, part.source, draws
+        block, self.size = part.block, part.block.size
+        self.loading = sparse.csr_array(block.loading)[rows]
+        self.loading.eliminate_zeros()
+        self.constraints = sparse.csr_array(
+            (0, self.size) if block.constraints is None else block.constraints
+        )
+        self.constraints.eliminate_zeros()
+
+    @cached_property
+    def pattern(self) -> sparse.csr_array:
+        """Each element of Q, as one more than its position among the block's entries."""
+        rows, columns = self.block.rows, self.block.columns
+        upper = sparse.csr_array((np.arange(rows.size) + 1, (rows, columns)), (self.size,) * 2)
+        return sparse.csr_array(upper.maximum(upper.T))
+
+    @cached_property
+    def typical(self) -> sparse.csr_array:
+        """Q at a middling draw."""
+        some = np.linspace(0, self.draws.count - 1, 9).astype(int)
+        entries = [self.block.precision(self.draws.values(slice(i, i + 1))[0][0])[0] for i in some]
+        middle = np.argsort([np.abs(e).sum() for e in entries])[len(some) // 2]
+        return _filled(self.pattern, entries[middle][self.pattern.data - 1])
+
+    def _evaluate(self, draws: slice) -> tuple[np.ndarray, np.ndarray]:
+        values, which = self.draws.values(draws)
+        return np.array([self.block.precision(v)[0] for v in values]), which
+
+    @cached_property
+    def _kept(self) -> tuple[np.ndarray, np.ndarray]:
+        return self._evaluate(slice(None))
+
+    def _entries(self, wanted: np.ndarray) -> Iterator[tuple[slice, np.ndarray]]:
+        """Yield some of the block's entries as (draw, entry), for a few draws at a time."""
+        for draws in chunks(self.draws.count, max(self.block.rows.size, wanted.size)):
+            if self.block.rows.size * self.draws.count <= _MOST_KEPT:
+                yield draws, self._kept[0][self._kept[1][draws]].take(wanted, 1)
+            else:
+                entries, which = self._evaluate(draws)
+                yield draws, entries.take(wanted, 1)[which]
+
+    def derivatives(self, levels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the energy's first two derivatives in each of some levels, as (draw, level)."""
+        rows = self.pattern[levels]
+        near, local = np.unique(rows.indices, return_inverse=True)
+        owner = np.repeat(np.arange(levels.size), np.diff(rows.indptr))
+        diagonal = np.flatnonzero(rows.indices == levels[owner])
+        total = sparse.csr_array((np.ones(owner.size), np.arange(owner.size), rows.indptr))
+        sources = []
+        for name, matrix in self.source.items():
+            needed = sparse.csr_array(matrix, dtype=float)[near]
+            used = np.unique(needed.indices)
+            sources.append((self.draws[name], used, needed[:, used]))
+        first, second = np.zeros((2, self.draws.count, levels.size))
+        for draws, entries in self._entries(rows.data - 1):
+            x = sum(matrix @ values[draws].take(used, 1).T for values, used, matrix in sources)
+            second[draws, owner[diagonal]] = entries.take(diagonal, 1)
+            entries *= np.ascontiguousarray(np.transpose(x)).take(local, 1)
+            first[draws] = (total @ entries.T).T
+        if self.block.shift is not None:
+            first -= self.block.shift[levels]
+        return first, second
+
+    def expansion(self, levels: np.ndarray) -> tuple[np.ndarray, list[sparse.csr_array]]:
+        """Return Q on some levels as weights by draw on a few fixed matrices, by Gram-Schmidt."""
+        pattern = self.pattern[levels][:, levels]
+        basis, weights = np.empty((0, pattern.nnz)), []
+        for _, entries in self._entries(pattern.data - 1):
+            allowed = _TOLERANCE**2 * np.einsum("ij,ij->i", entries, entries)
+            while True:
+                found = entries @ basis.T
+                rest = entries - found @ basis
+                sizes = np.einsum("ij,ij->i", rest, rest)
+                if not (sizes > allowed).any():
+                    break
+                new = rest[np.argmax(sizes - allowed)]
+                new -= basis @ new @ basis
+                basis = np.vstack([basis, new / np.linalg.norm(new)])
+            weights.append(found)
+        padded = [np.pad(w, [(0, 0), (0, len(basis) - w.shape[1])]) for w in weights]
+        return np.vstack(padded), [_filled(pattern, entries) for entries in basis]
+
+
+def _filled(pattern: sparse.csr_array, entries: np.ndarray) -> sparse.csr_array:
+    return sparse.csr_array((entries, pattern.indices.copy(), pattern.indptr.copy()), pattern.shape)
