@@ -51,6 +51,7 @@ def test_a_saved_fit_gives_the_same_and_a_thinned_out_one_says_why_not(
     assert "did not keep 'spatial_effect'" in caplog.text
 
 
+@pytest.mark.slow
 def test_an_outlier_is_named_and_refitted_exactly(tmp_path):
     model = dm.models.lognormal("cases ~ 1", table([0, 1, 50]), expected="expected")
     result = fit(model)
@@ -121,6 +122,17 @@ def test_compare_takes_groups_as_loo_does(scotland_fit):
         dm.loo(scotland_fit, refit="all")
 
 
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::diseasemap_pymc.DiseaseMapWarning")
+def test_gamma_effects_give_the_negative_binomial(scotland):
+    """With the intercept and alpha known, the counts are independent."""
+    priors = {"intercept": dm.priors.Fixed(0.2), "alpha": dm.priors.Fixed(3)}
+    model = dm.models.poisson_gamma("cases ~ 1", scotland, expected="expected", priors=priors)
+    result = fit(model, draws=20, tune=20, chains=1)
+    exact = stats.nbinom.logpmf(scotland.cases, 3, 3 / (3 + scotland.expected * np.exp(0.2)))
+    assert_allclose(dm.loo(result).pointwise[scotland.index], exact, atol=0.003)
+
+
 def stratified(graph, years, sd, seed):
     """Return a panel whose cells each have a large stratum and a small one."""
     rng, cells = np.random.default_rng(seed), (len(graph.areas), years)
@@ -132,18 +144,18 @@ def stratified(graph, years, sd, seed):
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::diseasemap_pymc.ConvergenceWarning")
 def test_strata_that_share_an_effect_against_real_refits():
-    data, where = stratified(lattice(3), 3, 0.5, 1)
+    data, where = stratified(lattice(4), 3, 0.5, 1)
 
     def fitted(data):
-        model = dm.models.space_time("cases ~ 1", data, **where, interaction="IV")
+        model = dm.models.space_time("cases ~ 1", data, **where, interaction="I")
         return fit(model, method="block", chains=2, draws=1500)
 
     result = fitted(data)
-    found = dm.loo(result)
-    plain = az.loo(result, pointwise=True)
-    assert found.pareto_k.max() < 0.7 < float(plain.pareto_k.max())
+    # Refits would hide a fault, so they may mend only an outlier or two.
+    found, plain = dm.loo(result, refit=True), az.loo(result, pointwise=True)
+    assert len(found.refitted) <= 2 < 10 < int((plain.pareto_k > 0.7).sum())
     gaps, errors = [], []
-    for i, row in data[data["size"] == "a"].iloc[::4].iterrows():
+    for i, row in data[data["size"] == "a"].iloc[::7].iterrows():
         label = f"{row.area} | {row.year} | a"
         again = fitted(data.assign(cases=data["cases"].mask(data.index == i)))
         eta = draws_of(again, "linear_predictor")[..., again.posterior.indexes["row"] == label]

@@ -91,8 +91,8 @@ class Conditionals:
         self._levels = [_Levels.by_observation(part) for part in self.random]
         finest = max((f.level for f in self._levels), key=_count, default=np.full(rows.size, -1))
         self._gamma: tuple[str, str, np.ndarray] | None = None
-        for effect in effects:
-            inner = effect.effect if isinstance(effect, Indexed) else None
+        for effect in (effect for effect in effects if isinstance(effect, Indexed)):
+            inner = effect.effect
             if isinstance(inner, GammaEffects) and _count(effect.index[rows]) >= _count(finest):
                 finest, name = effect.index[rows], inner.site.name
                 self._gamma = name("area_effect"), name("alpha"), np.unique(finest)
