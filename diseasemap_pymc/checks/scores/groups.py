@@ -9,9 +9,8 @@ import pymc as pm
 from ..._compat import Fit, elpd_data, groups_of, make_fit
 from ..._messages import check_choice, listing, notice
 from ...assembly.description import Description
-from ...assembly.variants import require_description, with_counts
+from ...assembly.variants import description_of, require_description, with_counts
 from ...inference import fit as fit_model
-from ...inference.provenance import model_of
 from ...likelihoods import Predictive
 from ...posterior.counts import Counts, log_likelihoods, observations
 from ...posterior.draws import require_group
@@ -52,7 +51,9 @@ def leave_groups_out(
         ``pareto_k``, which is that of the row's group.
     """
     check_choice("refit", refit, (False, True, "all"))
-    description = require_description(model_of(fit, model, _PURPOSE), _PURPOSE)
+    description = (
+        description_of(fit, _PURPOSE) if model is None else require_description(model, _PURPOSE)
+    )
     seen, posterior = observations(fit), require_group(fit, "posterior")
     places = _places(seen, description)
     groups = read_groups(description, group)

@@ -28,6 +28,7 @@ _QUANTILES = 8
 _WIDEST_VARIANCE = 25.0
 # Effective shares of the draws above which weights are sound, and below which they are not.
 _SOUND, _POOR = 0.3, 0.08
+_FEWEST_EFFECTIVE = 8
 
 
 def approximate(
@@ -35,7 +36,8 @@ def approximate(
 ) -> np.ndarray:
     """Return the elpd, Pareto k and Pr(fewer cases) of each of the model's observations."""
     draws = _hyperparameter_draws(fit, description)
-    table = np.hstack([np.zeros((_count(draws), 0)), *(_columns(v) for v in draws.values())])
+    columns = [values.reshape(len(values), -1) for values in draws.values()]
+    table = np.hstack(columns) if columns else np.empty((_FEWEST_DRAWS, 0))
 
     def values_at(draw: int) -> Values:
         return {name: values[draw] for name, values in draws.items()}
@@ -77,14 +79,6 @@ def _hyperparameter_draws(fit: Fit, description: Description) -> dict[str, np.nd
     return {name: values.reshape(-1, *values.shape[2:]) for name, values in arrays.items()}
 
 
-def _count(draws: dict[str, np.ndarray]) -> int:
-    return max(map(len, draws.values()), default=_FEWEST_DRAWS)
-
-
-def _columns(values: np.ndarray) -> np.ndarray:
-    return values.reshape(len(values), -1)
-
-
 def stratified(points: np.ndarray, count: int, rng: np.random.Generator) -> list[int]:
     """Choose one point from each of so many compact cells of equal size.
 
@@ -115,7 +109,8 @@ def importance_weights(evidence: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     known = np.isfinite(share)
     if known.any():
         k[known] = np.fmin(k[known], pareto_weights(evidence[None][..., known], 1.0)[1])
-    return log_weights, np.where(share < _POOR, np.maximum(k, 1.0), k)
+    poor = share < max(_POOR, _FEWEST_EFFECTIVE / len(evidence))
+    return log_weights, np.where(poor, np.maximum(k, 1.0), k)
 
 
 def _given_second(cavity: Marginals, z: np.ndarray) -> tuple[NormalShift, list[np.ndarray]]:
@@ -135,7 +130,7 @@ def _log_predictive(likelihood: Likelihood, cavity: Marginals, values: Values) -
     first, others = _given_second(cavity, nodes[:, None])
 
     def height(eta: np.ndarray) -> Any:
-        return likelihood.log_density(np.array([eta, *others]), values)
+        return likelihood.log_density(np.array(np.broadcast_arrays(eta, *others)), values)
 
     by_node = integrate(height, first, likelihood.crude()[0][0])
     return special.logsumexp(by_node, axis=0, b=weights[:, None] / weights.sum())
