@@ -14,6 +14,7 @@ from notebooks.run import NOTEBOOKS, flaws
 
 ROOT = Path(__file__).parents[1]
 QUICK = [
+    "terms",
     "exports",
     "own-model",
     "counts",

@@ -96,9 +96,12 @@ class Panel:
         """Return the sum of some effects and noise: by period, or by area and period."""
         space, walk = independent_field(crude.size // crude.shape[-1]), self.line.walk(0)
         (scale,) = sigma.dims
-        noise = kronecker_block(space, walk, lambda values: values[scale], self.line.basis(walk))
+        noise, held = (
+            kronecker_block(space, walk, lambda values: values[scale], basis)
+            for basis in (None, self.line.basis(walk))
+        )
         dims, transform = PANEL[-crude.ndim :], PartlyCentred(information, crude)
-        return Noisy(name, dims, inner, sigma, noise, transform)
+        return Noisy(name, dims, inner, sigma, noise, transform, held=held)
 
     def area_slopes(self, spatial: bool, component_levels: bool = True) -> Effect:
         """Return each area's departure from the overall trend."""

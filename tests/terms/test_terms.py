@@ -278,10 +278,22 @@ def test_a_varying_coefficient_recovers_a_surface():
 
 
 @pytest.mark.slow
-def test_nuts_agrees_with_the_block_sampler():
-    terms = T.Walk("t", 2, by="west"), T.Product(T.Field("icar"), T.Walk("t")), T.Smooth("x", 5)
-    made = model(
-        *terms, T.Field("icar", by="t"), data=DATA.assign(cases=DATA["cases"] + DATA["t"] % 3 * 3)
-    )
-    names = ["t", "x", "area_t", "area_by_t", "sigma_t", "sigma_x", "sigma_area_t", "relative_risk"]
+@pytest.mark.parametrize(
+    "terms",
+    [
+        [T.Walk("t", cyclic=True, by="west"), T.Smooth("x", 5)],
+        pytest.param(
+            [
+                T.Walk("t", 2, by="west"),
+                T.Product(T.Field("icar"), T.Walk("t")),
+                T.Field("icar", by="t"),
+            ],
+            marks=pytest.mark.long,
+        ),
+    ],
+    ids=["curves", "fields"],
+)
+def test_nuts_agrees_with_the_block_sampler(terms):
+    made = model(*terms, data=DATA.assign(cases=DATA["cases"] + DATA["t"] % 3 * 3))
+    names = ["relative_risk", *(prefix + t.label for t in terms for prefix in ("", "sigma_"))]
     assert_same_posterior(fit(made, method="nuts"), fit(made, method="block"), names)

@@ -95,7 +95,8 @@ class Noisy(Effect):
     """The sum of some effects and independent noise, as one variable along ``dims``.
 
     ``transform``, in the shape of one copy, sets the coordinates for NUTS.
-    ``noise`` is the block of the noise, and ``lead`` the dimension of any copies.
+    ``noise`` is the block of the noise, and ``lead`` the dimension of any copies. The engines
+    take ``held`` in its place, if it is given: the same prior on another basis.
     """
 
     def __init__(
@@ -107,14 +108,15 @@ class Noisy(Effect):
         noise: Block,
         transform: PartlyCentred,
         lead: tuple[str, ...] = (),
+        held: Block | None = None,
     ) -> None:
         super().__init__()
         for effect in inner:
             self._take_over(effect)
-        self.name, self.dims, self.inner, self.noise, self.lead = name, dims, inner, noise, lead
+        self.name, self.dims, self.inner, self.plain, self.lead = name, dims, inner, noise, lead
         (self.sigma,), self.transform = sigma.dims, transform
         self.hyperparameters.append(sigma)
-        self.blocks = [*(block for effect in inner for block in effect.blocks or ()), noise]
+        self.blocks = [*(block for effect in inner for block in effect.blocks or ()), held or noise]
         self.loading = sparse.hstack([block.loading for block in self.blocks], "csr")
 
     def build(self, values: Values) -> Any:
@@ -136,4 +138,4 @@ class Noisy(Effect):
     def parts(self) -> list[Part]:
         """Return those of the effects, and the noise."""
         inner = [part for effect in self.inner for part in effect.parts()]
-        return [*inner, Part.remainder(self.name, self.noise, inner)]
+        return [*inner, Part.remainder(self.name, self.plain, inner)]
