@@ -55,7 +55,7 @@ def save(fit: Fit, path: str | os.PathLike[str], *, overwrite: bool = False) -> 
 
     The file holds every group, and as attributes the format's version, the model's formula,
     options, graph and priors, the seed, and the libraries' versions. It also holds the
-    study, with every column of the model's table, so share it as you would that table. It
+    study, with the model's table, so share it as you would that table. It
     appears whole or not at all.
 
     Parameters

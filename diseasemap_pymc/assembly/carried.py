@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .. import _messages
 from .._compat import Fit, group
+from .._messages import notice, quietly
 from ..accounting.account import Account
-from ..study import formula
+from ..study.formula import Evaluated
 from .description import Description
 from .packing import pack, unpack
 from .pymc_model import origin
@@ -24,8 +24,6 @@ _FORMULAS = ("formula", "zero_formula")
 
 def study_variables(description: Description) -> dict[str, xr.Variable]:
     """Return what to add to a fit's ``constant_data``: nothing, if the study is not plain data."""
-    if not hasattr(description, "portable"):
-        return {}
     outcomes = description.outcomes
     study = {"factory": description.name, "arguments": description.portable}
     if outcomes.account is None:
@@ -35,7 +33,7 @@ def study_variables(description: Description) -> dict[str, xr.Variable]:
     try:
         return {STUDY: xr.Variable(_BYTES, np.frombuffer(pack(study), np.uint8).copy())}
     except (TypeError, ValueError, RecursionError) as error:
-        _messages.notice(f"This fit cannot carry its study, so refitting needs the model. {error}")
+        notice(f"This fit cannot carry its study, so refitting needs the model. {error}")
         return {}
 
 
@@ -70,7 +68,7 @@ def call_factory(name: str, arguments: dict[str, Any]) -> Any:
 
 def describe_quietly(name: str, arguments: dict[str, Any]) -> Description:
     """Return a factory's description, without repeating what it said when it was first called."""
-    with _messages.quietly():
+    with quietly():
         description = origin(call_factory(name, arguments))
     assert description is not None
     return description
@@ -88,7 +86,7 @@ def _rebuild(packed: bytes) -> Description:
     study = unpack(packed)
     arguments = study["arguments"]
     # Bare text would be evaluated, and may be any Python.
-    if not all(isinstance(arguments[n], formula.Evaluated) for n in _FORMULAS if n in arguments):
+    if not all(isinstance(arguments[n], Evaluated) for n in _FORMULAS if n in arguments):
         raise ValueError("a formula lacks its covariates, and text from a fit is never evaluated")
     description = describe_quietly(study["factory"], arguments)
     if "counts" in study:

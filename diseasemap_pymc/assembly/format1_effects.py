@@ -94,6 +94,8 @@ def _recover(posterior: xr.Dataset, data: xr.Dataset, seen: xr.DataArray) -> Des
     made = describe_quietly(factory, arguments | {"data": table})
     if not np.array_equal(made.rows.cell, cell):
         return None
+    for effect in made.effects:
+        effect.coords = {dim: posterior.indexes.get(dim, c) for dim, c in effect.coords.items()}
     return replace(
         made,
         name=name,

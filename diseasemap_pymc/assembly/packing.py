@@ -22,7 +22,7 @@ from scipy import sparse
 
 from .. import priors, terms
 from ..graph import AreaGraph
-from ..study import formula
+from ..study.formula import Evaluated
 
 _TREE = "tree.json"
 _RAW_KINDS = "biufcmM"
@@ -52,7 +52,7 @@ def _classes() -> dict[str, Any]:
     found = {
         f"{module.__name__.rpartition('.')[2]}.{name}": getattr(module, name)
         for module in (priors, terms)
-        for name in getattr(module, "__all__", ())
+        for name in module.__all__
     }
     return {name: kind for name, kind in found.items() if is_dataclass(kind)}
 
@@ -80,8 +80,8 @@ class _Writer:
     def _parts(self, value: Any) -> list[Any]:
         """Return a tag, and the simpler values from which `_Reader` makes this one."""
         match value:
-            case str() if hasattr(value, "design"):
-                return ["formula", str.__str__(value)[:], value.design]
+            case Evaluated():
+                return ["formula", value[:], value.design]
             case list():
                 return ["list", *value]
             case tuple():
@@ -101,7 +101,11 @@ class _Writer:
             case pd.RangeIndex():
                 return ["numbered", value.start, value.stop, value.step, value.name]
             case pd.MultiIndex():
-                return ["levels", *map(value.get_level_values, range(value.nlevels))]
+                # A level's name may be a number, which would be taken for its position.
+                levels = map(
+                    value.set_names([None] * value.nlevels).get_level_values, range(value.nlevels)
+                )
+                return ["levels", list(value.names), *levels]
             case pd.Index():
                 return ["index", value.array, value.name]
             case np.ndarray() | pd.api.extensions.ExtensionArray():
@@ -145,7 +149,8 @@ def _scalar(value: Any) -> list[Any]:
         case np.datetime64() | np.timedelta64():
             return ["first", np.array([value])]
         case np.generic() if type(value.item()) in _PLAIN:
-            return ["same", value.item()]
+            # Its type shows in a prior's text.
+            return ["scalar", value.item(), value.dtype.str]
         case pd.Period() | pd.Interval() | datetime.datetime() | datetime.timedelta():
             if isinstance(array := pd.array([value]), pd.arrays.NumpyExtensionArray):
                 raise TypeError(f"{value!r} is out of range.")
@@ -181,10 +186,10 @@ class _Reader:
         return classes[name](**given)
 
     def read_formula(self, text: str, design: pd.DataFrame) -> str:
-        return formula.Evaluated(text, design)
+        return Evaluated(text, design)
 
-    def read_same(self, value: Any) -> Any:
-        return value
+    def read_scalar(self, value: Any, kind: str) -> Any:
+        return np.dtype(kind).type(value)
 
     def read_first(self, array: Any) -> Any:
         return array[0]
@@ -228,8 +233,8 @@ class _Reader:
     def read_numbered(self, start: int, stop: int, step: int, name: Any) -> pd.Index:
         return pd.RangeIndex(start, stop, step, name=name)
 
-    def read_levels(self, *levels: pd.Index) -> pd.Index:
-        return pd.MultiIndex.from_arrays(levels)
+    def read_levels(self, names: list[Any], *levels: pd.Index) -> pd.Index:
+        return pd.MultiIndex.from_arrays(levels, names=names)
 
     def read_index(self, array: Any, name: Any) -> pd.Index:
         return pd.Index(array, array.dtype, name=name, tupleize_cols=False)

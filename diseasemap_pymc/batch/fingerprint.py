@@ -11,6 +11,7 @@ import pandas as pd
 import shapely
 
 from ..graph import AreaGraph, as_graph
+from ..study.formula import Evaluated
 from ..tables.columns import bound_names
 
 
@@ -59,7 +60,7 @@ def _texts(value: Any) -> list[str]:
 def _parts(value: Any) -> Iterator[str | bytes]:
     if isinstance(value, np.generic):
         value = value.item()
-    if isinstance(value, str) and hasattr(value, "design"):
+    if isinstance(value, Evaluated):
         yield from _parts([value[:], value.design])
     elif value is None or isinstance(value, str | int | float) or is_dataclass(value):
         yield repr(value)

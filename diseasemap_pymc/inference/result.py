@@ -106,6 +106,7 @@ def assemble(
             "formula": description.formula,
             "family": description.likelihood.name,
             "priors": json.dumps(description.priors),
+            "methods": json.dumps(description.methods),
             **record_of(description.arguments, description.graph),
         }
         if description.outcomes.account:

@@ -17,12 +17,10 @@ from ..assembly.description import Description
 from ..assembly.variants import model_of, require_description
 from ..likelihoods.predictive import Predictive
 from ..priors import Flat
-from ..terms.effects.exposure import COEFFICIENT
 from ..terms.effects.regression import Regression
 from .parameters import PREDICTORS, posterior_means, read_parameters, scalars
 from .table import users_table
 
-_COEFFICIENTS = ("intercept", "beta", "trend", "age_slope", "drift", COEFFICIENT)
 _ABSURD_RISK = 1e4
 
 
@@ -158,7 +156,7 @@ def _is_vague(name: str, model: pm.Model, description: Description) -> bool:
     priors = [prior]
     if isinstance(prior, Mapping):
         priors = [prior.get(label) for label in model.coords[model.named_vars_to_dims[name][-1]]]
-    if name in _COEFFICIENTS and None in priors:
+    if name in description.vague and None in priors:
         return True
     # Between two bounds, Flat() has become a uniform prior.
     bounded = (s for p in description.hyperparameters for s in scalars(p) if s.name == name)

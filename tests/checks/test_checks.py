@@ -175,8 +175,7 @@ def test_a_wishart_prior_against_draws_of_the_whole_matrix():
 def test_priors_come_from_the_fitted_model(scotland_fit, scotland_model, scotland):
     table = dm.checks.prior_posterior(scotland_fit.copy(), scotland_model, level=0.98)
     assert table.loc["sigma", "prior_upper"] == pytest.approx(1)
-    with pytest.raises(ValueError, match="Pass model="):
-        dm.checks.prior_posterior(scotland_fit.copy())
+    assert dm.checks.prior_posterior(scotland_fit.copy(), level=0.98).equals(table)
     with pytest.raises(ValueError, match="another model"):
         dm.checks.prior_posterior(
             scotland_fit, dm.models.icar("cases ~ aff", scotland, expected="expected")

@@ -61,6 +61,8 @@ def test_auto_fits_the_model_as_it_now_is():
         pm.Potential("ten_more_cases", 10 * model["intercept"])
     result = fit(model)
     assert (result.attrs["method"], result.attrs["model"]) == ("nuts", "glm, changed")
+    with pytest.raises(ValueError, match=r"carries none.*Pass model="):
+        dm.fit(result)
     risk = draws_of(result, "relative_risk")
     assert_mean(risk, 26 / 4)
     assert dm.risk_table(result)["expected"].tolist() == [1, 1, 2]
