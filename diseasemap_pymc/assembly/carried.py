@@ -25,7 +25,7 @@ _FORMULAS = ("formula", "zero_formula")
 def study_variables(description: Description) -> dict[str, xr.Variable]:
     """Return what to add to a fit's ``constant_data``: nothing, if the study is not plain data."""
     outcomes = description.outcomes
-    study = {"factory": description.name, "arguments": description.portable}
+    study: dict[str, Any] = {"factory": description.name, "arguments": description.portable}
     if outcomes.account is None:
         study["counts"] = outcomes.cases, outcomes.upper
     else:
