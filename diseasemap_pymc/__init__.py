@@ -27,6 +27,7 @@ _HOMES = {
     "crop_map": "study.cropping",
     "diagnose": "posterior",
     "dic": "checks.scores.criteria",
+    "effects": "posterior.effects",
     "exceedance": "posterior",
     "excess_cases": "posterior.hot_spots",
     "expected_counts": "classical",
@@ -93,6 +94,7 @@ if TYPE_CHECKING:
     from .posterior import trend_table as trend_table
     from .posterior import variance_shares as variance_shares
     from .posterior.accounts import account as account
+    from .posterior.effects import effects as effects
     from .posterior.hot_spots import excess_cases as excess_cases
     from .posterior.hot_spots import hot_spots as hot_spots
     from .posterior.hot_spots import ranks as ranks

@@ -31,6 +31,8 @@ def check_engine_against_pymc(model, points=5):
     for _ in range(points):
         theta, x = rng.normal(size=latent.start.size), rng.normal(0, 0.3, latent.size)
         x -= np.linalg.pinv(latent.constraints) @ latent.constraints @ x
+        # An unscaled walk can give risks so large that PyMC's Poisson mean is capped.
+        x /= max(1, np.abs(latent.spread(x[None])).max() / 8)
         prior = latent.prior_at(theta)
         reported = latent.report([prior.values], x[None])
         point = {key: values[0] for key, (_, values) in reported.items()}

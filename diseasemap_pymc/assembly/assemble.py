@@ -53,6 +53,7 @@ def assemble(
             graph=graph if graph and graph.adjacency.nnz else None,
             portable=snapshot(setting.portable(arguments)),
             on_graph=setting.on_graph,
+            outlines={term.label: term.outline(setting) for term in setting.terms},
             odds=odds,
         )
     )

@@ -36,6 +36,8 @@ class Description:
         Arguments that make the same model again with no text to run, for a fit to carry.
     on_graph
         Whether any term smooths over the neighbours.
+    outlines
+        The `Term.outline` of each of the user's terms, by name.
     odds
         Whether a proportion's relative risk is a ratio of odds, as for cases and controls.
     """
@@ -52,6 +54,7 @@ class Description:
     graph: AreaGraph | None
     portable: Mapping[str, Any]
     on_graph: bool
+    outlines: Mapping[str, Any]
     odds: bool = False
 
     @cached_property
@@ -92,6 +95,7 @@ class Description:
             "risk": risk,
             "zeros": zeros[0] if zeros else [],
             "graph": self.on_graph,
+            "terms": dict(self.outlines),
             "odds": self.odds,
             "zero_inflated": bool(zeros),
         }

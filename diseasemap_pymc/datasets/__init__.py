@@ -6,6 +6,7 @@ downloaded once and cached, unless the folder that ``DISEASEMAP_DATA`` names hol
 
 from ._bugs import south_carolina, west_yorkshire, west_yorkshire_graph
 from ._downloaded import (
+    dengue,
     london_suicides,
     luxembourg,
     new_york_injuries,
@@ -25,6 +26,7 @@ from ._stratified import ohio_lung_1988, pennsylvania_lung
 __all__ = [
     "chorley",
     "chorley_boundary",
+    "dengue",
     "germany_graph",
     "germany_oral",
     "london_suicides",

@@ -23,6 +23,75 @@ def read_r(path: Path) -> dict[str, Any]:
         return rdata.read_rda(path)
 
 
+def _multipolygons(features: pd.DataFrame) -> list[shapely.MultiPolygon]:
+    """Return the shapes of an sf object, which are read as nested lists."""
+    return [
+        shapely.MultiPolygon([(rings[0], rings[1:]) for rings in parts])
+        for parts in features["geometry"]
+    ]
+
+
+def dengue() -> gpd.GeoDataFrame:
+    """Monthly dengue in the 11 microregions of Mato Grosso do Sul, Brazil, 2001-19.
+
+    Returns
+    -------
+    GeoDataFrame
+        In longitude and latitude, indexed by ``area``: the microregion's code, 50001 to 50011.
+        Each has 228 rows in order of time, and its polygon on all.
+
+        - ``name``, ``region``: the microregion, and which of four mesoregions it is in.
+        - ``climate``: its main Köppen climate, "Af", "Am", "Aw" or "Cfa".
+        - ``year``, ``month``, ``date``: 2001 to 2019; 1 to 12; and the month's first day.
+        - ``cases``, ``population``: 423,661 notified cases in all, and that year's population.
+        - ``temperature``: the mean daily minimum of the month before, in °C.
+        - ``drought``: the Palmer drought severity index of the month before. Below 0 is dry.
+
+    Raises
+    ------
+    OSError
+        If a file is neither at hand nor downloadable. The message says where to put it.
+
+    Notes
+    -----
+    January 2001 has the weather of December 2000. The fits published with GHRmodel leave those
+    11 values missing, which changes their results.
+
+    References
+    ----------
+    .. [1] Brazilian Ministry of Health, as assembled by Lowe et al. (2021), Lancet Planetary
+       Health. Distributed with the R package GHRmodel.
+
+    Examples
+    --------
+    >>> int(dm.datasets.dengue()["cases"].sum())  # doctest: +SKIP
+    423661
+    """
+    folder = fetch(_sources.DENGUE)
+    source = read_r(folder / "dengue_MS.rda")["dengue_MS"].sort_values(["micro_code", "time"])
+    before = source.groupby("micro_code")[["tmin", "pdsi"]].shift()
+    # The year 2000 has weather, but no counts.
+    source = source[source["year"] > 2000]
+    table = pd.DataFrame(
+        {
+            "name": source["micro_name"].tolist(),
+            "region": source["meso_name"].tolist(),
+            "climate": source["main_climate"].str.capitalize().tolist(),
+            "year": source["year"].to_numpy("int64"),
+            "month": source["month"].to_numpy("int64"),
+            "date": pd.to_datetime(source["date"].to_numpy("int64"), unit="D"),
+            "cases": source["dengue_cases"].to_numpy("int64"),
+            "population": source["population"].to_numpy("int64"),
+            "temperature": before.loc[source.index, "tmin"].to_numpy(),
+            "drought": before.loc[source.index, "pdsi"].to_numpy(),
+        },
+        index=pd.Index(source["micro_code"].to_numpy("int64"), name="area"),
+    )
+    outlines = read_r(folder / "map_MS.rda")["map_MS"]
+    shapes = gpd.GeoSeries(_multipolygons(outlines), outlines["code"].to_numpy("int64"))
+    return gpd.GeoDataFrame(table, geometry=shapes.loc[table.index].to_numpy(), crs="EPSG:4326")
+
+
 def london_suicides() -> gpd.GeoDataFrame:
     """Suicides in 32 London boroughs, 1989-93.
 
@@ -234,8 +303,4 @@ def spain_municipalities() -> gpd.GeoDataFrame:
         },
         index=pd.Index(source["ID"].tolist(), name="area"),
     )
-    shapes = [
-        shapely.MultiPolygon([(rings[0], rings[1:]) for rings in parts])
-        for parts in source["geometry"]
-    ]
-    return gpd.GeoDataFrame(table, geometry=shapes, crs="EPSG:25830")
+    return gpd.GeoDataFrame(table, geometry=_multipolygons(source), crs="EPSG:25830")

@@ -164,3 +164,19 @@ WEST_YORKSHIRE = Source(
         ),
     },
 )
+_GHRMODEL = (
+    "https://raw.githubusercontent.com/cran/GHRmodel/d994990ac7c1d05cb9626e666f6fcb75605392de/data"
+)
+DENGUE = Source(
+    "dengue_ms",
+    {
+        "dengue_MS.rda": (
+            _GHRMODEL,
+            "4baa6a19fa83f9c50cce462524ae52d991a474b1973137747679518c5c7a98de",
+        ),
+        "map_MS.rda": (
+            _GHRMODEL,
+            "69cc74cd6c863da8f950928ca29a4051bd4fe493d9a3590bd5f8c01f22d09702",
+        ),
+    },
+)

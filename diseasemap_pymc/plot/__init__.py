@@ -7,6 +7,7 @@ from ._caterpillar import caterpillar
 from ._cohorts import age_period_cohort
 from ._components import components
 from ._distance import risk_by_distance
+from ._effect import effect
 from ._explore import explore
 from ._funnel import funnel
 from ._hot_spots import hot_spot_map
@@ -22,6 +23,7 @@ __all__ = [
     "age_period_cohort",
     "caterpillar",
     "components",
+    "effect",
     "exceedance_map",
     "explore",
     "funnel",

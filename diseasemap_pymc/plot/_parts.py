@@ -11,6 +11,7 @@ from .._compat import Fit
 from ..graph.intrinsic import field_on, spread_levels
 from ..posterior.counts import Counts
 from ..posterior.draws import chunks, flat, labels, require_group, variable
+from ..posterior.effects import outlines_of
 from ..posterior.structure import graph_of, options_of
 from ..posterior.trends import fitted_periods
 
@@ -56,12 +57,17 @@ def log_parts(fit: Fit) -> pd.DataFrame:
         parts["Local trend"] = _mean(posterior["slope_deviation"]) * steps
     if "interaction" in posterior:
         parts["Interaction"] = _with_levels(fit, "interaction", "interaction_level")
+    terms = {name: o for name, o in outlines_of(fit).items() if name != "area_effect"}
+    for name in [name for name, outline in terms.items() if not outline["slope"]]:
+        if name in posterior and {"area"} <= set(posterior[name].dims[2:]) <= set(total.dims):
+            parts[name] = _mean(posterior[name])
+            del terms[name]
 
     # The risk of a mix of strata is no sum of terms; nor is one whose terms keep= left out.
     rest = total - sum(parts.values())
     if np.abs(uneven := _centred(rest)).max() > TOLERANCE:
         lost = any(sd in posterior and term not in posterior for sd, term in _SCALES.items())
-        mixed = stratified and "beta" in posterior and not lost
+        mixed = stratified and "beta" in posterior and not lost and not terms
         parts = {"Covariates": uneven} | parts if mixed else parts | {"Other terms": uneven}
     parts[OVERALL] = rest.mean("area")
     columns = {

@@ -88,6 +88,20 @@ class Term(ABC):
         stem = self.stem.replace("/", "_")
         return self.name or (f"{stem}_effect" if stem in _AXES else stem)
 
+    @property
+    def ordered(self) -> list[Any]:
+        """The columns over which it is a curve."""
+        return []
+
+    def outline(self, setting: Setting) -> dict[str, Any]:
+        """Return what a figure needs to know of it, as plain data."""
+        slope = getattr(self, "slope", None)
+        return {
+            "ordered": [setting.axis_of(c) or str(c).replace("/", "_") for c in self.ordered],
+            "slope": None if slope is None else str(slope),
+            "departs": slope is not None and setting.has_overall_effect(slope),
+        }
+
     @abstractmethod
     def words(self) -> str:
         """Return its phrase for a methods section, without its copies."""

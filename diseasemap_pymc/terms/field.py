@@ -148,9 +148,8 @@ class Field(Term):
             return [frame.on_rows(self.at(setting.site()), areas)]
         if self.slope is not None:
             covariate, unit = centred_slope(setting, self.slope, self)
-            areas, timed = areas.times(covariate), setting.axis_of(self.slope) == "time"
-            mains = [term.main for term in setting.terms]
-            if not (setting.formula.reads(self.slope) or self.slope in mains or timed):
+            areas = areas.times(covariate)
+            if not setting.has_overall_effect(self.slope):
                 warn(
                     f"{self} varies about zero, so {self.slope!r} has no overall effect. Add it to "
                     "the formula."

@@ -71,6 +71,11 @@ class Product(Term):
         """Its name, if none is given."""
         return "_".join(term.name or term.stem for term in (self.a, self.b))
 
+    @property
+    def ordered(self) -> list[Any]:
+        """The columns over which it is a curve."""
+        return [*self.a.ordered, *self.b.ordered]
+
     def words(self) -> str:
         """Return its phrase for a methods section."""
         a, b = (t.words() or f"an area effect of the kind “{t.kind}”" for t in (self.a, self.b))  # type: ignore[attr-defined]

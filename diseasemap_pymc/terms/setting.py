@@ -59,6 +59,11 @@ class Setting(Study):
         names += [("area", name) for name in self._area_names]
         return next((a for a, name in names if name == column and a in self.rows.axes), None)
 
+    def has_overall_effect(self, column: Any) -> bool:
+        """Whether the formula, a term or the factory's trend gives a column an effect."""
+        main = any(term.main == column for term in self.terms)
+        return main or bool(self.formula.reads(column)) or self.axis_of(column) == "time"
+
     def require_geometry(self, who: str) -> Any:
         """Return the shape of each area, for a term that cannot do without."""
         return located(self.geometry(), who)

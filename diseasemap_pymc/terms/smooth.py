@@ -60,6 +60,11 @@ class Smooth(Term):
         if self.knots > _MOST_KNOTS:
             raise ValueError(f"{self} may have {_MOST_KNOTS} knots. For more, use dm.terms.Walk.")
 
+    @property
+    def ordered(self) -> list[Any]:
+        """The columns over which it is a curve."""
+        return [self.column]
+
     def words(self) -> str:
         """Return its phrase for a methods section."""
         return f"a penalised cubic spline in “{self.column}” with {self.knots} knots"

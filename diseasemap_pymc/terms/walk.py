@@ -67,6 +67,11 @@ class Walk(Term):
         for name in ("cyclic", "scaled"):
             check_choice(name, getattr(self, name), (False, True))
 
+    @property
+    def ordered(self) -> list[Any]:
+        """The columns over which it is a curve."""
+        return [self.column]
+
     def words(self) -> str:
         """Return its phrase for a methods section."""
         kind = "cyclic " * self.cyclic + ORDINALS[self.order]

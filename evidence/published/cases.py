@@ -23,6 +23,7 @@ from diseasemap_pymc.priors import (
     Wishart,
 )
 
+from . import terms
 from .bounds import Row, number, posterior
 
 FLAT = {"intercept": Flat(), "beta": Flat()}
@@ -31,7 +32,7 @@ RUN = {"seed": 1, "progress": False}
 
 
 class Case(NamedTuple):
-    """A fit's source and our run of it, which is given the path of any ``graph`` file.
+    """A fit's source and our run of it, which is given the path of any ``file`` that no loader has.
 
     ``data`` is a file that a loader would otherwise download.
     """
@@ -39,7 +40,7 @@ class Case(NamedTuple):
     source: str
     run: Callable[..., list[Row]]
     data: str | None = None
-    graph: str | None = None
+    file: str | None = None
 
 
 def _fit(factory: Callable[..., Any], formula: str, data: pd.DataFrame, **options: Any) -> Any:
@@ -229,17 +230,18 @@ def _ohio_1988() -> list[Row]:
 
 
 _CONNECTED = "scotland_graphs/connected_edges.csv"
+_DENGUE = "dengue_ms/as_fitted.csv"
 _SPAIN = "spain_municipalities/Carto_SpainMUN.rda"
 CASES = {
     "Scotland, empirical Bayes": Case("SpatialEpi (Wakefield)", _empirical_bayes),
     "Scotland, empirical Bayes with AFF": Case("SpatialEpi (Wakefield)", _empirical_bayes_with_aff),
     "Scotland, lognormal": Case("R-INLA (Wakefield)", _lognormal),
     "Scotland, lognormal with AFF": Case("R-INLA (Wakefield)", _lognormal_with_aff),
-    "Scotland, BYM": Case("Stan (Morris)", _bym, graph=_CONNECTED),
-    "Scotland, BYM2": Case("Stan (Morris)", _bym2, graph=_CONNECTED),
-    "Scotland, ICAR": Case("GeoBUGS manual", _icar, graph="scotland_graphs/Scotlanddata.txt"),
+    "Scotland, BYM": Case("Stan (Morris)", _bym, file=_CONNECTED),
+    "Scotland, BYM2": Case("Stan (Morris)", _bym2, file=_CONNECTED),
+    "Scotland, ICAR": Case("GeoBUGS manual", _icar, file="scotland_graphs/Scotlanddata.txt"),
     "Scotland, proper CAR": Case(
-        "Stan (Joseph)", _proper_car, graph="scotland_graphs/proper_car_edges.csv"
+        "Stan (Joseph)", _proper_car, file="scotland_graphs/proper_car_edges.csv"
     ),
     "London, BYM2": Case(
         "R-INLA (Blangiardo and Pirani)", _london, "london_suicides/LDNSuicides.shp"
@@ -251,5 +253,11 @@ CASES = {
     "Spain, BYM2 by laplace": Case("R-INLA (bigDM workshop)", partial(_spain, "laplace"), _SPAIN),
     "Ohio 1988, empirical Bayes": Case(
         "a course exercise", _ohio_1988, "ohio_lung_1988_age/ohio_data_ascending_fips.txt"
+    ),
+    "Dengue, a line": Case("R-INLA (GHRmodel)", terms.dengue_linear, file=_DENGUE),
+    "Dengue, a curve": Case("R-INLA (GHRmodel)", terms.dengue_curve, file=_DENGUE),
+    "Dengue, slopes by climate": Case("R-INLA (GHRmodel)", terms.dengue_slopes, file=_DENGUE),
+    "Meningococcal disease": Case(
+        "hhh4 (surveillance)", terms.meningococcus, file="meningococcus/counts.csv"
     ),
 }

@@ -21,12 +21,12 @@ def main() -> None:
     folder, missed = Path(os.environ.get("DISEASEMAP_DATA", "")).expanduser(), 0
     print("| Fit | Source | Quantity | Published | Ours | Agrees |\n|---|---|---|---:|---:|---|")
     for name, case in chosen.items():
-        graphs = [folder / case.graph] if case.graph else []
-        if not all(path.exists() for path in graphs):
-            print(f"| {name} | {case.source} | needs {case.graph} | | | not run |")
+        files = [folder / case.file] if case.file else []
+        if not all(path.exists() for path in files):
+            print(f"| {name} | {case.source} | needs {case.file} | | | not run |")
             continue
         heading = f"{name} | {case.source}"
-        for row in case.run(*graphs):
+        for row in case.run(*files):
             verdict = "yes" if row.agrees else "NO"
             print(f"| {heading} | {' | '.join(row[:3])} | {verdict} |", flush=True)
             heading, missed = "|", missed + (not row.agrees)

@@ -2,6 +2,7 @@ import re
 import socket
 
 import numpy as np
+import pandas as pd
 import pooch
 import pytest
 import shapely
@@ -233,3 +234,16 @@ def test_offline_error_lists_every_file_of_a_data_set(tmp_path, monkeypatch):
         "LDNSuicides.dbf",
         "LondonSuicides.RData",
     ]
+
+
+def test_dengue_agrees_with_the_table_that_was_fitted(data_file):
+    fitted = pd.read_csv(data_file("dengue_ms/as_fitted.csv"))
+    rows, known = dm.datasets.dengue(), fitted["tmin_lag1"].notna().to_numpy()
+    assert rows.index.tolist() == fitted["micro_code"].tolist()
+    assert rows["cases"].tolist() == fitted["dengue_cases"].tolist()
+    assert (rows["date"].dt.month == rows["month"]).all()
+    for ours, theirs in {"temperature": "tmin_lag1", "drought": "pdsi_lag1"}.items():
+        np.testing.assert_allclose(rows[ours][known], fitted[theirs][known])
+    assert rows["temperature"].notna().all()
+    edges = pd.read_csv(data_file("dengue_ms/edges.csv"))
+    assert touching(rows[~rows.index.duplicated()]) == set(map(tuple, edges.to_numpy()))

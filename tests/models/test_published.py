@@ -11,7 +11,7 @@ from evidence.published.cases import CASES, london
 from tests.support import fit
 
 PAGE = (Path(__file__).parents[2] / "docs/validation.md").read_text("utf-8")
-LARGE, SLOW = ("New York", "Spain"), [pytest.mark.slow]
+LARGE, SLOW = ("New York", "Spain", "Dengue"), [pytest.mark.slow]
 
 
 @pytest.mark.parametrize("name", [pytest.param(n, marks=SLOW * n.startswith(LARGE)) for n in CASES])
@@ -19,7 +19,7 @@ def test_published_values(name, data_file):
     case = CASES[name]
     if case.data:
         data_file(case.data)
-    rows = case.run(*([data_file(case.graph)] if case.graph else []))
+    rows = case.run(*([data_file(case.file)] if case.file else []))
     assert rows
     assert [row for row in rows if not row.agrees] == []
     assert [row for row in rows if f"| {row.quantity} | {row.published} |" not in PAGE] == []

@@ -6,7 +6,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, reject, settings
+from hypothesis import Phase, given, reject, settings
 from hypothesis import strategies as st
 
 import diseasemap_pymc as dm
@@ -64,7 +64,7 @@ def build(terms, timed=False, **options):
         return dm.models.glm("cases ~ 1", TABLE, strata=["year", "age"], **options)
 
 
-@settings(max_examples=20)
+@settings(max_examples=20, phases=[Phase.generate])
 @given(
     st.lists(TERMS, min_size=1, max_size=3, unique_by=lambda term: term.label),
     FLAG,

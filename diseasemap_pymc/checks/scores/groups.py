@@ -6,11 +6,10 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 
-from ..._compat import Fit, elpd_data, groups_of, make_fit
+from ..._compat import Fit, elpd_data
 from ..._messages import check_choice, listing, notice
 from ...assembly.description import Description
-from ...assembly.variants import description_of, require_description, with_counts
-from ...inference import fit as fit_model
+from ...assembly.variants import description_of, require_description
 from ...likelihoods import Predictive
 from ...posterior.counts import Counts, log_likelihoods, observations
 from ...posterior.draws import require_group
@@ -18,9 +17,8 @@ from ...tables.label_order import label_order
 from .criteria import log_mean
 from .groups_approximation import approximate
 from .groups_membership import read_groups
+from .refits import LARGEST_K, MOST_REFITS, places_in, without
 
-LARGEST_K = 0.7
-_MOST_REFITS = 200
 _PURPOSE = "Leave-group-out cross-validation"
 
 
@@ -55,7 +53,7 @@ def leave_groups_out(
         description_of(fit, _PURPOSE) if model is None else require_description(model, _PURPOSE)
     )
     seen, posterior = observations(fit), require_group(fit, "posterior")
-    places = _places(seen, description)
+    places = places_in(description, fit)
     groups = read_groups(description, group)
     member = groups.member[places]
     rng = np.random.default_rng(int(posterior.attrs.get("seed", 0)))
@@ -73,9 +71,9 @@ def leave_groups_out(
     chance = rng.random(len(table))
 
     redone = (table["k"] > LARGEST_K).to_numpy() & bool(refit)
-    if (again := np.unique(member[redone])).size > _MOST_REFITS:
+    if (again := np.unique(member[redone])).size > MOST_REFITS:
         raise ValueError(
-            f"{again.size} groups would need a refit, and the limit is {_MOST_REFITS}. "
+            f"{again.size} groups would need a refit, and the limit is {MOST_REFITS}. "
             "Choose fewer, larger groups, such as regions."
         )
     if again.size:
@@ -99,17 +97,6 @@ def leave_groups_out(
     )
 
 
-def _places(seen: pd.Series, description: Description) -> np.ndarray:
-    """Return where each of a fit's observations lies among the model's."""
-    places = description.coords["observation"].get_indexer(seen.index)
-    if not (
-        np.array_equal(np.sort(places), np.arange(description.observed.size))
-        and (seen == description.likelihood.cases[places]).all()
-    ):
-        raise ValueError("This model's counts are not those of the fit. Pass the one that gave it.")
-    return places
-
-
 def _refit(
     fit: Fit,
     description: Description,
@@ -118,19 +105,7 @@ def _refit(
     rng: np.random.Generator,
 ) -> np.ndarray:
     """Fit without some of the model's observations, and return the table's ``scored`` rows."""
-    cases, upper = np.array([description.outcomes.cases, description.outcomes.upper])
-    cases[description.observed[left_out]] = upper[description.observed[left_out]] = np.nan
-    sizes = require_group(fit, "posterior").sizes
-    again = fit_model(
-        with_counts(description, cases, upper),
-        draws=sizes["draw"],
-        chains=sizes["chain"],
-        keep=[],
-        seed=int(rng.integers(2**31)),
-        progress=False,
-    )
-    # Its draws, beside the counts that include the group.
-    counts = Counts(make_fit(groups_of(fit) | {"posterior": require_group(again, "posterior")}))
+    counts = Counts(without(fit, description, left_out, rng, keep=[]))
     parts = []
     for likelihood, eta, values in counts.likelihoods(scored):
         predictive = Predictive(likelihood.name, eta, likelihood.exposure, values)

@@ -40,7 +40,7 @@ def too_large(reason: str) -> ValueError:
 def _prior(model: LatentModel, values: Values) -> PriorAt:
     """Return the prior at hyperparameters that are known by name, without its constants."""
     entries = np.zeros(model.cholesky.rows.size)
-    entries[model._prior_positions] = np.concatenate([b.precision(values)[0] for b in model.blocks])
+    entries[model.prior_positions] = np.concatenate([b.precision(values)[0] for b in model.blocks])
     return PriorAt(np.empty(0), dict(values), entries, 0.0, 0.0)
 
 
@@ -126,7 +126,7 @@ class Cavities:
         model = self.model
         conditional, marginals, _ = settle(model, _prior(model, values), self._start, _TOLERANCE)
         quadratic = conditional.stand_in
-        slope = quadratic._slope_at(marginals.mean)
+        slope = quadratic.slope_at(marginals.mean)
         # What the quadratic misses of the likelihood is averaged in, row by row.
         level = quadratic(marginals.mean) + special.logsumexp(
             conditional.remainder(marginals), axis=0, b=marginals.weights[:, None]

@@ -14,19 +14,18 @@ from scipy import optimize, special
 from ..._compat import Fit, az, elpd_data, groups_of, make_fit, pareto_weights
 from ..._messages import listing, notice, warn
 from ...assembly.description import Description
-from ...assembly.variants import model_of, require_description, scoring_description, with_counts
-from ...inference import fit as fit_model
+from ...assembly.variants import model_of, require_description, scoring_description
 from ...posterior.counts import log_likelihoods, observations
 from ...posterior.draws import require_group
 from ...posterior.structure import factory_of
 from ...tables.label_order import label_order
+from . import refits
 from .conditionals import Conditionals
 from .criteria import log_mean
 from .densities import Densities, Scores
 from .groups import leave_groups_out
+from .refits import LARGEST_K, MOST_REFITS, places_in
 
-LARGEST_K = 0.7
-_MOST_REFITS = 200
 _FEW_DRAWS = 100
 # Within both of these, plain importance sampling is good, and a shared effect is left as it is.
 _GOOD_K, _GOOD_VARIANCE = 0.5, 0.25
@@ -116,35 +115,15 @@ def _refit(
     rng: np.random.Generator,
 ) -> None:
     """Replace the unreliable rows of the table by exact values."""
-    bad, seen = np.flatnonzero(table["k"] > LARGEST_K), observations(fit)
-    # By label, since a saved fit may hold its observations in another order.
-    places = description.coords["observation"].get_indexer(seen.index)
-    if not (
-        np.array_equal(np.sort(places), np.arange(description.observed.size))
-        and (seen == description.likelihood.cases[places]).all()
-    ):
-        raise ValueError("This model's counts are not those of the fit. Pass the one that gave it.")
-    if bad.size > _MOST_REFITS:
+    bad, places = np.flatnonzero(table["k"] > LARGEST_K), places_in(description, fit)
+    if bad.size > MOST_REFITS:
         raise ValueError(
-            f"{bad.size} rows would need a refit, and the limit is {_MOST_REFITS}. The model "
+            f"{bad.size} rows would need a refit, and the limit is {MOST_REFITS}. The model "
             "probably fits badly: see dm.checks.predictive."
         )
     notice(f"Refitting without each of {listing(table.index[bad])}.")
-    sizes = require_group(fit, "posterior").sizes
     for position in bad:
-        cases, upper = (
-            np.array(v) for v in (description.outcomes.cases, description.outcomes.upper)
-        )
-        row = description.observed[places[position]]
-        cases[row] = upper[row] = np.nan
-        settings: dict[str, Any] = {
-            "draws": sizes["draw"],
-            "chains": sizes["chain"],
-            "seed": int(rng.integers(2**31)),
-        }
-        again = fit_model(with_counts(description, cases, upper), **settings, progress=False)
-        # Its draws, beside the counts that include the row.
-        again = make_fit(groups_of(fit) | {"posterior": require_group(again, "posterior")})
+        again = refits.without(fit, description, places[[position]], rng)
         others = conditionals and Conditionals(again, description)
         (with_row,), (without,) = (
             Densities(*pair, rng).integrated(np.array([position]))

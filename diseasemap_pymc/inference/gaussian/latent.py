@@ -128,7 +128,7 @@ class LatentModel:
         self.cholesky = cholesky = Cholesky(
             sparse.coo_array((np.ones(coordinates[0].size), coordinates), (self.size, self.size))
         )
-        self._prior_positions = cholesky.positions(rows, columns)
+        self.prior_positions = cholesky.positions(rows, columns)
         self._curvature_map = sparse.csr_array(
             (product, (cholesky.positions(left, right), weight)),
             (cholesky.rows.size, self.inner_weights.shape[0]),
@@ -151,7 +151,7 @@ class LatentModel:
             raise np.linalg.LinAlgError("The hyperparameters are outside their range.")
         parts, constants = zip(*(block.precision(values) for block in self.blocks), strict=True)
         entries = np.zeros(self.cholesky.rows.size)
-        entries[self._prior_positions] = np.concatenate(parts)
+        entries[self.prior_positions] = np.concatenate(parts)
         return PriorAt(theta, values, entries, log_hyperprior, sum(constants))
 
     def offset_at(self, values: Values) -> np.ndarray:

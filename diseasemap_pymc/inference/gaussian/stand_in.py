@@ -116,13 +116,14 @@ class StandIn:
         other._lay_out()
         return other
 
-    def _slope_at(self, eta: np.ndarray) -> np.ndarray:
+    def slope_at(self, eta: np.ndarray) -> np.ndarray:
+        """Return the gradient at eta."""
         return self.slope + np.einsum("ikl,li->ki", self.curvature, self.centre - eta)
 
     def _lay_out(self) -> None:
         """Find the gradient and value at x = 0, and the arrays that the compiled loops take."""
         model = self.model
-        self.linear = model.shift + self._slope_at(self.offset).ravel() @ model.loading
+        self.linear = model.shift + self.slope_at(self.offset).ravel() @ model.loading
         self.at_zero = self(self.offset).sum()
         self.arrays = self.offset, self.centre, self.slope, self.curvature
 
@@ -147,7 +148,7 @@ class SeparatedStandIn(StandIn):
         self.bands, self.diagonal = model.separated, model.inner_weights @ self.curvature.ravel()
         self.pivot = pivot = np.zeros(self.diagonal.size) if pivot is None else pivot
         eta = model.predictors(pivot[None])
-        slope, self._level = self.bands.lower(self._slope_at(eta)[0]), super().__call__(eta)
+        slope, self._level = self.bands.lower(self.slope_at(eta)[0]), super().__call__(eta)
         self.linear = model.shift + (slope + self.diagonal * pivot) @ self.bands.inner
         self.at_zero = -pivot @ (slope + self.diagonal * pivot / 2)
         self.arrays = 0 * pivot[None], pivot[None], slope[None], self.diagonal[:, None, None]
