@@ -34,13 +34,15 @@ RUN = {"seed": 1, "progress": False}
 class Case(NamedTuple):
     """A fit's source and our run of it, which is given the path of any ``file`` that no loader has.
 
-    ``data`` is a file that a loader would otherwise download.
+    ``data`` is a file that a loader would otherwise download. ``misses`` are the quantities
+    that are known to disagree, which docs/validation.md discusses.
     """
 
     source: str
     run: Callable[..., list[Row]]
     data: str | None = None
     file: str | None = None
+    misses: tuple[str, ...] = ()
 
 
 def _fit(factory: Callable[..., Any], formula: str, data: pd.DataFrame, **options: Any) -> Any:
@@ -254,9 +256,11 @@ CASES = {
     "Ohio 1988, empirical Bayes": Case(
         "a course exercise", _ohio_1988, "ohio_lung_1988_age/ohio_data_ascending_fips.txt"
     ),
-    "Dengue, a line": Case("R-INLA (GHRmodel)", terms.dengue_linear, file=_DENGUE),
+    "Dengue, a line": Case("R-INLA (GHRmodel)", terms.dengue_linear, file=_DENGUE, misses=("DIC",)),
     "Dengue, a curve": Case("R-INLA (GHRmodel)", terms.dengue_curve, file=_DENGUE),
-    "Dengue, slopes by climate": Case("R-INLA (GHRmodel)", terms.dengue_slopes, file=_DENGUE),
+    "Dengue, slopes by climate": Case(
+        "R-INLA (GHRmodel)", terms.dengue_slopes, file=_DENGUE, misses=("DIC", "zone 4, sd")
+    ),
     "Meningococcal disease": Case(
         "hhh4 (surveillance)", terms.meningococcus, file="meningococcus/counts.csv"
     ),

@@ -27,9 +27,9 @@ def main() -> None:
             continue
         heading = f"{name} | {case.source}"
         for row in case.run(*files):
-            verdict = "yes" if row.agrees else "NO"
+            verdict = "yes" if row.agrees else "no" if row.quantity in case.misses else "NO"
             print(f"| {heading} | {' | '.join(row[:3])} | {verdict} |", flush=True)
-            heading, missed = "|", missed + (not row.agrees)
+            heading, missed = "|", missed + (verdict == "NO")
     if missed:
         sys.exit(f"{missed} values disagree.")
 

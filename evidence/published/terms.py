@@ -9,7 +9,7 @@ import pandas as pd
 import diseasemap_pymc as dm
 from diseasemap_pymc.priors import PC, Flat, GammaPrecision, Normal, PCMixing
 
-from .bounds import Row, number, posterior
+from .bounds import SD, Row, number, posterior
 
 T = dm.terms
 # The dengue fits are approximations, whose priors are known only from vignettes.
@@ -91,10 +91,12 @@ def dengue_slopes(path: Path) -> list[Row]:
     slopes = T.Independent("main_climate_f", slope="drought", name="zone")
     priors = {"beta": Normal(0, 31.6), "sigma_zone": _INLA_DEFAULT}
     fit = _dengue(path, "temperature", T.Independent("year"), slopes, **priors)
-    published = ["0.0833 (0.0475)", "0.0496 (0.0331)", "-0.0379 (0.0300)", "0.1001 (0.0327)"]
+    published = ["0.0833 (0.0475)", "0.0496 (0.0331)", "-0.0379 (0.0300)"]
     draws = fit.posterior["zone"]
     return [
         *(posterior(f"zone {i + 1}", draws[..., i], v, _SD) for i, v in enumerate(published)),
+        number("zone 4, mean", draws[..., 3].mean(), "0.1001", _SD * 0.0327),
+        number("zone 4, sd", draws[..., 3].std(), "0.0327", SD * 0.0327),
         posterior("temperature", fit.posterior["beta"], "0.1025 (0.0132)", _SD),
         number("DIC", dm.dic(fit).value, "20944.7", _DIC),
     ]

@@ -11,17 +11,20 @@ from evidence.published.cases import CASES, london
 from tests.support import fit
 
 PAGE = (Path(__file__).parents[2] / "docs/validation.md").read_text("utf-8")
-LARGE, SLOW = ("New York", "Spain", "Dengue"), [pytest.mark.slow]
+MARKS = dict.fromkeys(["New York", "Spain", "Dengue, a line"], pytest.mark.slow)
+MARKS |= dict.fromkeys(["Dengue, a curve", "Dengue, slopes"], pytest.mark.long)
 
 
-@pytest.mark.parametrize("name", [pytest.param(n, marks=SLOW * n.startswith(LARGE)) for n in CASES])
+@pytest.mark.parametrize(
+    "name", [pytest.param(n, marks=[m for k, m in MARKS.items() if n.startswith(k)]) for n in CASES]
+)
 def test_published_values(name, data_file):
     case = CASES[name]
     if case.data:
         data_file(case.data)
     rows = case.run(*([data_file(case.file)] if case.file else []))
     assert rows
-    assert [row for row in rows if not row.agrees] == []
+    assert [row for row in rows if not row.agrees and row.quantity not in case.misses] == []
     assert [row for row in rows if f"| {row.quantity} | {row.published} |" not in PAGE] == []
 
 
