@@ -50,7 +50,7 @@ class Grid:
         # A total's rank is at least that of each of its parts on both scales.
         rank = cases / max(cases.max(), 1e-300) + sizes / max(sizes.max(), 1e-300)
         order = np.argsort(rank, kind="stable")
-        return order[self.present.any(axis=0)[order]][-max(2, _MOST_PAIRS // rank.size) :]
+        return order[self.present[:, order].any(axis=0)][-max(2, _MOST_PAIRS // rank.size) :]
 
     def below(self, level: int) -> np.ndarray:
         """Mark the other levels that nowhere exceed this one."""
@@ -93,7 +93,7 @@ class Grid:
         """Weigh whether a level is the sum of these; None if the numbers rule that out."""
         cells = self.present[:, level] & self.present[:, parts].any(axis=1)
         columns = np.ix_(np.flatnonzero(cells), np.r_[level, parts])
-        whole = self.present[columns].all(axis=1)
+        whole = np.asarray(self.present[columns].all(axis=1))
         size = self.size[columns]
         from_cases = self._from_cases(self.low[columns], self.high[columns], whole)
         from_size = self._from_size(size[whole])

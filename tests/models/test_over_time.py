@@ -231,7 +231,7 @@ def test_area_and_time_may_be_the_index():
 def test_a_basis_in_place_of_constraints_is_the_same_model(factory, monkeypatch):
     evidence = []
     for most in (100, 5, 0):
-        monkeypatch.setattr(temporal, "_MOST_CONSTRAINTS", most)
+        monkeypatch.setattr(temporal, "MOST_CONSTRAINTS", most)
         latent = LatentModel(origin(factory("cases ~ 1", DATA, **WHERE)))
         stand_in = StandIn(latent, crude_marginals(latent), {})
         gaussian = Conditional(latent, latent.prior_at(latent.start), stand_in)

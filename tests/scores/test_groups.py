@@ -242,7 +242,7 @@ def test_groups_that_a_model_cannot_predict_are_refused():
     [
         (groups_cavity, "_MOST_PAIRS", False, "distinct linear predictors.*refit='all'"),
         (groups_approximation, "_MOST_WORK", False, "take longer.*refit='all'"),
-        (groups_module, "_MOST_REFITS", "all", "3 groups would need a refit"),
+        (groups_module, "MOST_REFITS", "all", "3 groups would need a refit"),
     ],
 )
 def test_too_much_work_is_refused(map_fit, monkeypatch, module, limit, refit, message):

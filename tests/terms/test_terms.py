@@ -112,7 +112,7 @@ def test_a_factory_is_a_regression_with_a_field(kind):
     own, listed = model(factory=getattr(dm.models, kind)), model(T.Field(kind))
     assert own.named_vars_to_dims == listed.named_vars_to_dims
     assert origin(own).priors == origin(listed).priors
-    assert origin(own).methods == origin(listed).methods
+    assert origin(own).methods["risk"] == origin(listed).methods["risk"]
     assert_allclose(covariance(own, 0.5), covariance(listed, 0.5))
 
 

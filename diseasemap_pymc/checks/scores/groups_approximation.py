@@ -45,7 +45,7 @@ def approximate(
     # Ranks put every hyperparameter on one scale.
     ranks = table[:, np.ptp(table, axis=0) > 0].argsort(axis=0).argsort(axis=0)
     central = np.abs(ranks - len(ranks) / 2).sum(axis=1).argmin()
-    cavities = Cavities(description, groups, values_at(central))
+    cavities = Cavities(description, groups, values_at(int(central)))
     if cavities.cost * _FEWEST_DRAWS > _MOST_WORK:
         raise too_large("it would take longer than refitting the model many times")
     wanted = int(np.clip(_BUDGET / max(cavities.cost, 1), _FEWEST_DRAWS, _MOST_DRAWS))

@@ -130,9 +130,9 @@ def independent_block(loading: sparse.sparray, scale: Scale) -> Block:
     return weighted_block(loading, [sparse.eye_array(size)], weights)
 
 
-def intrinsic_block(field: IntrinsicField, scale: Scale, most: int = _MOST_SUMS) -> Block:
+def intrinsic_block(field: IntrinsicField, scale: Scale, most: int | None = None) -> Block:
     """Return an intrinsic field times a scale, with at ``most`` so many constraints."""
-    basis, sums, volume = field.with_few_constraints(most)
+    basis, sums, volume = field.with_few_constraints(_MOST_SUMS if most is None else most)
     constant = field.log_normaliser + volume / 2
 
     def weights(values: Values) -> tuple[list[float], float]:

@@ -65,7 +65,7 @@ def kronecker_block(
     walk: Walk,
     scale: Scale,
     basis: np.ndarray | None = None,
-    most: int = MOST_CONSTRAINTS,
+    most: int | None = None,
 ) -> Block:
     """Return the block of a `KroneckerLaw`, with at ``most`` so many sums to zero over space.
 
@@ -79,7 +79,7 @@ def kronecker_block(
         log_determinant = 2 * np.log(np.abs(np.diag(np.linalg.qr(steps, mode="r")))).sum()
         sizes = np.sqrt(np.diag(in_time))
         in_time[np.abs(in_time) < 1e-9 * np.outer(sizes, sizes)] = 0
-    areas, sums, volume = space.with_few_constraints(most // width)
+    areas, sums, volume = space.with_few_constraints((most or MOST_CONSTRAINTS) // width)
     in_space = areas.T @ space.precision @ areas
     constraints = [sparse.kron(sums, sparse.eye_array(width))]
     if basis is None:
