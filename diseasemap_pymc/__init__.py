@@ -20,16 +20,19 @@ _HOMES = {
     "ConvergenceWarning": "_messages",
     "DiseaseMapWarning": "_messages",
     "ICAR": "distributions",
+    "MisfitWarning": "_messages",
     "ProperCAR": "distributions",
     "account": "posterior.accounts",
     "coefficients": "posterior",
     "compare": "checks.scores.comparison",
+    "contrast": "posterior.rates",
+    "count_table": "posterior.predictions",
     "crop_map": "study.cropping",
     "diagnose": "posterior",
     "dic": "checks.scores.criteria",
     "effects": "posterior.effects",
     "exceedance": "posterior",
-    "excess_cases": "posterior.hot_spots",
+    "excess_cases": "posterior.standing",
     "expected_counts": "classical",
     "fit": "inference",
     "fit_many": "batch",
@@ -38,7 +41,9 @@ _HOMES = {
     "join_counts": "study.joining",
     "load": "storage",
     "loo": "checks.scores.leave_one_out",
-    "ranks": "posterior.hot_spots",
+    "ranks": "posterior.standing",
+    "rate_draws": "posterior.rates",
+    "rate_table": "posterior.rates",
     "read_map": "files",
     "read_table": "files",
     "report": "reporting",
@@ -68,6 +73,7 @@ if TYPE_CHECKING:
     from ._messages import ApproximationWarning as ApproximationWarning
     from ._messages import ConvergenceWarning as ConvergenceWarning
     from ._messages import DiseaseMapWarning as DiseaseMapWarning
+    from ._messages import MisfitWarning as MisfitWarning
     from .assembly.pieces import BYM2 as BYM2
     from .batch import fit_many as fit_many
     from .checks.scores.comparison import compare as compare
@@ -95,9 +101,13 @@ if TYPE_CHECKING:
     from .posterior import variance_shares as variance_shares
     from .posterior.accounts import account as account
     from .posterior.effects import effects as effects
-    from .posterior.hot_spots import excess_cases as excess_cases
     from .posterior.hot_spots import hot_spots as hot_spots
-    from .posterior.hot_spots import ranks as ranks
+    from .posterior.predictions import count_table as count_table
+    from .posterior.rates import contrast as contrast
+    from .posterior.rates import rate_draws as rate_draws
+    from .posterior.rates import rate_table as rate_table
+    from .posterior.standing import excess_cases as excess_cases
+    from .posterior.standing import ranks as ranks
     from .reporting import report as report
     from .simulation import simulate as simulate
     from .storage import load as load

@@ -28,6 +28,10 @@ class ApproximationWarning(DiseaseMapWarning):
     """An approximate fit may be far from the exact posterior."""
 
 
+class MisfitWarning(DiseaseMapWarning):
+    """The counts are far from what the model can produce, so its intervals are too narrow."""
+
+
 def _printable(message: str) -> str:
     """Escape what standard error would refuse. Python's own does so itself; a log file may not."""
     if getattr(sys.stderr, "errors", None) != "strict":

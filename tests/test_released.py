@@ -13,6 +13,9 @@ PINNED = json.loads((Path(__file__).parent / "fixtures/interface_0.1.json").read
 def test_names_and_signatures():
     now = released.signatures()
     for name, before in PINNED["signatures"].items():
+        if name == "diseasemap_pymc.hot_spots":
+            # Its default was corrected, as "fdr" did not keep its error rate.
+            before = [[*p[:2], "'tests'"] if p[0] == "rule" else p for p in before]
         by_position = [p for p in before if p[1].startswith("POSITIONAL")]
         assert now[name][: len(by_position)] == by_position, name
         assert [p for p in before if p not in now[name]] == [], name

@@ -43,6 +43,8 @@ def assemble(
         Description(
             name=name,
             formula=setting.formula.text,
+            response=str(setting.formula.response),
+            strata=setting.strata,
             rows=setting.rows,
             outcomes=setting.outcomes,
             offset=setting.offset,

@@ -22,8 +22,8 @@ class Description:
 
     Attributes
     ----------
-    name, formula
-        The factory and its formula.
+    name, formula, response, strata
+        The factory, its formula, and the columns of the counts and of the strata.
     rows, outcomes, offset
         The rows, with or without a count, and what is known of each.
     likelihood, dispersion
@@ -44,6 +44,8 @@ class Description:
 
     name: str
     formula: str
+    response: str
+    strata: list[Any]
     rows: Rows
     outcomes: Outcomes
     offset: np.ndarray | None

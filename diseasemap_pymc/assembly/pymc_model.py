@@ -10,6 +10,7 @@ from pytensor.graph.traversal import ancestors
 from .._compat import guard_observed
 from ..terms.effects.base import take
 from .description import Description
+from .notes import noted_data
 
 _ORIGIN = "_diseasemap_origin"
 
@@ -19,6 +20,8 @@ def to_pymc(description: Description) -> pm.Model:
     # model=None keeps it out of any model whose context the caller is in.
     with pm.Model(coords=description.coords, model=None) as model:
         values = {name: _data(name, *item) for name, item in description.data.items()}
+        for name, item in noted_data(description).items():
+            _data(name, *item)
         for parameter in description.hyperparameters:
             values.update(parameter.build())
         zeros = pt.zeros(description.rows.cell.size)
@@ -46,7 +49,7 @@ def to_pymc(description: Description) -> pm.Model:
 
 def _data(name: str, dims: tuple[str, ...], values: np.ndarray) -> Any:
     # pm.Data refuses NaN, which marks the expected counts that nothing needs.
-    variable = pm.Data(name, np.nan_to_num(values), dims=dims)
+    variable = pm.Data(name, np.nan_to_num(values), dims=dims or None)
     variable.set_value(values.astype(variable.dtype))
     return pt.specify_shape(variable, values.shape)
 

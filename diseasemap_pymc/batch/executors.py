@@ -27,7 +27,7 @@ def _pack(job: Job) -> bytes | str:
 
 
 def on_processes(
-    jobs: Mapping[Hashable, Job], threshold: float, workers: int, scratch: Path
+    jobs: Mapping[Hashable, Job], shown: dict[str, Any], workers: int, scratch: Path
 ) -> Results:
     """Run on fresh local processes, which need no ``__main__`` guard.
 
@@ -45,7 +45,7 @@ def on_processes(
                 if isinstance(packed := _pack(jobs[key]), str):
                     yield key, packed
                     continue
-                task = work, packed, threshold, scratch
+                task = work, packed, shown, scratch
                 try:
                     future = pools[slot].submit(*task)
                 except BrokenExecutor:
@@ -70,7 +70,7 @@ def on_processes(
             pool.shutdown(kill_workers=True)
 
 
-def on_cluster(jobs: Mapping[Hashable, Job], threshold: float, client: Any) -> Results:
+def on_cluster(jobs: Mapping[Hashable, Job], shown: dict[str, Any], client: Any) -> Results:
     """Run on a Dask cluster, whose scheduler reruns the jobs of a worker that dies."""
     from distributed import as_completed
 
@@ -81,7 +81,7 @@ def on_cluster(jobs: Mapping[Hashable, Job], threshold: float, client: Any) -> R
                 yield key, packed
                 continue
             label = f"fit-{job.file_name}-{uuid.uuid4().hex}"
-            keys[client.submit(work, packed, threshold, key=label)] = key
+            keys[client.submit(work, packed, shown, key=label)] = key
         for future in as_completed(keys, loop=client.loop):
             try:
                 result = future.result()

@@ -18,6 +18,7 @@ from ..inference import fit
 from ..inference.quotas import available_cores
 from ..inference.settings import METHODS, Settings
 from ..posterior import risk_table
+from ..posterior.views import View
 from ..storage import load, read_attrs
 from ..tables.summaries import check_threshold
 from .executors import on_cluster, on_processes
@@ -35,6 +36,8 @@ def fit_many(
     workers: int | None = None,
     seed: int = 0,
     threshold: float = 1.0,
+    adjusted: bool | None = None,
+    reference: str | None = None,
     progress: bool = True,
     **fit_options: Any,
 ) -> Batch:
@@ -62,6 +65,8 @@ def fit_many(
         on the workers.
     threshold : float
         The relative risk whose exceedance is tabulated.
+    adjusted, reference
+        As in `dm.risk_table`.
     progress : bool
         Show a progress bar.
     **fit_options
@@ -88,6 +93,7 @@ def fit_many(
     ({'bym2': 'fitted'}, FrozenList(['model', 'area']))
     """
     check_threshold(threshold)
+    shown = {"threshold": threshold, **vars(View(False, adjusted, reference))}
     _check_place(client, workers)
     workers = min(workers or available_cores(), len(models) or 1)
     cores = max(1, available_cores() // workers) if client is None else 1
@@ -108,15 +114,15 @@ def fit_many(
         bar = stack.enter_context(tqdm(None, "Fits", len(jobs), disable=not progress, unit=""))
         for key in same:
             stop_if_interrupted()
-            risks[key] = risk_table(load(paths[key]), threshold)
+            risks[key] = risk_table(load(paths[key]), **shown)
             rows[key] = records[key]["diagnostics"] | {"status": "reused", "path": str(paths[key])}
             bar.update()
         # Making this also shows, before any fitting, that the folder can be written in.
         scratch = stack.enter_context(scratch_folder(folder)) if todo else folder
         results = (
-            on_processes(todo, threshold, min(workers, len(todo)), scratch)
+            on_processes(todo, shown, min(workers, len(todo)), scratch)
             if client is None
-            else on_cluster(todo, threshold, client)
+            else on_cluster(todo, shown, client)
         )
         for key, result in stack.enter_context(closing(results)):
             result = _store(result, paths[key], overwrite=key in records)

@@ -42,21 +42,20 @@ def describe_error(error: BaseException) -> str:
     return f"{type(error).__name__}: {error}"
 
 
-def work(pickled: bytes, threshold: float, scratch: Path | None = None) -> Finished | str:
-    """Build and fit a job's model, or say what went wrong."""
+def work(pickled: bytes, shown: dict[str, Any], scratch: Path | None = None) -> Finished | str:
+    """Build and fit a job's model, or say what went wrong. ``shown`` is for its risk table."""
     try:
         job: Job = pickle.loads(pickled)
         with _ONE_AT_A_TIME, threadpool_limits(1), _overheard() as said:
             model = getattr(factories, job.factory)(**job.arguments)
             result = fit(model, **job.options, progress=False)
+            risks = risk_table(result, **shown)
         row = _diagnostics(result) | said
         record = {"name": job.name, "fingerprint": job.fingerprint, "diagnostics": row}
         result.attrs[RECORD] = json.dumps(record)
         with tempfile.TemporaryDirectory() as own:
             save(result, path := Path(scratch or own) / job.file_name, overwrite=True)
-            return Finished(
-                row, risk_table(result, threshold), path if scratch else path.read_bytes()
-            )
+            return Finished(row, risks, path if scratch else path.read_bytes())
     except Exception as error:
         return describe_error(error)
 

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 # Loaded on first use, since only some need PyMC.
 _HOMES = {
+    "misfit": ".posterior.misfit",
     "moran": "_moran",
     "predictive": "_predictive",
     "prior_posterior": "_priors",
@@ -14,6 +15,7 @@ _HOMES = {
 __all__ = [*_HOMES]
 
 if TYPE_CHECKING:
+    from ..posterior.misfit import misfit as misfit
     from ._moran import moran as moran
     from ._predictive import predictive as predictive
     from ._priors import prior_posterior as prior_posterior

@@ -1,6 +1,7 @@
 """Refits under other priors and graphs."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,8 +12,9 @@ from .._compat import Fit, is_fit
 from ..assembly.description import Description
 from ..assembly.variants import model_of, require_description, with_arguments
 from ..inference import fit
-from ..posterior.draws import flat, variable
+from ..posterior.draws import flat
 from ..posterior.hot_spots import hot_spots, read_rule
+from ..posterior.views import Risks, View
 from ..tables.ids import match_ids
 from ..tables.summaries import check_threshold
 
@@ -27,6 +29,8 @@ def sensitivity(
     graphs: Mapping[str, Any] | None = None,
     threshold: float = 1.0,
     rule: str | float = "0.8",
+    adjusted: bool | None = None,
+    reference: str | None = None,
     **fit_options: Any,
 ) -> pd.DataFrame:
     """Refit a model under other priors or graphs, and show whose conclusion changes.
@@ -39,7 +43,7 @@ def sensitivity(
         By name, priors to merge over the model's own: ``{"wide": {"sigma": PC(3, 0.01)}}``.
     graphs : dict, optional
         By name, other graphs of the same areas: ``{"rook": graph}``.
-    threshold, rule
+    threshold, rule, adjusted, reference
         As for `dm.hot_spots`.
     **fit_options
         For `dm.fit`.
@@ -61,6 +65,7 @@ def sensitivity(
     {'base': 'high', 'wide': 'high'}
     """
     read_rule(rule)
+    view = View(False, adjusted, reference)
     check_threshold(threshold)
     model = model_of(model, None, "sensitivity") if is_fit(model) else model
     description = require_description(model, "sensitivity")
@@ -72,7 +77,9 @@ def sensitivity(
     orders = {name: _order(name, description, other) for name, other in models.items()}
     tables = {}
     for name, other in models.items():
-        tables[name] = _conclusions(fit(other, **fit_options), threshold, rule).iloc[orders[name]]
+        tables[name] = _conclusions(fit(other, **fit_options), threshold, rule, view).iloc[
+            orders[name]
+        ]
         tables[name].index = tables[_BASE].index
     risk, chance, status, error = (
         pd.DataFrame({name: table[column] for name, table in tables.items()})
@@ -126,8 +133,9 @@ def _order(name: str, base: Description, model: pm.Model) -> np.ndarray:
     return cells.ravel()
 
 
-def _conclusions(result: Fit, threshold: float, rule: str | float) -> pd.DataFrame:
-    table, draws = hot_spots(result, threshold, rule=rule), flat(variable(result, "relative_risk"))
+def _conclusions(result: Fit, threshold: float, rule: str | float, view: View) -> pd.DataFrame:
+    table = hot_spots(result, threshold, rule=rule, **vars(view))
+    draws = flat(Risks(result, replace(view, adjusted=bool(view.adjusted))).draws)
     pooled, chance = draws.reshape(-1, draws.shape[2]), table["exceedance"].to_numpy()
     batches = np.array_split(pooled, min(_BATCHES, len(pooled)))
     spread = np.var([(batch > threshold).mean(axis=0) for batch in batches], axis=0, ddof=1)

@@ -12,10 +12,11 @@ from ..study.counts import Counts
 from ..study.intake import take_in
 from ..study.outcomes import read_bounds, read_exposure
 from ..study.rows import join_rows, levels
+from ..study.standards import standard_weights
 from ..tables import columns
 from ..tables.columns import bound_names
 from ..tables.standardise import look_up, pooled_rates
-from ..tables.summaries import tail
+from ..tables.summaries import check_per, tail
 
 
 class _Strata:
@@ -118,7 +119,7 @@ def expected_counts(
     >>> dm.expected_counts(counties)["expected"].round(6).tolist()
     [9.0, 15.0, 6.0]
     """
-    _check_per(per)
+    check_per(per)
     counts = Counts(data, area, cases, population, columns.names(strata), time, outcome)
     found = _Strata(counts, absent, "population" if rates is None else "exposure")
     keys, inhabited = [*found.names, *columns.names(outcome)], found.people > 0
@@ -157,7 +158,7 @@ def standardised_rates(
     area: str | None = None,
     time: str | None = None,
     outcome: str | None = None,
-    standard: pd.Series | pd.DataFrame | None = None,
+    standard: str | pd.Series | pd.DataFrame | None = None,
     per: float = 100_000,
     level: float = 0.95,
     absent: Absent = None,
@@ -170,10 +171,10 @@ def standardised_rates(
     ----------
     data, cases, population, strata, area, time, outcome, absent
         As for `expected_counts`.
-    standard : Series or DataFrame, optional
-        The standard population, in any units: a Series indexed by the strata, or a table with
-        their columns and ``population``. Strata that ``data`` lacks are left out, with a warning.
-        By default, that of all the areas and periods together.
+    standard : {"us2000", "esp2013", "who2000"}, Series or DataFrame, optional
+        The standard population: by name, if the one stratum is age; or in any units, as a Series
+        indexed by the strata, or a table with their columns and ``population``. Strata that
+        ``data`` lacks are left out, with a warning. By default, all the areas and periods together.
     per : float
         The population to which the rates refer.
     level : float
@@ -194,7 +195,7 @@ def standardised_rates(
     >>> dm.standardised_rates(table, strata="age", standard=weights)["rate"].tolist()
     [155.0]
     """
-    _check_per(per)
+    check_per(per)
     outside = tail(level)
     counts = Counts(data, area, cases, population, columns.names(strata), time, outcome)
     found = _Strata(counts, absent, "exposure")
@@ -208,7 +209,14 @@ def standardised_rates(
     ]
     people = pd.Series(found.people).groupby([stratum, *places]).max()
     size = people.groupby(level=0).sum().to_numpy()[stratum]
-    if standard is not None:
+    if isinstance(standard, str):
+        _, groups, size = standard_weights(keys, standard)
+        if np.unique(groups).size <= stratum.max():
+            raise ValueError(
+                f"{standard!r} is by age alone, in groups of five years. Sum the counts and "
+                "populations over any other strata and finer ages."
+            )
+    elif standard is not None:
         size = look_up(keys, standard, "population", "standard=", inhabited, whole=True)
     found.review()
     share = size / size[np.unique(stratum, return_index=True)[1]].sum()
@@ -235,8 +243,3 @@ def standardised_rates(
         lower=np.where(rate == 0, 0, gamma(rate, variance).ppf(outside)),
         upper=gamma(rate + largest, variance + largest**2).isf(outside),
     )
-
-
-def _check_per(per: float) -> None:
-    if not 0 < per < np.inf:
-        raise ValueError(f"per is a number of people, such as 100_000; got {per}.")

@@ -65,7 +65,7 @@ def make_parser() -> argparse.ArgumentParser:
         # An abbreviation that works today could clash with a later flag.
         return commands.add_parser(name, help=text, description=text, allow_abbrev=False)
 
-    fit = command("fit", "Fit a model; write risks.csv, risks.gpkg, fit.nc and report.html.")
+    fit = command("fit", "Fit a model; write its risks, any rates, the fit and a report.")
     _add_fit(fit)
 
     graph = command("graph", "Check a map's neighbours, and perhaps write them to a file.")
@@ -152,6 +152,17 @@ def _add_fit(fit: argparse.ArgumentParser) -> None:
     group.add_argument("--seed", type=int, metavar="N")
     group.add_argument(
         "--threshold", type=float, default=1.0, help="the risk whose exceedance is given"
+    )
+
+    group = fit.add_argument_group("results")
+    group.add_argument(
+        "--standard", metavar="NAME", help="for rates: us2000, esp2013, who2000 or a file"
+    )
+    group.add_argument("--regions", metavar="COL", help="of the table or map, for rates by region")
+    group.add_argument(
+        "--reference",
+        choices=("expected", "region"),
+        help="what a risk of 1 means: the expected count, or the whole region in that period",
     )
 
     group = fit.add_argument_group("reading the table, where the file leaves it in doubt")

@@ -11,13 +11,14 @@ import pandas as pd
 
 import diseasemap_pymc as dm
 
-from .._messages import listing, notice
+from .._messages import listing, notice, warn
 from ..posterior.accounts import account_of
 from ..tables.columns import bound_names
 from ..tables.summaries import check_threshold
 from .arguments import ONE_MAP, OVER_TIME
 from .inputs import Inputs
-from .results import FILES, check_free, staged, write_results
+from .rates import BY_AREA, BY_REGION, RateRequest, rate_files, standard_file
+from .results import FILES, check_free, staged, write_results, write_table
 from .speech import as_flags, printable
 
 
@@ -54,7 +55,21 @@ def _mention_codes(table: pd.DataFrame, covariates: list[str]) -> None:
             )
 
 
-def _model(inputs: Inputs, options: Namespace) -> Any:
+def _modelled_strata(table: pd.DataFrame, strata: list[str], covariates: list[str]) -> list[str]:
+    """Return the strata to add to a binomial model, which has no expected counts to hold them."""
+    added: list[str] = []
+    for name in strata:
+        # One that a column in the model follows from would repeat that column.
+        fixes = (table.groupby(table[name].to_numpy())[[*covariates, *added]].nunique() <= 1).all()
+        if table[name].nunique() > 1 and not fixes.any():
+            added.append(name)
+    if added:
+        notice(f"The model adjusts for {listing(added)}, as categories.")
+    return added
+
+
+def _model(inputs: Inputs, options: Namespace) -> tuple[Any, dict[str, str]]:
+    """Return the model, and its names for the table's strata."""
     name = options.model
     own = {key: getattr(options, key) for key in ("time", "interaction", "order", "forecast")}
     own = {key: value for key, value in own.items() if value is not None}
@@ -77,6 +92,11 @@ def _model(inputs: Inputs, options: Namespace) -> Any:
     )
     covariates = list(dict.fromkeys([*options.covariates, *options.categories]))
     _mention_codes(table, [name for name in covariates if name not in options.categories])
+    strata = [name for name in options.strata if name in table or not options.populations]
+    categories = list(options.categories)
+    if options.family == "binomial":
+        added = _modelled_strata(table, [name for name in strata if name in table], covariates)
+        covariates, categories = covariates + added, categories + added
     names = _quotable([inputs.cases, *covariates], table)
     if inputs.cases in names:
         names |= dict(zip(bound_names(inputs.cases), bound_names(names[inputs.cases]), strict=True))
@@ -84,7 +104,7 @@ def _model(inputs: Inputs, options: Namespace) -> Any:
     if "time" in own:
         own["time"] = names.get(own["time"], own["time"])
     quoted = {name: f"`{names.get(name, name)}`" for name in (inputs.cases, *covariates)}
-    table = table.assign(**{name: table[name].astype("category") for name in options.categories})
+    table = table.assign(**{name: table[name].astype("category") for name in categories})
     graph = areas
     if options.model != "geostatistical":
         graph = _neighbours(areas, options)
@@ -94,33 +114,38 @@ def _model(inputs: Inputs, options: Namespace) -> Any:
                 f"Some areas nearly touch, but are not neighbours: {pairs}. If they should be, "
                 "diseasemap graph gives the --tolerance that joins them."
             )
-    return factory(
+    model = factory(
         f"{quoted[inputs.cases]} ~ {' + '.join(quoted[name] for name in covariates) or 1}",
         table.rename(columns=names),
         graph=graph,
-        strata=[
-            names.get(name, name)
-            for name in options.strata
-            if name in table or not options.populations
-        ],
+        strata=[names.get(name, name) for name in strata],
         family=options.family,
         absent=inputs.absent,
         **own,
     )
+    return model, {name: names.get(name, name) for name in strata}
 
 
 def fit(options: Namespace, notes: list[str]) -> None:
     """Fit a model to a table and a map."""
-    sources = [path for path in (options.table, options.map, options.populations) if path]
-    check_free(options.out, FILES, options.force, sources)
+    sources = options.table, options.map, options.populations, standard_file(options)
+    files = [*FILES, *rate_files(options)]
+    check_free(options.out, files, options.force, [path for path in sources if path])
     check_threshold(options.threshold)
     inputs = Inputs(options)
-    model = _model(inputs, options)
+    model, strata = _model(inputs, options)
+    rates = RateRequest(options, inputs, strata)
     settings = {name: getattr(options, name) for name in ("method", "draws", "chains", "seed")}
     result = dm.fit(model, **settings, progress=sys.stderr.isatty())
     print(printable("\n".join(account_of(result).lines())))
-    with staged(options.out, FILES, options.force) as paths:
-        write_results(paths, result, inputs.areas, notes, options.threshold)
+    if stale := [n for n in (*BY_AREA, BY_REGION) if n not in files and (options.out / n).exists()]:
+        warn(f"{options.out} still has {listing(stale)}, which this run did not write.")
+    shown = {"threshold": options.threshold, "reference": options.reference}
+    shown["adjusted"] = bool(strata)
+    with staged(options.out, files, options.force) as paths:
+        for name, table in rates.tables(result).items():
+            write_table(paths[name], name, table, inputs.areas)
+        write_results(paths, result, inputs.areas, notes, **shown)
 
 
 def graph(options: Namespace, notes: list[str]) -> None:

@@ -38,6 +38,8 @@ class Inputs:
         A row for each area (and period or stratum), indexed by ``area``; and the map.
     cases, size
         The table's columns of counts, and of populations or expected counts.
+    regions
+        From each area to its region, if they were asked for.
     absent
         What is still to be said of absent rows, to the model.
     """
@@ -47,6 +49,7 @@ class Inputs:
         self._size = options.population if options.expected is None else options.expected
         self._keys = [*[options.time] * (options.time is not None), *options.strata]
         self._covariates = [*options.covariates, *options.categories]
+        self._grouping = [options.regions] * (options.regions is not None)
         self._check()
         self.cases = self._long_name(options.cases or "cases", "cases")
         self.size = self._long_name(self._size, "expected" if options.expected else "population")
@@ -68,6 +71,19 @@ class Inputs:
             )
             table = table.assign(**{name: values[name].to_numpy()[rows] for name in lacking})
         self.table = table.set_index(options.area).rename_axis("area")
+        self.regions = None if options.regions is None else self._regions(options.regions)
+
+    def _regions(self, name: str) -> pd.Series:
+        """Return each area's region, from the table or else the map."""
+        if name in self.table:
+            regions = self.table[name].dropna()
+        else:
+            regions = self._from_map([name], self.table).set_index(self.options.area)[name].dropna()
+        first = regions.groupby(level=0).nunique()
+        if len(twice := first.index[first > 1]):
+            raise ValueError(f"Column {name!r} puts {listing(twice)} in several regions. Keep one.")
+        match_ids(self.areas.index, first.index, source="map", target=f"column {name!r}")
+        return regions
 
     def _long_name(self, given: str, plain: str) -> str:
         return plain if self.options.wide and "*" in given else given
@@ -102,7 +118,7 @@ class Inputs:
 
     def _read(self, path: Path, values: dict[str, str], **arguments: Any) -> pd.DataFrame:
         """Read a file, and make it long if any of the ``values`` is a pattern of its headings."""
-        columns = map(IfPresent, dict.fromkeys([*self._keys, *self._covariates]))
+        columns = map(IfPresent, dict.fromkeys([*self._keys, *self._covariates, *self._grouping]))
         table = dm.read_table(path, columns=list(columns), **arguments)
         wide = {
             new: old

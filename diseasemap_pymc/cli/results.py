@@ -80,17 +80,25 @@ def _as_text(label: Any) -> Any:
     return f"'{label}" if risky and not re.fullmatch(r"[-+][\d.]+", label) else label
 
 
-def write_results(
-    paths: dict[str, Path], fit: Any, areas: Any, notes: list[str], threshold: float = 1.0
-) -> None:
-    """Write the four `FILES`."""
-    table = dm.risk_table(fit, threshold)
-    flat = table.reset_index()
-    safe = flat.assign(**{name: flat[name].map(_as_text) for name in table.index.names})
-    safe.to_csv(paths["risks.csv"], index=False)
+def write_table(path: Path, name: str, table: Any, areas: Any) -> None:
+    """Write a table as the CSV file or the GeoPackage that ``name`` calls for."""
+    flat, (layer, kind) = table.reset_index(), name.split(".")
+    if kind == "csv":
+        safe = flat.assign(**{level: flat[level].map(_as_text) for level in table.index.names})
+        safe.to_csv(path, index=False)
+        return
     shapes = areas.geometry.loc[flat["area"]].reset_index(drop=True)
     # Through memory, since pyogrio and GDAL give a meaning to "!" and ";" in a path.
-    flat.set_geometry(shapes).to_file(package := io.BytesIO(), driver="GPKG", layer="risks")
-    paths["risks.gpkg"].write_bytes(package.getbuffer())
+    flat.set_geometry(shapes).to_file(package := io.BytesIO(), driver="GPKG", layer=layer)
+    path.write_bytes(package.getbuffer())
+
+
+def write_results(
+    paths: dict[str, Path], fit: Any, areas: Any, notes: list[str], **shown: Any
+) -> None:
+    """Write the four `FILES`. ``shown`` is for the table of risks and the report."""
+    table = dm.risk_table(fit, **shown)
+    for name in FILES[:2]:
+        write_table(paths[name], name, table, areas)
     dm.save(fit, paths["fit.nc"])
-    dm.report(fit, areas, paths["report.html"], threshold=threshold, notes=list(notes))
+    dm.report(fit, areas, paths["report.html"], notes=list(notes), **shown)

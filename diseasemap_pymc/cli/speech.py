@@ -12,7 +12,8 @@ from .._messages import DiseaseMapWarning
 
 _FLAGS = (
     "absent|area|cases|chains|dash|decimal|draws|encoding|expected|forecast|header|layer|method|"
-    "population|separator|sheet|strata|suppressed|thousands|time|tolerance|where"
+    "population|reference|separator|sheet|standard|strata|suppressed|thousands|time|tolerance|"
+    "where"
 )
 _ADVICE = {
     r"Convert it (with pandas.to_numeric or pandas.to_datetime|to dates or pandas periods).*": (
@@ -21,6 +22,14 @@ _ADVICE = {
     r"Convert it with pandas.to_numeric or, if.*": "Write plain numbers, or else words.",
     r"instead, use link\.": "instead, use --link-islands.",
     r"In from_polygons, ": "",
+    r"standard= as a Series.*?\.": "a file of weights to --standard.",
+    r"(space_time and )?interaction='IV'": "--interaction IV",
+    r"family='(\w+)'": r"--family \1",
+    r"dm\.models\.(\w+)(?=[.;])": r"--model \1",
+    r"in the formula or in terms=": "with --categories",
+    r"(?s)For tables and maps that are adjusted for that, use adjusted=True\.": (
+        "The results are adjusted for that."
+    ),
     r"(use|sum them with) dm\.join_counts\(\.\.\., line_list=True\)": "add --line-list",
     r"Join a table that has it with dm\.join_counts.*": "Give a file that has it in --populations.",
     r"cut it down with dm\.crop_map": "add --crop or --map-where",

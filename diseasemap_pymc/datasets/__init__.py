@@ -21,7 +21,7 @@ from ._offline import (
     north_carolina_sids,
     scotland,
 )
-from ._stratified import ohio_lung_1988, pennsylvania_lung
+from ._stratified import michigan_heart, ohio_lung_1988, pennsylvania_lung
 
 __all__ = [
     "chorley",
@@ -31,6 +31,7 @@ __all__ = [
     "germany_oral",
     "london_suicides",
     "luxembourg",
+    "michigan_heart",
     "new_york_injuries",
     "north_carolina_sids",
     "ohio_lung",

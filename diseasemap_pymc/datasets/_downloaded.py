@@ -23,7 +23,7 @@ def read_r(path: Path) -> dict[str, Any]:
         return rdata.read_rda(path)
 
 
-def _multipolygons(features: pd.DataFrame) -> list[shapely.MultiPolygon]:
+def multipolygons(features: pd.DataFrame) -> list[shapely.MultiPolygon]:
     """Return the shapes of an sf object, which are read as nested lists."""
     return [
         shapely.MultiPolygon([(rings[0], rings[1:]) for rings in parts])
@@ -88,7 +88,7 @@ def dengue() -> gpd.GeoDataFrame:
         index=pd.Index(source["micro_code"].to_numpy("int64"), name="area"),
     )
     outlines = read_r(folder / "map_MS.rda")["map_MS"]
-    shapes = gpd.GeoSeries(_multipolygons(outlines), outlines["code"].to_numpy("int64"))
+    shapes = gpd.GeoSeries(multipolygons(outlines), outlines["code"].to_numpy("int64"))
     return gpd.GeoDataFrame(table, geometry=shapes.loc[table.index].to_numpy(), crs="EPSG:4326")
 
 
@@ -303,4 +303,4 @@ def spain_municipalities() -> gpd.GeoDataFrame:
         },
         index=pd.Index(source["ID"].tolist(), name="area"),
     )
-    return gpd.GeoDataFrame(table, geometry=_multipolygons(source), crs="EPSG:25830")
+    return gpd.GeoDataFrame(table, geometry=multipolygons(source), crs="EPSG:25830")

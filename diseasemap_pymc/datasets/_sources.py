@@ -180,3 +180,11 @@ DENGUE = Source(
         ),
     },
 )
+_RSTR = "https://raw.githubusercontent.com/cran/RSTr/8abc989ad4e19e5f73c7e363d26c6cc89960f694/data"
+MICHIGAN = Source(
+    "michigan_heart",
+    {
+        "miheart.rda": (_RSTR, "a3e95bfb22fbb68900812e7268882e942df8ae99ffce103bb303b1d6ceeccb44"),
+        "mishp.rda": (_RSTR, "cf8b14b954b5ee3a6751defa68acbbcafcb48a18a562914b6f93a746d1c2efc3"),
+    },
+)

@@ -5,7 +5,7 @@ import pandas as pd
 import shapely
 
 from . import _sources
-from ._downloaded import read_r
+from ._downloaded import multipolygons, read_r
 from ._fetch import fetch
 
 
@@ -94,3 +94,55 @@ def ohio_lung_1988() -> gpd.GeoDataFrame:
         "population": source["popn"],
     }
     return gpd.GeoDataFrame(columns, geometry=counties.geometry.to_numpy(), crs=counties.crs)
+
+
+def michigan_heart() -> gpd.GeoDataFrame:
+    """Deaths from heart attack in the 83 counties of Michigan, by age and year, 1979-88.
+
+    Returns
+    -------
+    GeoDataFrame
+        In longitude and latitude, indexed by ``area``: the five-digit FIPS code, as text. Each
+        county has 60 rows, and its polygon on all.
+
+        - ``name``: the county.
+        - ``year``, ``age``: 1979 to 1988; and six groups, from "35-44" to "85+".
+        - ``cases``, ``population``: 114,287 deaths in all, and the people of that age.
+
+    Raises
+    ------
+    OSError
+        If a file is neither at hand nor downloadable. The message says where to put it.
+
+    Notes
+    -----
+    The two peninsulas do not touch, so the graph has components of 68 and 15 counties.
+
+    References
+    ----------
+    .. [1] US National Center for Health Statistics. Distributed with the R package RSTr.
+
+    Examples
+    --------
+    >>> int(dm.datasets.michigan_heart()["cases"].sum())  # doctest: +SKIP
+    114287
+    """
+    import rdata  # Slow to import, and most data sets do without it.
+
+    folder, columns = fetch(_sources.MICHIGAN), {}
+    # rdata cannot convert arrays whose dimensions are named, so they are read as parsed.
+    arrays = rdata.parser.parse_file(folder / "miheart.rda").object.value[0].value
+    for name, array in zip(("cases", "population"), arrays, strict=True):
+        labels = [
+            [text.value.decode() for text in axis.value]
+            for axis in array.attributes.value[1].value[0].value
+        ]
+        cells = pd.MultiIndex.from_product(labels[::-1], names=["year", "age", "area"])
+        columns[name] = pd.Series(array.value, cells).astype("int64")
+    table = pd.DataFrame(columns).reset_index().astype({"year": "int64"})
+    table = table.sort_values(["area", "year", "age"]).set_index("area")
+    counties = read_r(folder / "mishp.rda")["mishp"]
+    ids = counties["GEOID"].tolist()
+    table.insert(0, "name", pd.Series(counties["NAME"].tolist(), ids).loc[table.index].tolist())
+    shapes = gpd.GeoSeries(multipolygons(counties), ids).loc[table.index]
+    return gpd.GeoDataFrame(table, geometry=shapes.to_numpy(), crs="EPSG:4269")

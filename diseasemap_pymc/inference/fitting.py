@@ -8,9 +8,17 @@ import pymc as pm
 
 from .._compat import Fit
 from .._interrupts import interruptible
-from .._messages import ApproximationWarning, ConvergenceWarning, check_choice, notice, warn
+from .._messages import (
+    ApproximationWarning,
+    ConvergenceWarning,
+    MisfitWarning,
+    check_choice,
+    notice,
+    warn,
+)
 from ..assembly.pymc_model import origin, unchanged_description
 from ..assembly.variants import model_of
+from ..posterior.misfit import misfit_advice
 from .choice import run_engine
 from .quotas import available_cores
 from .result import assemble
@@ -70,6 +78,8 @@ def fit(
         If the draws cannot be relied on. `diagnose` gives the details.
     ApproximationWarning
         If "laplace" finds its own result doubtful.
+    MisfitWarning
+        If the counts are far from what the model can produce. `dm.checks.misfit` has the details.
 
     Examples
     --------
@@ -99,4 +109,7 @@ def fit(
         category = ApproximationWarning if outcome.attrs.get("doubts") else ConvergenceWarning
         warn(" ".join(["Do not rely on this fit yet.", *problems]), category)
     with interruptible():
-        return assemble(model, origin(model), description is not None, outcome, settings)
+        result = assemble(model, origin(model), description is not None, outcome, settings)
+        if origin(model) is not None and (advice := misfit_advice(result)):
+            warn(advice, MisfitWarning)
+    return result

@@ -13,7 +13,6 @@ import pandas as pd
 import pymc as pm
 import xarray as xr
 from pymc.backends.arviz import find_constants, find_observations
-from scipy import sparse
 
 from .. import __version__
 from .._compat import Fit, make_fit
@@ -23,6 +22,7 @@ from ..assembly.record import record_of
 from ..posterior.convergence import Diagnosis
 from ..posterior.counts import log_likelihoods
 from ..posterior.draws import require_group
+from ..study.noted import EDGES
 from .settings import Settings
 
 LARGE = 20_000_000
@@ -118,10 +118,12 @@ def assemble(
         "observed_data": labelled(model, find_observations(model)),
         "constant_data": labelled(model, find_constants(model)),
     }
-    if description and description.graph:
-        upper = sparse.triu(description.graph.adjacency, format="coo")
-        groups["constant_data"]["edges"] = ("edge", "end"), np.transpose(upper.coords)
-        groups["constant_data"]["edge_weights"] = "edge", upper.data
+    if EDGES in (data := groups["constant_data"]):
+        edges = data[EDGES].to_numpy()
+        groups["constant_data"] = data.drop_dims(data[EDGES].dims).assign(
+            edges=(("edge", "end"), edges[:, :2].astype(np.int32)),
+            edge_weights=("edge", edges[:, 2]),
+        )
     if description and unchanged:
         groups["constant_data"].update(study_variables(description))
     large = is_large(description, posterior.sizes["chain"] * posterior.sizes["draw"])

@@ -15,6 +15,7 @@ from ._maps import exceedance_map, risk_map, smr_map
 from ._neighbours import neighbours
 from ._panels import overview, ratio_maps
 from ._pit import pit
+from ._rates import rate_map
 from ._shrinkage import shrinkage, standard_errors
 from ._slopes import slope_map
 from ._trends import trends
@@ -31,6 +32,7 @@ __all__ = [
     "neighbours",
     "overview",
     "pit",
+    "rate_map",
     "ratio_maps",
     "risk_by_distance",
     "risk_map",

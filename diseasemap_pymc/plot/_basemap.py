@@ -20,6 +20,8 @@ from ._scales import Scale
 # Grey as well as hatched, since an area can be too small to show a single stroke.
 MISSING: dict[str, Any] = {"facecolor": "0.78", "edgecolor": "0.3", "hatch": "/////"}
 
+UNRELIABLE: dict[str, Any] = {"facecolor": "none", "edgecolor": "0.1", "hatch": "...."}
+
 
 class Basemap:
     """The polygons of a map, by area id, for a figure that draws them ``copies`` times."""
@@ -82,6 +84,11 @@ class Basemap:
                 layer = PathCollection(paths, linewidth=self.linewidth, joinstyle="round", **style)
                 ax.add_collection(layer, autolim=False)
         self._frame(ax)
+
+    def stipple(self, ax: Axes, chosen: np.ndarray) -> None:
+        """Put dots over some polygons, through which their colour still shows."""
+        paths = [self.paths[i] for i in np.flatnonzero(chosen)]
+        ax.add_collection(PathCollection(paths, linewidth=0, **UNRELIABLE), autolim=False)
 
     def _frame(self, ax: Axes) -> None:
         ax.update_datalim(self.bounds.reshape(2, 2))

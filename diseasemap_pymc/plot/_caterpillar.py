@@ -8,6 +8,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from .._compat import Fit
+from ..posterior.views import View
 from ..tables.summaries import check_threshold
 from . import _estimates, _labels, _layout, _lines
 from ._periods import Time
@@ -23,6 +24,8 @@ def caterpillar(
     level: float = 0.95,
     threshold: float = 1.0,
     names: _estimates.Names = None,
+    adjusted: bool | None = None,
+    reference: str | None = None,
     outcome: Hashable | None = None,
     time: Time = None,
     ax: Axes | None = None,
@@ -44,6 +47,8 @@ def caterpillar(
         As in `shrinkage`.
     time : period or list of periods, optional
         The periods to draw, together. By default, all of them.
+    adjusted, reference
+        As in `dm.risk_table`.
 
     Returns
     -------
@@ -56,7 +61,8 @@ def caterpillar(
     56
     """
     check_threshold(threshold)
-    table, title = _estimates.estimates(fit, outcome, time, names, level)
+    view = View(False, adjusted, reference)
+    table, title = _estimates.estimates(fit, view, outcome, time, names, level)
     table = table.sort_values("mean", ascending=False, kind="stable")
     mean, lower, upper = table[["mean", "lower", "upper"]].to_numpy().T
     count, rank = len(table), np.arange(1, len(table) + 1)
@@ -95,7 +101,7 @@ def caterpillar(
     pad = max(0.8, 0.01 * count)
     ax.set_ylim(count + pad, 1 - pad)
     summary = f"posterior mean and {100 * level:g}% interval"
-    ax.set_xlabel(f"Relative risk ({summary}){_labels.zeros(fit)}")
+    ax.set_xlabel(f"Relative risk ({summary}){_labels.basis(view)}{_labels.zeros(fit)}")
     ax.set_title(title, fontsize="medium", **_layout.LITERAL)
     _lines.legend(ax, keys)
     return ax

@@ -10,9 +10,9 @@ from matplotlib.axes import Axes
 
 from .._compat import Fit
 from .._messages import listing
+from ..posterior.counts import fitted_periods
 from ..posterior.draws import require_group
 from ..posterior.effects import effect_draws, effects, outlines_of
-from ..posterior.trends import fitted_periods
 from . import _layout, _lines, _values
 from ._dots import map_of
 from ._periods import MOST_PANELS, period_names

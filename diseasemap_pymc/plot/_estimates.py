@@ -8,6 +8,7 @@ import pandas as pd
 
 from .._messages import listing
 from ..posterior.counts import Counts
+from ..posterior.views import View
 from . import _values
 from ._periods import Periods, Time, has_time
 
@@ -15,14 +16,19 @@ Names: TypeAlias = Mapping[Any, Any] | pd.Series | None
 
 
 def estimates(
-    fit: Any, outcome: Hashable | None, time: Time, names: Names = None, level: float = 0.95
+    fit: Any,
+    view: View,
+    outcome: Hashable | None,
+    time: Time,
+    names: Names = None,
+    level: float = 0.95,
 ) -> tuple[pd.DataFrame, str]:
     """Return a fit's chosen risks, each with a ``name``, and a title for them."""
-    return _choose(_values.risk_table(fit, level=level), fit, outcome, time, names, False)
+    return _choose(_values.risk_table(fit, view, level=level), fit, outcome, time, names, False)
 
 
 def counted(
-    fit: Any, outcome: Hashable | None, time: Time, names: Names = None
+    fit: Any, view: View, outcome: Hashable | None, time: Time, names: Names = None
 ) -> tuple[pd.DataFrame, str]:
     """Do the same for a fit or a table with SMRs, adding ``trials``: infinite unless binomial."""
     if isinstance(fit, pd.DataFrame):
@@ -30,9 +36,10 @@ def counted(
             raise TypeError(
                 f"Expected the result of dm.fit or dm.smr; this table has no {listing(absent)}."
             )
+        _values.refuse_view(view)
         table = fit.astype(dict.fromkeys(("cases", "expected", "smr"), float)).assign(trials=np.inf)
     else:
-        table, counts = _values.risk_table(fit), Counts(fit)
+        table, counts = _values.risk_table(fit, view), Counts(fit)
         table["trials"] = counts.by_cell(counts.exposure) if "trials" in counts.data else np.inf
     table, title = _choose(table, fit, outcome, time, names, True)
     _values.smr(table, fit)

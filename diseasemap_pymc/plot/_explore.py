@@ -11,6 +11,7 @@ from matplotlib.colors import to_hex
 
 from .._compat import Fit
 from .._messages import check_choice
+from ..posterior.views import View
 from . import _labels, _values
 from ._basemap import MISSING
 from ._dots import Dotmap, map_of
@@ -27,6 +28,8 @@ def explore(
     *,
     column: str = "mean",
     threshold: float = 1.0,
+    adjusted: bool | None = None,
+    reference: str | None = None,
     outcome: Hashable | None = None,
     time: Time = None,
     area: str | None = None,
@@ -50,6 +53,8 @@ def explore(
     **kwargs
         For ``GeoDataFrame.explore``, such as ``tiles=None`` or ``m=``. A map with no CRS has no
         tiles.
+    adjusted, reference
+        As in `dm.risk_table`.
 
     Returns
     -------
@@ -62,7 +67,8 @@ def explore(
     """
     from folium import Element  # Slow to import, and needed only here.
 
-    table = _values.risk_table(fit, threshold)
+    view = View(False, adjusted, reference)
+    table = _values.risk_table(fit, view, threshold)
     check_choice(
         "column", column, [c for c in (*_labels.STATISTICS, "smr", "exceedance") if c in table]
     )
@@ -80,13 +86,13 @@ def explore(
     basemap = map_of(areas, area, values.index, 1, fit)
     table = table.set_axis(basemap.positions(table.index, "fit"))
     table = table.reindex(range(len(basemap.geometry)))
-    shown, exceeding = table[column].to_numpy(float), _labels.exceedance(fit, threshold)
+    shown, exceeding = table[column].to_numpy(float), _labels.exceedance(fit, threshold, view)
     if column == "exceedance":
         scale, label = probability_scale(shown), exceeding
     elif column == "smr":
         scale, label = ratio_scale(shown), "SMR (observed / expected)"
     else:
-        scale, label = _values.risk_scale(fit)(shown), _labels.risk(fit, column, residual=False)
+        scale, label = _values.risk_scale(fit)(shown), _labels.risk(fit, column, view)
     label = _labels.of(outcome if values.columns[0] is None else values.columns[0], label)
 
     tips = {"Area": area_names(areas, area, None, basemap), **_tips(table, column, exceeding)}

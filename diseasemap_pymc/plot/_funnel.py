@@ -10,6 +10,7 @@ from matplotlib.transforms import Bbox
 from scipy import stats
 
 from .._compat import Fit
+from ..posterior.views import View
 from ..tables.summaries import tail
 from . import _estimates, _layout, _lines
 from ._periods import Time
@@ -25,6 +26,7 @@ def funnel(
     fit: Fit | pd.DataFrame,
     *,
     names: _estimates.Names = None,
+    adjusted: bool | None = None,
     outcome: Hashable | None = None,
     time: Time = None,
     ax: Axes | None = None,
@@ -44,6 +46,8 @@ def funnel(
         extreme for which there is room.
     outcome, time, ax
         As in `shrinkage`.
+    adjusted
+        As in `dm.risk_table`.
 
     Returns
     -------
@@ -56,7 +60,7 @@ def funnel(
     >>> ax.texts[0].get_text()
     'Anson'
     """
-    table, title = _estimates.counted(fit, outcome, time, names)
+    table, title = _estimates.counted(fit, View(adjusted=adjusted), outcome, time, names)
     table = table[table["smr"].notna()]
     cases, x, smr, trials = table[["cases", "expected", "smr", "trials"]].to_numpy(float).T
     pooled = float(x[0] / trials[0])

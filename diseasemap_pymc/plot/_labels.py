@@ -5,6 +5,7 @@ from collections.abc import Hashable
 import pandas as pd
 
 from .._compat import Fit, group
+from ..posterior.views import View
 from ._values import zero_inflated
 
 STATISTICS = {
@@ -16,15 +17,23 @@ STATISTICS = {
 }
 
 
-def risk(fit: Fit, statistic: str, *, residual: bool) -> str:
+def basis(view: View) -> str:
+    """Return the lines that say what a risk is adjusted for, and compared with."""
+    adjusted = ",\nadjusted for strata" if view.adjusted and not view.residual else ""
+    return adjusted + ",\nagainst the whole region" * view.regional
+
+
+def risk(fit: Fit, statistic: str, view: View) -> str:
     """Name a summary of the risk."""
-    name = f"{'Residual relative' if residual else 'Relative'} risk ({STATISTICS[statistic]})"
+    name = f"{'Residual relative' if view.residual else 'Relative'} risk ({STATISTICS[statistic]})"
+    name += basis(view)
     return name + (",\nincluding structural zeros" if statistic == "marginal_risk" else zeros(fit))
 
 
-def exceedance(fit: Fit, threshold: float, *, residual: bool = False) -> str:
+def exceedance(fit: Fit, threshold: float, view: View) -> str:
     """Name the probability."""
-    return f"Pr({'residual' if residual else 'relative'} risk > {threshold:g}){zeros(fit)}"
+    kind = "residual" if view.residual else "relative"
+    return f"Pr({kind} risk > {threshold:g}){basis(view)}{zeros(fit)}"
 
 
 def zeros(fit: Fit) -> str:

@@ -13,7 +13,7 @@ from matplotlib.font_manager import FontProperties
 from matplotlib.gridspec import SubplotSpec
 from matplotlib.patches import Patch
 
-from ._basemap import MISSING, Basemap
+from ._basemap import MISSING, UNRELIABLE, Basemap
 from ._scales import Scale
 
 # Inches: two columns of a journal, and the most of its page that a figure may take.
@@ -98,6 +98,7 @@ def maps(
     below: bool | None = None,
     blank: str = "No data",
     sources: np.ndarray | None = None,
+    unreliable: np.ndarray | None = None,
 ) -> None:
     """Draw aligned values under their titles (None for none), with one legend for them all."""
     keys: list[Any] = []
@@ -111,6 +112,10 @@ def maps(
     below = legend_below(axes, basemap.shape) if below is None else below
     if any(np.isnan(aligned).any() for aligned in layers.values()):
         keys.append(Patch(label=blank, linewidth=0.4, **MISSING))
+    if unreliable is not None and unreliable.any():
+        for ax, chosen in zip(axes, unreliable, strict=True):
+            basemap.stipple(ax, chosen)
+        keys.append(Patch(label="Unreliable", linewidth=0.4, **UNRELIABLE))
     _legend(axes, scale, label, below=below, keys=keys)
 
 

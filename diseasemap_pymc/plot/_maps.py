@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 
 from .._compat import Fit
 from .._messages import check_choice
+from ..posterior.views import View
 from . import _labels, _layout, _values
 from ._dots import map_of
 from ._periods import Time, several
@@ -21,7 +22,9 @@ def risk_map(
     areas: gpd.GeoDataFrame,
     *,
     statistic: str = "mean",
-    residual: bool = False,
+    residual: bool | str = False,
+    adjusted: bool | None = None,
+    reference: str | None = None,
     source: Any = None,
     outcome: Hashable | None = None,
     time: Time = None,
@@ -43,8 +46,8 @@ def risk_map(
         The posterior summary; "lower" and "upper" are the limits of the 95% interval. A
         zero-inflated model's risk leaves out the structural zeros: "marginal_risk" is the
         posterior mean of the risk that includes them.
-    residual : bool
-        Map exp(area effect): the risk that the intercept and covariates leave unexplained.
+    residual : bool or "all"
+        Map the risk that the intercept and covariates leave unexplained, as in `dm.risk_table`.
     source : (x, y), list of them, GeoSeries or GeoDataFrame, optional
         Sources to mark. A plain (x, y) is in the coordinates of ``areas``; points with a CRS are
         reprojected.
@@ -61,6 +64,8 @@ def risk_map(
         cut-point belongs to the class above it. The colours are always centred on 1.
     ax : Axes or sequence of Axes, optional
         Where to draw, with one for each period. By default, a new figure shaped to fit the map.
+    adjusted, reference
+        As in `dm.risk_table`.
 
     Returns
     -------
@@ -74,14 +79,15 @@ def risk_map(
     >>> ax.figure.savefig("risk.pdf")  # doctest: +SKIP
     """
     check_choice("statistic", statistic, _labels.STATISTICS)
-    table = _values.select(_values.risk_table(fit, residual=residual), outcome)
+    view = View(residual, adjusted, reference)
+    table = _values.select(_values.risk_table(fit, view), outcome)
     if statistic not in table:
         raise ValueError(
             f"statistic={statistic!r} needs a fit of dm.models.zero_inflated, and "
             "residual=False. Otherwise use statistic='mean'."
         )
     risks = _values.by_period(table[statistic], time, fit)
-    label = _labels.of(outcome, _labels.risk(fit, statistic, residual=residual))
+    label = _labels.of(outcome, _labels.risk(fit, statistic, view))
     scale = _values.risk_scale(fit)
     return _draw(fit, risks, time, areas, area, scale, breaks, label, ax, source=source)
 
@@ -90,6 +96,8 @@ def smr_map(
     fit: Fit | pd.DataFrame,
     areas: gpd.GeoDataFrame,
     *,
+    adjusted: bool | None = None,
+    reference: str | None = None,
     outcome: Hashable | None = None,
     time: Time = None,
     area: str | None = None,
@@ -105,6 +113,8 @@ def smr_map(
         missing or suppressed count are hatched.
     areas, outcome, time, area, breaks, ax
         As in `risk_map`. Forecast periods have no SMR, and are left out.
+    adjusted, reference
+        As in `dm.risk_table`.
 
     Returns
     -------
@@ -118,10 +128,13 @@ def smr_map(
     --------
     >>> ax = dm.plot.smr_map(scotland_fit, dm.datasets.scotland(), breaks=[0.5, 1, 2])
     """
-    table = fit if isinstance(fit, pd.DataFrame) and "smr" in fit else _values.risk_table(fit)
+    view, given = View(False, adjusted, reference), isinstance(fit, pd.DataFrame) and "smr" in fit
+    if given:
+        _values.refuse_view(view)
+    table = fit if given else _values.risk_table(fit, view)
     smrs = _values.smr(_values.select(table, outcome), fit)
     ratios = _values.by_period(smrs, time, fit, observed=True)
-    label = _labels.of(outcome, "SMR (observed / expected)")
+    label = _labels.of(outcome, "SMR (observed / expected)" + _labels.basis(view))
     return _draw(
         fit, ratios, time, areas, area, ratio_scale, breaks, label, ax, _labels.no_smr(fit)
     )
@@ -132,7 +145,9 @@ def exceedance_map(
     areas: gpd.GeoDataFrame,
     threshold: float = 1.0,
     *,
-    residual: bool = False,
+    residual: bool | str = False,
+    adjusted: bool | None = None,
+    reference: str | None = None,
     source: Any = None,
     outcome: Hashable | None = None,
     time: Time = None,
@@ -154,6 +169,8 @@ def exceedance_map(
         Increasing probabilities, or the name of a mapclassify scheme. By default 0.2, 0.8 and
         0.95: the usual rules for a risk that is probably lower, probably higher, and almost
         surely higher.
+    adjusted, reference
+        As in `dm.risk_table`.
 
     Returns
     -------
@@ -163,9 +180,10 @@ def exceedance_map(
     --------
     >>> ax = dm.plot.exceedance_map(scotland_fit, dm.datasets.scotland(), 1.5)
     """
-    chances = _values.exceedance(fit, threshold, residual=residual, outcome=outcome)
+    view = View(residual, adjusted, reference)
+    chances = _values.exceedance(fit, threshold, view, outcome)
     probabilities = _values.by_period(chances, time, fit)
-    label = _labels.of(outcome, _labels.exceedance(fit, threshold, residual=residual))
+    label = _labels.of(outcome, _labels.exceedance(fit, threshold, view))
     return _draw(
         fit, probabilities, time, areas, area, probability_scale, breaks, label, ax, source=source
     )

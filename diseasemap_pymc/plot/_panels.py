@@ -9,6 +9,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from .._compat import Fit
+from ..posterior.views import View
 from . import _labels, _layout, _values
 from ._dots import map_of
 from ._periods import Time, has_time, several
@@ -23,6 +24,8 @@ def ratio_maps(
     areas: gpd.GeoDataFrame,
     *,
     label: str = "Relative risk",
+    adjusted: bool | None = None,
+    reference: str | None = None,
     time: Time = None,
     area: str | None = None,
     breaks: Breaks = None,
@@ -44,6 +47,8 @@ def ratio_maps(
         As in `risk_map`, but computed from all the panels together.
     ax : sequence of Axes, optional
         One for each panel. By default, a new figure shaped to fit the maps.
+    adjusted, reference
+        As in `dm.risk_table`.
 
     Returns
     -------
@@ -62,7 +67,8 @@ def ratio_maps(
     >>> [ax.get_title() for ax in axes]
     ['1974-78', '1979-84']
     """
-    panels = _titled(ratios, time)
+    view = View(False, adjusted, reference)
+    panels = _titled(ratios, time, view)
     first = ratios if hasattr(ratios, "posterior") else next(iter(ratios.values()))
     basemap = map_of(areas, area, panels[0][1].index, sum(v.shape[1] for _, v in panels), first)
     layers = {}
@@ -73,7 +79,7 @@ def ratio_maps(
             layers[title] = aligned
     scale = ratio_scale(np.concatenate(list(layers.values())), breaks)
     axes = _layout.panels(ax, len(layers), basemap.shape)
-    _layout.maps(basemap, axes, layers, scale, label)
+    _layout.maps(basemap, axes, layers, scale, label + _labels.basis(view))
     return np.array(axes, dtype=object)
 
 
@@ -82,6 +88,8 @@ def overview(
     areas: gpd.GeoDataFrame,
     threshold: float = 1.0,
     *,
+    adjusted: bool | None = None,
+    reference: str | None = None,
     outcome: Hashable | None = None,
     time: Time = None,
     area: str | None = None,
@@ -104,6 +112,8 @@ def overview(
     ax : sequence of Axes, optional
         Three, or three rows with one for each period. By default, a new figure: a row of tall
         maps, or a column of wide ones.
+    adjusted, reference
+        As in `dm.risk_table`.
 
     Returns
     -------
@@ -115,7 +125,8 @@ def overview(
     >>> axes = dm.plot.overview(scotland_fit, dm.datasets.scotland(), threshold=1.5)
     >>> axes[0].figure.savefig("overview.png", dpi=300)  # doctest: +SKIP
     """
-    table = _values.select(_values.risk_table(fit, threshold), outcome)
+    view = View(False, adjusted, reference)
+    table = _values.select(_values.risk_table(fit, view, threshold), outcome)
     parts = [
         _values.by_period(column, time, fit, most=_MOST_PERIODS, observed=True)
         for column in (_values.smr(table, fit), table["mean"], table["exceedance"])
@@ -131,11 +142,15 @@ def overview(
         f"(b) Smoothed risk{_labels.zeros(fit)}",
         "(c) Exceedance probability",
     )
-    exceeding, blank = _labels.exceedance(fit, threshold), _labels.no_smr(fit)
+    exceeding, blank = _labels.exceedance(fit, threshold, view), _labels.no_smr(fit)
 
     if has_time(table) and several(time):
         groups = _layout.blocks(ax, 3, len(periods), basemap.shape)
-        scales = (ratio, "SMR"), (ratio, "Relative risk (mean)"), (probability, exceeding)
+        scales = (
+            (ratio, "SMR"),
+            (ratio, "Relative risk (mean)" + _labels.basis(view)),
+            (probability, exceeding),
+        )
         for axes, name, values, (scale, label) in zip(
             groups, names, (smrs, risks, chances), scales, strict=True
         ):
@@ -147,7 +162,7 @@ def overview(
     axes = _layout.panels(ax, 3, basemap.shape)
     below = _layout.legend_below(axes, basemap.shape)
     subject = outcome if periods[0] is None else periods[0]
-    label = _labels.of(subject, "SMR and posterior mean relative risk")
+    label = _labels.of(subject, "SMR and posterior mean relative risk" + _labels.basis(view))
     layers = {names[0]: smrs[0], names[1]: risks[0]}
     _layout.maps(basemap, axes[:2], layers, ratio, label, below=below, blank=blank)
     label = _labels.of(subject, exceeding)
@@ -155,10 +170,10 @@ def overview(
     return np.array(axes, dtype=object)
 
 
-def _titled(ratios: Any, time: Time) -> list[tuple[str, pd.DataFrame]]:
+def _titled(ratios: Any, time: Time, view: View) -> list[tuple[str, pd.DataFrame]]:
     """List each source's name and values, with a titled column for each disease or period."""
     if hasattr(ratios, "posterior"):
-        values = _values.by_panel(_values.risk_table(ratios)["mean"], time, ratios, "fit")
+        values = _values.by_panel(_values.risk_table(ratios, view)["mean"], time, ratios, "fit")
         if list(values) != [None]:
             return [("fit", values)]
     if not isinstance(ratios, Mapping) or hasattr(ratios, "posterior"):
@@ -170,7 +185,7 @@ def _titled(ratios: Any, time: Time) -> list[tuple[str, pd.DataFrame]]:
         raise ValueError("ratios is empty. Give at least one title with its Series or fit.")
     panels = []
     for title, item in ratios.items():
-        series = item if isinstance(item, pd.Series) else _values.risk_table(item)["mean"]
+        series = item if isinstance(item, pd.Series) else _values.risk_table(item, view)["mean"]
         note, source = "" if series is item else _labels.zeros(item), f"panel {title!r}"
         values = _values.by_panel(series, time, item, source)
         titles = [f"{title}{note}" if part is None else f"{title}: {part}" for part in values]

@@ -8,12 +8,11 @@ import xarray as xr
 from scipy import special
 
 from .._compat import Fit
-from ..graph.intrinsic import field_on, spread_levels
 from ..posterior.counts import Counts
 from ..posterior.draws import chunks, flat, labels, require_group, variable
 from ..posterior.effects import outlines_of
-from ..posterior.structure import graph_of, options_of
-from ..posterior.trends import fitted_periods
+from ..posterior.residuals import SCALES, steps, with_levels
+from ..posterior.structure import options_of
 
 OVERALL = "Overall"
 # On the log scale: above the rounding of a large fit's float32.
@@ -23,14 +22,6 @@ _FIELDS = {
     "poisson_gamma": "Unstructured",
     "proper_car": "Spatial",
     "geostatistical": "Spatial",
-}
-# A fit that has one of these hyperparameters had the term too.
-_SCALES = {
-    "sigma": "area_effect",
-    "sigma_spatial": "area_effect",
-    "sigma_slope": "slope_deviation",
-    "sigma_interaction": "interaction",
-    "excess": "source_effect",
 }
 
 
@@ -52,11 +43,11 @@ def log_parts(fit: Fit) -> pd.DataFrame:
         parts["Source"] = _mean(posterior["source_effect"])
     parts |= _area_effects(fit)
     if "slope_deviation" in posterior:
-        fitted, time = fitted_periods(fit), total["time"]
-        steps = time.copy(data=np.arange(time.size) - (fitted - 1) / 2)
-        parts["Local trend"] = _mean(posterior["slope_deviation"]) * steps
+        parts["Local trend"] = _mean(posterior["slope_deviation"]) * steps(fit)
     if "interaction" in posterior:
-        parts["Interaction"] = _with_levels(fit, "interaction", "interaction_level")
+        parts["Interaction"] = with_levels(
+            fit, _mean(posterior["interaction"]), "interaction_level"
+        )
     terms = {name: o for name, o in outlines_of(fit).items() if name != "area_effect"}
     for name in [name for name, outline in terms.items() if not outline["slope"]]:
         if name in posterior and {"area"} <= set(posterior[name].dims[2:]) <= set(total.dims):
@@ -66,7 +57,7 @@ def log_parts(fit: Fit) -> pd.DataFrame:
     # The risk of a mix of strata is no sum of terms; nor is one whose terms keep= left out.
     rest = total - sum(parts.values())
     if np.abs(uneven := _centred(rest)).max() > TOLERANCE:
-        lost = any(sd in posterior and term not in posterior for sd, term in _SCALES.items())
+        lost = any(sd in posterior and term not in posterior for sd, term in SCALES.items())
         mixed = stratified and "beta" in posterior and not lost and not terms
         parts = {"Covariates": uneven} | parts if mixed else parts | {"Other terms": uneven}
     parts[OVERALL] = rest.mean("area")
@@ -118,7 +109,7 @@ def _area_effects(fit: Fit) -> dict[str, xr.DataArray]:
     posterior = require_group(fit, "posterior")
     parts = {}
     if "spatial_effect" in posterior:
-        parts["Spatial"] = _with_levels(fit, "spatial_effect", "component_level")
+        parts["Spatial"] = with_levels(fit, _mean(posterior["spatial_effect"]), "component_level")
     if "area_effect" in posterior:
         effect = _mean(posterior["area_effect"])
         if not parts:
@@ -127,15 +118,3 @@ def _area_effects(fit: Fit) -> dict[str, xr.DataArray]:
         elif np.abs(noise := effect - parts["Spatial"]).max() > TOLERANCE / 100:
             parts["Unstructured"] = noise
     return parts
-
-
-def _with_levels(fit: Fit, field: str, levels: str) -> xr.DataArray:
-    """Return a field plus the levels of the graph's detached groups."""
-    posterior, graph = require_group(fit, "posterior"), graph_of(fit)
-    effect = _mean(posterior[field]).transpose(..., "area")
-    if levels not in posterior:
-        return effect
-    if graph is None:
-        raise ValueError("This fit does not record its graph. Fit the model again with dm.fit.")
-    by_group = _mean(posterior[levels]).transpose(..., "component").to_numpy()
-    return effect + spread_levels(by_group, field_on(graph, scaled=False))

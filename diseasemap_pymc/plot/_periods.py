@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .._messages import listing
-from ..posterior.trends import fitted_periods
+from ..posterior.counts import fitted_periods
 
 Time: TypeAlias = Hashable | Sequence[Hashable] | np.ndarray | pd.Index | None
 

@@ -1,4 +1,4 @@
-"""Cut-points and colours for ratios, percent changes and probabilities."""
+"""Cut-points and colours for ratios, rates, percent changes and probabilities."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -71,6 +71,19 @@ def change_scale(values: np.ndarray, breaks: Breaks = None) -> Scale:
     return _diverging(cuts[1:-1], 0)
 
 
+def rate_scale(values: np.ndarray, breaks: Breaks = None) -> Scale:
+    """Make classes in one hue, since a rate has no neutral value."""
+    if breaks is None:
+        known = values[np.isfinite(values)]
+        low, high = np.quantile(known, [0.01, 0.99]) if known.size else (0, 1)
+        # Rates that differ by a few percent must not span all the shades.
+        middle, half = (low + high) / 2, max((high - low) / 2, 0.075 * (low + high), 1e-9)
+        ticks = MaxNLocator(7, steps=[1, 2, 2.5, 5, 10]).tick_values(middle - half, middle + half)
+        breaks = [float(f"{tick:.10g}") for tick in ticks[1:-1] if tick > 0]
+    cuts = _cuts(breaks, values, top=np.inf)
+    return Scale(cuts, colormaps["YlOrBr"](np.linspace(0.08, 0.9, len(cuts) + 1)))
+
+
 def status_scale() -> Scale:
     """Make the classes 0, 1 and 2: low, uncertain and high."""
     colours = np.array([colormaps["RdBu_r"](0.15), _NEUTRAL, colormaps["RdBu_r"](0.85)])
@@ -119,7 +132,7 @@ def _cuts(breaks: Breaks, values: np.ndarray, top: float, bottom: float = 0) -> 
         inner = cuts[(cuts > bottom) & (cuts < top)]
         if inner.size:
             return inner
-    kind = "probabilities between 0 and 1" if top == 1 else "ratios above 0"
+    kind = "probabilities between 0 and 1" if top == 1 else "ratios or rates above 0"
     kind = "percentages above -100" if bottom else kind
     raise ValueError(
         f"breaks must be an increasing list of {kind}, or the name of a mapclassify scheme "

@@ -8,6 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from .._compat import Fit
+from ..posterior.views import View
 from ..tables.summaries import smr_error
 from . import _estimates, _labels, _layout, _lines, _values
 from ._periods import Time
@@ -18,7 +19,12 @@ _SMOOTH: dict[str, Any] = {"color": _lines.COLOURS[0], "marker": "o"}
 
 
 def shrinkage(
-    fit: Fit, *, outcome: Hashable | None = None, time: Time = None, ax: Axes | None = None
+    fit: Fit,
+    *,
+    adjusted: bool | None = None,
+    outcome: Hashable | None = None,
+    time: Time = None,
+    ax: Axes | None = None,
 ) -> Axes:
     """Join each SMR to its smoothed risk, against the expected count.
 
@@ -35,6 +41,8 @@ def shrinkage(
         The periods to draw, together. By default, all but forecasts.
     ax : Axes, optional
         Where to draw. By default, a new figure.
+    adjusted
+        As in `dm.risk_table`.
 
     Returns
     -------
@@ -46,7 +54,7 @@ def shrinkage(
     'Expected cases'
     """
     _values.check_fit(fit)
-    table, title = _estimates.counted(fit, outcome, time)
+    table, title = _estimates.counted(fit, View(adjusted=adjusted), outcome, time)
     x, smr, risk = table[["expected", "smr", "mean"]].to_numpy().T
     known, zero, dots = ~np.isnan(smr), smr == 0, _lines.dots(len(table))
 
@@ -79,6 +87,7 @@ def shrinkage(
 def standard_errors(
     fit: Fit | pd.DataFrame,
     *,
+    adjusted: bool | None = None,
     outcome: Hashable | None = None,
     time: Time = None,
     ax: Axes | Sequence[Axes] | np.ndarray | None = None,
@@ -96,6 +105,8 @@ def standard_errors(
         As in `shrinkage`.
     ax : Axes or sequence of Axes, optional
         Two for a fit, and one for a table. By default, a new figure.
+    adjusted
+        As in `dm.risk_table`.
 
     Returns
     -------
@@ -106,7 +117,7 @@ def standard_errors(
     >>> [ax.get_xlabel() for ax in dm.plot.standard_errors(scotland_fit)]
     ['Standard error', 'Posterior standard deviation']
     """
-    table, title = _estimates.counted(fit, outcome, time)
+    table, title = _estimates.counted(fit, View(adjusted=adjusted), outcome, time)
     cases, smr, dots = table["cases"], table["smr"], _lines.dots(len(table))
     error = smr_error(cases, table["expected"], table["trials"])
     fitted = not isinstance(fit, pd.DataFrame)
@@ -121,7 +132,7 @@ def standard_errors(
     widest, highest, titles = error.max(), max(smr.max(), 1), [title]
     if fitted:
         axes[1].plot(table["sd"], table["mean"], **_SMOOTH, **dots)
-        label = _labels.risk(fit, "mean", residual=False)
+        label = _labels.risk(fit, "mean", View(adjusted=adjusted))
         axes[1].set(xlabel="Posterior standard deviation", ylabel=label)
         widest, highest = max(widest, table["sd"].max()), max(highest, table["mean"].max())
         titles = [

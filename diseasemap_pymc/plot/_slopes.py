@@ -6,7 +6,8 @@ from matplotlib.axes import Axes
 
 from .._compat import Fit
 from ..posterior.trends import slopes
-from . import _layout, _values
+from ..posterior.views import View
+from . import _labels, _layout, _values
 from ._basemap import Basemap
 from ._scales import Breaks, change_scale
 
@@ -15,6 +16,8 @@ def slope_map(
     fit: Fit | pd.DataFrame,
     areas: gpd.GeoDataFrame,
     *,
+    adjusted: bool | None = None,
+    reference: str | None = None,
     area: str | None = None,
     breaks: Breaks = None,
     ax: Axes | None = None,
@@ -31,6 +34,8 @@ def slope_map(
     breaks : sequence of float or str, optional
         Increasing percentages, such as ``[-2, 0, 2]``, or the name of a mapclassify scheme. By
         default, evenly spaced round numbers. The colours are always centred on 0.
+    adjusted, reference
+        As in `dm.risk_table`.
 
     Returns
     -------
@@ -43,9 +48,16 @@ def slope_map(
     >>> table = pd.DataFrame({"rate_ratio": 0.97 + areas["aff"] / 300})
     >>> ax = dm.plot.slope_map(table, areas, breaks=[-2, 0, 2])
     """
-    if not isinstance(fit, pd.DataFrame):
+    view = View(False, adjusted, reference)
+    if isinstance(fit, pd.DataFrame):
+        _values.refuse_view(view)
+    else:
         _values.check_fit(fit)
-    table = fit if isinstance(fit, pd.DataFrame) else slopes(fit)
+    table = (
+        fit
+        if isinstance(fit, pd.DataFrame)
+        else slopes(fit, adjusted=adjusted, reference=reference)
+    )
     column = "rate_ratio" if "rate_ratio" in table else "mean"
     # A table of risks has a mean too.
     if column not in table or "smr" in table:
@@ -58,5 +70,7 @@ def slope_map(
     scale = change_scale(change, breaks)
     label = "Change in risk per period (%" + (", posterior mean)" if column == "mean" else ")")
     axes = _layout.panels(ax, 1, basemap.shape)
-    _layout.maps(basemap, axes, {None: change}, scale, label, blank="No estimate")
+    _layout.maps(
+        basemap, axes, {None: change}, scale, label + _labels.basis(view), blank="No estimate"
+    )
     return axes[0]

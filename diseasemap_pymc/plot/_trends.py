@@ -14,9 +14,10 @@ from .._compat import Fit
 from .._messages import listing
 from ..posterior.draws import variable
 from ..posterior.trends import trend_table
+from ..posterior.views import Risks, View
 from ..tables.ids import match_ids
 from ..tables.summaries import count_columns
-from . import _layout, _lines, _values
+from . import _labels, _layout, _lines, _values
 from ._periods import Periods, has_time
 
 _POINT: dict[str, Any] = {"linestyle": "", "marker": "o", "markersize": 2.8, "markeredgewidth": 0}
@@ -28,6 +29,7 @@ def trends(
     areas: Hashable | Sequence[Hashable] | Mapping[Any, str] | None = None,
     *,
     level: float = 0.95,
+    adjusted: bool | None = None,
     ax: Axes | None = None,
 ) -> Axes:
     """Draw the risk over time: the whole region's, over a faint line for each area.
@@ -46,6 +48,8 @@ def trends(
         The probability of the pointwise, equal-tailed bands. A table has its own limits.
     ax : Axes, optional
         Where to draw. By default, a new figure.
+    adjusted
+        As in `dm.risk_table`.
 
     Returns
     -------
@@ -58,8 +62,11 @@ def trends(
     >>> [text.get_text() for text in ax.get_legend().get_texts()][:3]
     ['North', 'South', 'Whole region']
     """
-    raw = isinstance(fit, pd.DataFrame)
-    region, cells = _observed(fit) if raw else _fitted(fit, level, whole=areas is not None)
+    if raw := isinstance(fit, pd.DataFrame):
+        _values.refuse_view(View(adjusted=adjusted))
+    region, cells = (
+        _observed(fit) if raw else _fitted(fit, level, adjusted, whole=areas is not None)
+    )
     periods = Periods(region.index, fit)
     region = region.reindex(periods.labels)
     chosen = _chosen(areas, cells, periods.labels)
@@ -91,13 +98,19 @@ def trends(
 
     _lines.frame(ax, x, np.concatenate(shown))
     _lines.mark_forecast(ax, x, periods.fitted)
-    ax.set_ylabel("SMR (observed / expected)" if raw else "Relative risk")
+    ax.set_ylabel(
+        "SMR (observed / expected)"
+        if raw
+        else "Relative risk" + _labels.basis(View(adjusted=adjusted))
+    )
     ax.set_xlabel("Period")
     _lines.legend(ax, keys + _symbols([table for _, table, _ in main], None if raw else level))
     return ax
 
 
-def _fitted(fit: Fit, level: float, *, whole: bool) -> tuple[pd.DataFrame, pd.DataFrame | None]:
+def _fitted(
+    fit: Fit, level: float, adjusted: bool | None, *, whole: bool
+) -> tuple[pd.DataFrame, pd.DataFrame | None]:
     """Tabulate the region and any areas; only their means, unless the ``whole`` table is needed."""
     _values.check_fit(fit)
     risk = variable(fit, "relative_risk")
@@ -105,11 +118,13 @@ def _fitted(fit: Fit, level: float, *, whole: bool) -> tuple[pd.DataFrame, pd.Da
         raise ValueError(
             "This fit has no periods. Fit a model that takes time=, such as dm.models.space_time."
         )
-    region = trend_table(fit, level=level)
+    region = trend_table(fit, adjusted=adjusted, level=level)
+    view = View(adjusted=bool(adjusted))
     if risk.sizes.get("area", 1) == 1:
         return region, None
     if whole:
-        return region, _values.risk_table(fit, level=level)
+        return region, _values.risk_table(fit, view, level=level)
+    risk = Risks(fit, view).draws
     return region, risk.mean(("chain", "draw"), skipna=False).to_series().to_frame("mean")
 
 

@@ -11,6 +11,7 @@ from .. import posterior
 from .._compat import Fit, group
 from .._messages import check_choice, listing
 from ..posterior.draws import require_group
+from ..posterior.views import View
 from ._periods import MOST_PANELS, Periods, Time, has_time
 from ._scales import Scale, ratio_scale
 
@@ -79,6 +80,12 @@ def refuse_time(time: Time) -> None:
         raise ValueError(f"These values do not change with time. Leave out time={time!r}.")
 
 
+def refuse_view(view: View) -> None:
+    """Raise if a table, which cannot be changed, was given with arguments for a fit."""
+    if view != View():
+        raise ValueError("adjusted= and reference= need a fit. Give them to what made the table.")
+
+
 def by_panel(values: pd.Series, time: Time, fit: Any, source: str) -> pd.DataFrame:
     """Return checked values by area, with a titled column for each disease or chosen period."""
     if diseases := outcomes(values):
@@ -133,18 +140,16 @@ def too_few_people(table: pd.DataFrame, fit: Any) -> bool:
     return of_people(fit) and len(table) > fit["constant_data"]["trials"].size / _FEWEST_PEOPLE
 
 
-def risk_table(fit: Fit, threshold: float = 1.0, **options: Any) -> pd.DataFrame:
+def risk_table(fit: Fit, view: View, threshold: float = 1.0, level: float = 0.95) -> pd.DataFrame:
     """Summarise a fit, catching the likely mix-ups of arguments."""
     check_fit(fit)
-    return posterior.risk_table(fit, threshold, **options)
+    return posterior.risk_table(fit, threshold, level=level, **vars(view))
 
 
-def exceedance(
-    fit: Fit, threshold: float, *, residual: bool, outcome: Hashable | None
-) -> pd.Series:
+def exceedance(fit: Fit, threshold: float, view: View, outcome: Hashable | None) -> pd.Series:
     """Return the exceedance probabilities, without the cost of a whole table."""
     check_fit(fit)
-    return select(posterior.exceedance(fit, threshold, residual=residual), outcome)
+    return select(posterior.exceedance(fit, threshold, **vars(view)), outcome)
 
 
 def smr(table: pd.DataFrame, fit: Any) -> pd.Series:

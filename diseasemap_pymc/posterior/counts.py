@@ -1,6 +1,7 @@
 """The counts behind a fit, and their log-likelihood under its draws."""
 
 from collections.abc import Iterator
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,8 @@ from scipy import special
 
 from .._compat import Fit, group
 from ..likelihoods import FAMILIES, Likelihood, Predictive, make_likelihood
-from .draws import chunks, flat, require_group, variable
+from .draws import chunks, flat, pooled, require_group, variable
+from .structure import notes_of
 
 
 class Counts:
@@ -28,6 +30,9 @@ class Counts:
     def __init__(self, fit: Fit) -> None:
         self.fit, self.data = fit, require_group(fit, "constant_data")
         self.risk = variable(fit, "relative_risk")
+        self._stored, self._read = set(require_group(fit, "posterior")), dict[str, np.ndarray]()
+        if "expected" not in self.data and "trials" not in self.data:
+            raise ValueError("This fit has no expected counts. Its model must come from dm.models.")
         exposure = self.data["trials" if "trials" in self.data else "expected"]
         self.exposure, self.rows = exposure.to_numpy(), self.data.indexes[exposure.dims[0]]
         self.expected = self.exposure * np.asarray(self.data.get("pooled_proportion", 1))
@@ -69,38 +74,70 @@ class Counts:
         self, chosen: np.ndarray | None = None
     ) -> Iterator[tuple[Likelihood, np.ndarray, dict[str, Any]]]:
         """Yield all the observations, or those ``chosen``, in chunks, with their draws."""
-        posterior = require_group(self.fit, "posterior")
-        if "family" not in posterior.attrs:
-            raise ValueError(
-                "This needs the model's likelihood, which a fit records only if dm.fit made it "
-                "from a factory's own model."
-            )
-        family, inflated = posterior.attrs["family"], "zero_predictor" in posterior
-        values = {
-            name: flat(variable(self.fit, name)).astype(float)
-            for name in FAMILIES[family].parameters
-        }
+        values, shape = self.parameters(), self.risk.shape[:2]
         chosen = np.arange(self.observed.size) if chosen is None else chosen
-        for chunk in chunks(chosen.size, self.risk.shape[0] * self.risk.shape[1]):
+        for chunk in chunks(chosen.size, shape[0] * shape[1]):
             part = chosen[chunk]
             rows = self.observed[part]
-            if "linear_predictor" in posterior:
-                eta = [self._draws("linear_predictor", rows)]
-            elif FAMILIES[family].proportion:
-                eta = [special.logit(self._draws("probability", self.cell[rows]))]
-            else:
-                eta = [np.log(self._draws("relative_risk", self.cell[rows]))]
-            eta += [self._draws("zero_predictor", rows)] if inflated else []
+            eta = self.predictors(rows)
             known = self.observations[part], self.exposure[rows], self.upper[part]
-            yield make_likelihood(family, *known, inflated), np.array(eta), values
+            likelihood = make_likelihood(self.family, *known, len(eta) > 1)
+            yield likelihood, eta.reshape(len(eta), *shape, -1), values
+
+    @cached_property
+    def family(self) -> str:
+        """The name of the likelihood."""
+        if (family := notes_of(self.fit)["family"]) is None:
+            raise ValueError(
+                "This needs the model's likelihood, which a fit records only if its model came "
+                "from dm.models."
+            )
+        return family
+
+    def parameters(self) -> dict[str, np.ndarray]:
+        """Return the family's own parameters, as (chain, draw, 1)."""
+        shape = (*self.risk.shape[:2], 1)
+        names = FAMILIES[self.family].parameters
+        return {name: self._pooled(name).reshape(shape).astype(float) for name in names}
+
+    def predictors(self, rows: np.ndarray, draws: np.ndarray | None = None) -> np.ndarray:
+        """Return the linear predictors of some rows, as (predictor, draw, row)."""
+
+        def read(name: str, at: np.ndarray) -> np.ndarray:
+            values = self._pooled(name)
+            return (values.take(at, 1) if draws is None else values[np.ix_(draws, at)]).astype(
+                float
+            )
+
+        if "linear_predictor" in self._stored:
+            eta = [read("linear_predictor", rows)]
+        elif "trials" in self.data:
+            eta = [special.logit(read("probability", self.cell[rows]))]
+        else:
+            eta = [np.log(read("relative_risk", self.cell[rows]))]
+        return np.array(eta + [read(n, rows) for n in ["zero_predictor"] if n in self._stored])
 
     def predictives(self) -> Iterator[tuple[Likelihood, Predictive]]:
         """Yield the observations in chunks, with the law of a new count under each draw."""
         for likelihood, eta, values in self.likelihoods():
             yield likelihood, Predictive(likelihood.name, eta, likelihood.exposure, values)
 
-    def _draws(self, name: str, elements: np.ndarray) -> np.ndarray:
-        return flat(variable(self.fit, name)).take(elements, -1).astype(float)
+    def _pooled(self, name: str) -> np.ndarray:
+        if name not in self._read:
+            self._read[name] = pooled(variable(self.fit, name))
+        return self._read[name]
+
+
+def counted_span(fit: Fit) -> slice:
+    """Return the periods from the first that has a count to the last."""
+    counts = Counts(fit)
+    counted = counts.cell[counts.observed] % counts.risk.sizes["time"]
+    return slice(int(counted.min()), int(counted.max()) + 1)
+
+
+def fitted_periods(fit: Fit) -> int:
+    """Count the periods up to the last that has a count. Those after it are forecasts."""
+    return counted_span(fit).stop
 
 
 def observations(fit: Fit) -> pd.Series:

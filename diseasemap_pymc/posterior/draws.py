@@ -53,6 +53,11 @@ def flat(draws: xr.DataArray) -> np.ndarray:
     return draws.to_numpy().reshape(*draws.shape[:2], -1)
 
 
+def pooled(draws: xr.DataArray) -> np.ndarray:
+    """Return a variable as (draw, element), with the chains end to end."""
+    return draws.to_numpy().reshape(draws.shape[0] * draws.shape[1], -1)
+
+
 def chunks(elements: int, draws: int) -> Iterator[slice]:
     """Split elements so that no temporary array is large."""
     step = max(1, _CHUNK // draws)

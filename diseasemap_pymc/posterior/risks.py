@@ -6,15 +6,8 @@ import xarray as xr
 
 from .._compat import Fit
 from ..tables.summaries import check_threshold, count_columns
-from .counts import Counts
 from .draws import chunks, flat, labels, require_group, summarise, variable
-from .trends import fitted_periods
-
-
-def _risk(fit: Fit, residual: bool) -> xr.DataArray:
-    if residual:
-        return xr.apply_ufunc(np.exp, variable(fit, "area_effect"))
-    return variable(fit, "relative_risk")
+from .views import Risks, View, with_views
 
 
 def _above(risk: xr.DataArray, threshold: float) -> np.ndarray:
@@ -24,7 +17,15 @@ def _above(risk: xr.DataArray, threshold: float) -> np.ndarray:
     return np.concatenate([(draws[..., part] > threshold).mean(axis=(0, 1)) for part in parts])
 
 
-def exceedance(fit: Fit, threshold: float = 1.0, *, residual: bool = False) -> pd.Series:
+@with_views
+def exceedance(
+    fit: Fit,
+    threshold: float = 1.0,
+    *,
+    residual: bool | str = False,
+    adjusted: bool | None = None,
+    reference: str | None = None,
+) -> pd.Series:
     """Return each area's posterior probability that its relative risk exceeds a threshold.
 
     Parameters
@@ -33,8 +34,9 @@ def exceedance(fit: Fit, threshold: float = 1.0, *, residual: bool = False) -> p
         From `dm.fit`, or from ``pm.sample`` on a factory's model.
     threshold : float
         On the scale of the relative risk.
-    residual : bool
-        Use exp(area_effect): the risk that the intercept and covariates leave unexplained.
+    {residual}
+    {adjusted}
+    {reference}
 
     Returns
     -------
@@ -46,12 +48,19 @@ def exceedance(fit: Fit, threshold: float = 1.0, *, residual: bool = False) -> p
     >>> dm.exceedance(scotland_fit, 1.5).gt(0.95).loc[[2, 49]].tolist()
     [True, False]
     """
-    risk = _risk(fit, residual)
+    risk = Risks(fit, View(residual, adjusted, reference)).draws
     return pd.Series(_above(risk, threshold), labels(risk), name="exceedance")
 
 
+@with_views
 def risk_table(
-    fit: Fit, threshold: float = 1.0, *, residual: bool = False, level: float = 0.95
+    fit: Fit,
+    threshold: float = 1.0,
+    *,
+    residual: bool | str = False,
+    adjusted: bool | None = None,
+    reference: str | None = None,
+    level: float = 0.95,
 ) -> pd.DataFrame:
     """Tabulate each area's counts and smoothed relative risk.
 
@@ -61,8 +70,9 @@ def risk_table(
         From `dm.fit`, or from ``pm.sample`` on a factory's model.
     threshold : float
         The relative risk whose exceedance is given.
-    residual : bool
-        Summarise exp(area_effect) in place of the whole relative risk.
+    {residual}
+    {adjusted}
+    {reference}
     level : float
         The probability of the equal-tailed interval.
 
@@ -75,29 +85,22 @@ def risk_table(
         area and ``outcome``, and periods by area and ``time``; a ``residual`` that all periods
         share is by area, beside the counts summed over them. In a zero-inflated model the risk
         leaves out the structural zeros, and the means of ``marginal_risk`` and
-        ``structural_zero`` are added.
+        ``structural_zero`` are added. ``expected`` and ``smr`` follow ``adjusted`` and
+        ``reference``, so that the SMR is on the scale of the risk.
 
     Examples
     --------
     >>> list(dm.risk_table(scotland_fit).columns)
     ['cases', 'expected', 'smr', 'mean', 'median', 'sd', 'lower', 'upper', 'exceedance']
     """
-    counts, risk = Counts(fit), _risk(fit, residual)
-    cases, expected = counts.by_cell(counts.cases), counts.by_cell(counts.expected)
-    if risk.ndim < counts.risk.ndim:
-        # An effect that all periods share goes beside their totals.
-        listed = (~np.isnan(expected)).reshape(counts.risk.shape[2:])
-        listed[:, fitted_periods(fit) :] = False
-        cases, expected = (
-            np.where(listed.any(axis=1), v.reshape(listed.shape).sum(axis=1, where=listed), np.nan)
-            for v in (cases, expected)
-        )
+    risks = Risks(fit, View(residual, adjusted, reference))
     table = {
-        **count_columns(cases, expected),
-        **summarise(flat(risk), level),
-        "exceedance": _above(risk, threshold),
+        **count_columns(risks.cases, risks.expected),
+        **summarise(flat(risks.draws), level),
+        "exceedance": _above(risks.draws, threshold),
     }
-    for name in ("marginal_risk", "structural_zero"):
-        if name in require_group(fit, "posterior") and not residual:
-            table[name] = flat(variable(fit, name)).mean(axis=(0, 1), dtype=float)
-    return pd.DataFrame(table, labels(risk))
+    if "structural_zero" in require_group(fit, "posterior") and not residual:
+        marginal = Risks(fit, View(False, bool(adjusted), reference), "marginal_risk").draws
+        for draws in (marginal.rename("marginal_risk"), variable(fit, "structural_zero")):
+            table[str(draws.name)] = flat(draws).mean(axis=(0, 1), dtype=float)
+    return pd.DataFrame(table, labels(risks.draws))

@@ -5,6 +5,7 @@ from typing import Any
 
 from .._compat import Fit, group
 from ..graph import AreaGraph
+from ..study.noted import EDGES, NOTES, as_text
 from .draws import require_group
 
 
@@ -19,11 +20,30 @@ def factory_of(fit: Fit) -> tuple[str, bool]:
     return name, bool(changed)
 
 
+def notes_of(fit: Fit) -> dict[str, Any]:
+    """Return the facts that a model notes for the tables, or what an older fit has of them."""
+    data = group(fit, "constant_data")
+    if data is not None and NOTES in data:
+        return json.loads(as_text(data[NOTES].to_numpy()))
+    options = options_of(fit)
+    return {
+        "family": require_group(fit, "posterior").attrs.get("family"),
+        "odds": factory_of(fit)[0] == "case_control",
+        "standardised": [],
+        "columns": {a: options[a] for a in ("area", "time", "outcome") if options.get(a)},
+        "response": "cases",
+        "strata": None,
+    }
+
+
 def graph_of(fit: Fit) -> AreaGraph | None:
     """Return the model's graph, if it had one with edges."""
     data = group(fit, "constant_data")
-    if data is None or "edges" not in data:
+    if data is None or not {"edges", EDGES} & set(data):
         return None
+    if EDGES in data:
+        ends, weights = data[EDGES].to_numpy()[:, :2].astype(int), data[EDGES].to_numpy()[:, 2]
+    else:
+        ends, weights = data["edges"].to_numpy(), data["edge_weights"].to_numpy()
     areas = require_group(fit, "posterior").indexes["area"]
-    pairs, weights = areas.to_numpy()[data["edges"].to_numpy()], data["edge_weights"].to_numpy()
-    return AreaGraph.from_edges(pairs, areas=areas.tolist(), weights=weights)
+    return AreaGraph.from_edges(areas.to_numpy()[ends], areas=areas.tolist(), weights=weights)

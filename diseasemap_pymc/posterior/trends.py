@@ -9,8 +9,9 @@ from scipy import special
 
 from .._compat import Fit
 from ..tables.summaries import check_threshold, count_columns
-from .counts import Counts
+from .counts import Counts, counted_span
 from .draws import chunks, labels, require_group, summarise, variable
+from .views import Risks, View, with_views
 
 
 def _risks(fit: Fit, areas: bool = True) -> xr.DataArray:
@@ -21,18 +22,6 @@ def _risks(fit: Fit, areas: bool = True) -> xr.DataArray:
     return risk
 
 
-def _span(fit: Fit) -> slice:
-    """Return the periods from the first that has a count to the last."""
-    periods, counts = _risks(fit, areas=False).sizes["time"], Counts(fit)
-    counted = counts.cell[counts.observed] % periods
-    return slice(int(counted.min()), int(counted.max()) + 1)
-
-
-def fitted_periods(fit: Fit) -> int:
-    """Count the periods up to the last that has a count. Those after it are forecasts."""
-    return _span(fit).stop
-
-
 def _batches(draws: xr.DataArray) -> Iterator[tuple[slice, np.ndarray]]:
     """Yield a few draws at a time, with their positions among those of all chains."""
     pooled = draws.to_numpy().reshape(-1, *draws.shape[2:])
@@ -40,7 +29,10 @@ def _batches(draws: xr.DataArray) -> Iterator[tuple[slice, np.ndarray]]:
         yield part, pooled[part].astype(float)
 
 
-def trend_table(fit: Fit, threshold: float = 1.0, *, level: float = 0.95) -> pd.DataFrame:
+@with_views
+def trend_table(
+    fit: Fit, threshold: float = 1.0, *, adjusted: bool | None = None, level: float = 0.95
+) -> pd.DataFrame:
     """Tabulate the relative risk of the whole region in each period.
 
     It is the mean of the areas' risks, weighted by expected count. A cell with no expected
@@ -53,6 +45,7 @@ def trend_table(fit: Fit, threshold: float = 1.0, *, level: float = 0.95) -> pd.
         Of a model over time.
     threshold : float
         The relative risk whose exceedance is given.
+    {adjusted}
     level : float
         The probability of the equal-tailed interval.
 
@@ -67,23 +60,18 @@ def trend_table(fit: Fit, threshold: float = 1.0, *, level: float = 0.95) -> pd.
     [2001, 2002, 2003, 2004, 2005, 2006, 2007]
     """
     check_threshold(threshold)
-    risk, counts = _risks(fit, areas=False), Counts(fit)
-    periods = risk.sizes["time"]
-    cases, expected = (
-        counts.by_cell(v).reshape(-1, periods) for v in (counts.cases, counts.expected)
-    )
-    gaps = np.abs(np.arange(periods)[:, None] - np.arange(periods))
-    nearest = [np.where(np.isnan(row), np.inf, gaps).argmin(axis=1) for row in expected]
-    weights = np.nan_to_num(np.take_along_axis(expected, np.array(nearest), axis=1)) + 1e-150
-    weights /= weights.sum(axis=0)
-    parts = [(part.reshape(-1, *weights.shape) * weights).sum(axis=1) for _, part in _batches(risk)]
-    draws = np.vstack(parts)
+    risk, risks = _risks(fit, areas=False), Risks(fit, View(adjusted=adjusted))
+    cases, expected = (v.reshape(-1, risk.sizes["time"]) for v in (risks.cases, risks.expected))
+    draws = risks.over_areas()
     table = count_columns(cases.sum(axis=0), expected.sum(axis=0)) | summarise(draws, level)
     index = labels(risk.isel(area=0, missing_dims="ignore"))
     return pd.DataFrame(table | {"exceedance": (draws > threshold).mean(axis=0)}, index)
 
 
-def slopes(fit: Fit, *, level: float = 0.95) -> pd.DataFrame:
+@with_views
+def slopes(
+    fit: Fit, *, adjusted: bool | None = None, reference: str | None = None, level: float = 0.95
+) -> pd.DataFrame:
     """Tabulate each area's trend, as the ratio of its risk in one period to that in the one before.
 
     In each draw it comes from the least-squares line through the area's log risks, from the
@@ -94,6 +82,8 @@ def slopes(fit: Fit, *, level: float = 0.95) -> pd.DataFrame:
     ----------
     fit : InferenceData or DataTree
         Of a model over areas and periods.
+    {adjusted}
+    {reference}
     level : float
         The probability of the equal-tailed interval.
 
@@ -108,7 +98,8 @@ def slopes(fit: Fit, *, level: float = 0.95) -> pd.DataFrame:
     >>> bool(dm.slopes(panel_fit)["mean"].gt(1).all())
     True
     """
-    risk = _risks(fit).isel(time=_span(fit))
+    _risks(fit)
+    risk = Risks(fit, View(False, adjusted, reference)).draws.isel(time=counted_span(fit))
     centred = np.arange(risk.shape[-1]) - (risk.shape[-1] - 1) / 2
     draws = np.vstack([np.log(part) @ centred for _, part in _batches(risk)]) / (centred @ centred)
     table = summarise(np.exp(draws), level) | {"exceedance": (draws > 0).mean(axis=0)}
@@ -134,14 +125,15 @@ def variance_shares(fit: Fit, *, level: float = 0.95) -> pd.DataFrame:
     -------
     pandas.DataFrame
         For ``space``, ``time``, ``interaction`` and ``covariates``: the ``mean``, ``median``,
-        ``sd``, ``lower`` and ``upper`` of the share.
+        ``sd``, ``lower`` and ``upper`` of the share. They are NaN for a part that the model
+        has no term for, since the fit says nothing of it.
 
     Examples
     --------
     >>> float(dm.variance_shares(panel_fit)["mean"].sum().round(6))
     1.0
     """
-    shape, span, counts = _risks(fit).shape[2:], _span(fit), Counts(fit)
+    shape, span, counts = _risks(fit).shape[2:], counted_span(fit), Counts(fit)
     posterior, data = require_group(fit, "posterior"), counts.data
     links = {"linear_predictor": np.asarray, "probability": special.logit, "relative_risk": np.log}
     name = next(name for name in links if name in posterior)
@@ -170,7 +162,8 @@ def variance_shares(fit: Fit, *, level: float = 0.95) -> pd.DataFrame:
         variances.append(np.column_stack([*parts, explained**2 @ weights / weights.sum()]))
     shares = np.vstack(variances)
     # What a model has no term for is rounding error.
-    shares[shares < 1e-13] = 0
-    shares /= shares.sum(axis=1, keepdims=True)
+    lacking = shares.max(axis=0) < (1e-13 if eta.dtype == np.float64 else 1e-11)
+    shares /= shares[:, ~lacking].sum(axis=1, keepdims=True)
+    shares[:, lacking] = np.nan
     index = pd.Index(["space", "time", "interaction", "covariates"], name="source")
     return pd.DataFrame(summarise(shares, level), index)

@@ -15,14 +15,15 @@ from ..plot._readout import area_names, count_gaps
 from ..plot._scales import Scale, probability_scale, ratio_scale
 from ..posterior.draws import require_group
 from ..posterior.structure import graph_of
+from ..posterior.views import View
 from ._shapes import outlines
 
 
 def atlas(
-    fit: Fit, areas: Any, area: str | None, names: str | None, threshold: float
+    fit: Fit, areas: Any, area: str | None, names: str | None, threshold: float, chosen: View
 ) -> dict[str, Any]:
     """Return the shapes, the legends, and the ``data`` from which the page's script draws."""
-    table = _values.risk_table(fit, threshold)
+    table = _values.risk_table(fit, chosen, threshold)
     if "area" not in table.index.names:
         raise ValueError(
             "This fit is one series, with no areas to map. Use dm.plot.trends and dm.trend_table."
@@ -44,7 +45,7 @@ def atlas(
     columns = [c for c in _columns(threshold) if c["key"] in table]
     columns = [c for c in columns if not (sparse and c["key"] == "smr")]
     numbers = {c["key"]: spread(table[c["key"]], np.nan) for c in columns}
-    maps = _maps(fit, numbers, threshold)
+    maps = _maps(fit, numbers, threshold, chosen)
     gaps = spread(count_gaps(fit, table), "no data")
     cells = {key: _cells(values) for key, values in numbers.items()}
     for key in {"cases", "smr"} & cells.keys():
@@ -114,7 +115,9 @@ def _cells(values: np.ndarray) -> np.ndarray:
     return np.where(np.isfinite(values), np.reshape(short, values.shape).astype(object), "n/a")
 
 
-def _maps(fit: Fit, numbers: dict[str, np.ndarray], threshold: float) -> list[dict[str, Any]]:
+def _maps(
+    fit: Fit, numbers: dict[str, np.ndarray], threshold: float, view: View
+) -> list[dict[str, Any]]:
     risks, chances, maps = numbers["mean"], numbers["exceedance"], []
     if "smr" in numbers and np.isfinite(smrs := numbers["smr"]).any():
         ratio = ratio_scale(np.r_[smrs, risks].ravel())
@@ -122,7 +125,7 @@ def _maps(fit: Fit, numbers: dict[str, np.ndarray], threshold: float) -> list[di
         maps.append(_map("smr", "Observed SMR", label, smrs, ratio, blank))
     else:
         ratio = _values.risk_scale(fit)(risks.ravel())
-    risk, exceeding = _labels.risk(fit, "mean", residual=False), _labels.exceedance(fit, threshold)
+    risk, exceeding = _labels.risk(fit, "mean", view), _labels.exceedance(fit, threshold, view)
     probability = probability_scale(chances)
     return [
         *maps,

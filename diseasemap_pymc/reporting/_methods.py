@@ -7,6 +7,7 @@ from typing import Any
 from .._compat import Fit, group
 from .._messages import counted
 from ..posterior.draws import require_group
+from ..posterior.views import View
 from ..tables.columns import names
 from ._estimates import is_logit
 from ._record import Record
@@ -35,7 +36,7 @@ _NUMBER = r"([\d.e+-]+)"
 _PENALISED = {"PC": "above", "PCMixing": "below", "PCRange": "below"}
 
 
-def methods(fit: Fit, record: Record, threshold: float) -> str:
+def methods(fit: Fit, record: Record, threshold: float, view: View) -> str:
     """Describe the likelihood, expected counts, model, graph, priors, engine and software."""
     sentences = [
         *_likelihood(fit, record),
@@ -44,11 +45,22 @@ def methods(fit: Fit, record: Record, threshold: float) -> str:
         *_graph(record),
         *_priors(record),
         _engine(fit, record),
+        *_basis(view),
         "We report posterior means, equal-tailed 95% credible intervals, and the posterior "
         f"probability that each relative risk exceeds {threshold:g}.",
         *_software(record),
     ]
     return " ".join(sentences)
+
+
+def _basis(view: View) -> Iterable[str]:
+    if view.adjusted:
+        yield "Risks were adjusted for the strata, by giving every area the study's mix of them."
+    if view.regional:
+        yield (
+            "In each draw, risks were divided by their mean over all areas in the same period or "
+            "disease, weighted by expected count."
+        )
 
 
 def _spelled_out(prior: str) -> str:

@@ -14,6 +14,9 @@ from .._compat import Fit
 from .._writing import atomic
 from ..plot._values import check_fit
 from ..posterior.accounts import account_of
+from ..posterior.misfit import misfit_advice
+from ..posterior.structure import notes_of
+from ..posterior.views import View
 from ._atlas import atlas
 from ._checks import checks
 from ._estimates import coefficient_rows, hyperparameter_rows, is_logit
@@ -43,6 +46,8 @@ def report(
     names: str | None = None,
     title: str | None = None,
     threshold: float = 1.0,
+    adjusted: bool | None = None,
+    reference: str | None = None,
     notes: Iterable[str] = (),
     overwrite: bool = False,
 ) -> Report:
@@ -68,6 +73,8 @@ def report(
         Lines of text for a section of their own, such as the warnings of a run.
     overwrite : bool
         Replace a file that is already at ``path``.
+    adjusted, reference
+        As in `dm.risk_table`.
 
     Returns
     -------
@@ -81,7 +88,7 @@ def report(
     True
     """
     check_fit(fit)
-    record = Record(fit)
+    record, view = Record(fit), View(False, adjusted, reference)
     script, style = _asset("report.js"), _asset("report.css")
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
@@ -92,7 +99,7 @@ def report(
         "allow_nan": False,
     }
     text = environment.from_string(_asset("report.html")).render(
-        **atlas(fit, areas, area, names, threshold),
+        **atlas(fit, areas, area, names, threshold, view),
         title="Disease mapping report" if title is None else title,
         notes=[notes] if isinstance(notes, str) else list(notes),
         record=record,
@@ -101,7 +108,8 @@ def report(
         coefficients=coefficient_rows(fit),
         hyperparameters=hyperparameter_rows(fit),
         checks=checks(fit),
-        methods=methods(fit, record, threshold),
+        misfit=misfit_advice(fit) if notes_of(fit)["family"] else "",
+        methods=methods(fit, record, threshold, view),
         script=script,
         style=style,
         script_hash=_digest(script),

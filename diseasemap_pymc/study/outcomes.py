@@ -1,5 +1,6 @@
 """The counts of a model, and what they are compared with."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -34,6 +35,9 @@ class Outcomes:
         The positions of all the rows, in the order in which observations are stored.
     account
         What became of the table's rows, unless the counts have since been replaced.
+    population, standardised
+        The people behind the expected counts, if they were given; and the strata whose rates are
+        in those counts.
     """
 
     cases: np.ndarray
@@ -42,6 +46,8 @@ class Outcomes:
     pooled: np.ndarray | None
     order: np.ndarray
     account: Account | None = None
+    population: np.ndarray | None = None
+    standardised: Sequence[Any] = ()
 
     @property
     def observed(self) -> np.ndarray:
@@ -113,7 +119,9 @@ def read_outcomes(
         outcomes = Outcomes(cases, upper, exposure, None, order)
     else:
         people = read_exposure(rows, cases, population, "population=")
-        outcomes = Outcomes(cases, upper, people * rates(people, unadjusted), None, order)
+        outcomes = Outcomes(
+            cases, upper, people * rates(people, unadjusted), None, order, None, people, unadjusted
+        )
         fault = "is in a stratum with no exact case, and so a rate of 0,"
         bad = (outcomes.exposure == 0) & (cases > 0)
         columns.refuse(table, bad, response, fault, "Merge strata, or pass expected=.")
@@ -134,13 +142,13 @@ def _say_what_is_crude(strata: list[Any], formula: Formula, standardised: bool) 
     """Name the strata whose mix in each area still shows in its relative risk."""
     if modelled := [name for name in strata if formula.uses(name)]:
         notice(
-            f"relative_risk reflects each area's mix of {listing(modelled)}, as it does any "
-            "covariate in the formula. For a map adjusted for that, use residual=True."
+            f"relative_risk reflects each area's mix of {listing(modelled)}. For tables and maps "
+            "that are adjusted for that, use adjusted=True."
         )
     if not standardised and (others := [name for name in strata if name not in modelled]):
         notice(
             f"These risks are not adjusted for {listing(others)}. To adjust for a stratum, add "
-            "it to the formula and use residual=True."
+            "it to the formula and use adjusted=True."
         )
 
 

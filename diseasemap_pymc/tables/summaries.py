@@ -18,6 +18,12 @@ def check_threshold(threshold: float) -> None:
         raise ValueError(f"threshold is a relative risk, so it must be above 0; got {threshold}.")
 
 
+def check_per(per: float) -> None:
+    """Raise unless this is a population to which rates can refer."""
+    if not 0 < per < np.inf:
+        raise ValueError(f"per is a number of people, such as 100_000; got {per}.")
+
+
 def count_columns(cases: np.ndarray, expected: np.ndarray) -> dict[str, np.ndarray]:
     """Return ``cases``, ``expected`` and ``smr``; the SMR is NaN where nothing is expected."""
     return {

@@ -88,7 +88,7 @@ def levels_of(setting: Setting, column: Any, who: Any, missing: str = "error") -
         codes, labels = setting.rows.position[axis], setting.rows.axes[axis]
     else:
         codes, distinct = pd.factorize(known_values(setting, column, who, missing), sort=True)
-        labels = _plain(pd.Index(distinct.tolist(), tupleize_cols=False))
+        labels = plain_labels(pd.Index(distinct.tolist(), tupleize_cols=False))
     counted = np.unique(codes[setting.observed])
     if (counted >= 0).sum() < 2:
         raise ValueError(
@@ -98,7 +98,7 @@ def levels_of(setting: Setting, column: Any, who: Any, missing: str = "error") -
     return Margin(column, labels, codes.clip(0)[:, None], 1.0 * (codes >= 0)[:, None], axis)
 
 
-def _plain(labels: pd.Index) -> pd.Index:
+def plain_labels(labels: pd.Index) -> pd.Index:
     """Return labels that a fit can be saved with."""
     if labels.dtype.kind == "f" and (labels % 1 == 0).all() and abs(labels).max() < 2**53:
         return labels.astype("int64")

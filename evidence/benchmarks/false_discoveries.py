@@ -1,83 +1,73 @@
-"""Realised error rates of the hot-spot rules.
+"""Realised error rates and power of the hot-spot rules, on two real geographies.
 
 Run ``python -m evidence.benchmarks.false_discoveries``.
 """
 
 import argparse
+import logging
 import warnings
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from itertools import product
+from multiprocessing import get_context
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 import diseasemap_pymc as dm
 
-SIDE, EXPECTED, HOT_SPOTS = 10, 20.0, 8
-RULES = ("fdr", "joint", "0.8", "0.95")
-THRESHOLDS = {"model": (1.0,), "flat": (1.0, 1.2), "below": (1.0,)}
-PRIORS = {
-    "intercept": dm.priors.Normal(0, 0.1),
-    "sigma": dm.priors.PC(1, 0.01),
-    "phi": dm.priors.Uniform(0, 1),
-}
+from .geographies import GEOGRAPHIES, north_carolina, truths
+
+RULES = ("tests", "fdr")
 
 
-def lattice() -> dm.AreaGraph:
-    """Return a square grid with rook neighbours."""
-    ids = np.arange(SIDE**2).reshape(SIDE, SIDE)
-    edges = np.r_[
-        np.c_[ids[:, :-1].ravel(), ids[:, 1:].ravel()], np.c_[ids[:-1].ravel(), ids[1:].ravel()]
-    ]
-    return dm.AreaGraph.from_edges(edges, areas=ids.ravel())
+def fit_bym2(graph: dm.AreaGraph, expected: np.ndarray, cases: np.ndarray, seed: int) -> Any:
+    """Fit one short chain. Every map counts, however well it mixed."""
+    data = pd.DataFrame({"cases": cases, "expected": expected}, graph.areas.rename("area"))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", dm.DiseaseMapWarning)
+        model = dm.models.bym2("cases ~ 1", data, expected="expected", graph=graph)
+        return dm.fit(model, chains=1, draws=600, cores=1, seed=seed, progress=False)
 
 
-def true_risks(scenario: str, graph: dm.AreaGraph, rng: np.random.Generator) -> np.ndarray:
-    """Draw risks from BYM2 and its priors, or scatter doubled risks over a flat map."""
-    if scenario != "model":
-        risks = np.full(len(graph), 1.0 if scenario == "flat" else 0.9)
-        risks[rng.choice(len(graph), HOT_SPOTS, replace=False)] = 2
-        return risks
-    weights = graph.adjacency.toarray()
-    values, vectors = np.linalg.eigh(np.diag(weights.sum(axis=1)) - weights)
-    root = vectors[:, 1:] / np.sqrt(values[1:])
-    root /= np.exp(np.log((root**2).sum(axis=1)).mean() / 2)
-    intercept, sigma, phi = (prior.quantile(rng.random()) for prior in PRIORS.values())
-    spatial, noise = root @ rng.normal(size=len(graph) - 1), rng.normal(size=len(graph))
-    return np.exp(intercept + sigma * (np.sqrt(phi) * spatial + np.sqrt(1 - phi) * noise))
-
-
-def simulate(scenario: str, maps: int, seed: int = 1) -> pd.DataFrame:
-    """Return each rule's errors on each of so many simulated maps."""
-    graph, rng, rows = lattice(), np.random.default_rng(seed), []
+def simulate(
+    case: tuple[str, str], maps: int, fit: Callable[..., Any] = fit_bym2, rules: Any = RULES
+) -> pd.DataFrame:
+    """Return each rule's false share and power, in percent, on each of so many maps."""
+    graph, expected = geography = GEOGRAPHIES[case[0]]()
+    truth, rows = truths(geography)[case[1]], []
+    rng = np.random.default_rng(list("".join(case).encode()))
     for number in range(maps):
-        risks = true_risks(scenario, graph, rng)
-        columns = {"cases": rng.poisson(EXPECTED * risks), "expected": EXPECTED}
-        data = pd.DataFrame(columns, graph.areas.rename("area"))
-        model = dm.models.bym2("cases ~ 1", data, expected="expected", graph=graph, priors=PRIORS)
-        with warnings.catch_warnings():
-            # Every map counts, however well its short chains mixed.
-            warnings.simplefilter("ignore", dm.DiseaseMapWarning)
-            fit = dm.fit(model, chains=1, draws=2000, cores=1, seed=number, progress=False)
-            for threshold in THRESHOLDS[scenario]:
-                real = risks > threshold
-                for rule in RULES:
-                    hot = dm.hot_spots(fit, threshold, rule=rule)["hot"].to_numpy()
-                    false = (hot & ~real).sum()
-                    power = hot[real].mean() if real.any() else np.nan
-                    outcome = false / max(hot.sum(), 1), float(false > 0), power
-                    rows.append((scenario, threshold, rule, *outcome))
-    columns = ["scenario", "threshold", "rule", "false_share", "any_false", "power"]
-    return pd.DataFrame(rows, columns=columns)
+        risks = truth(rng)
+        cases, real = rng.poisson(expected * risks), risks > 1
+        result = fit(graph, expected, cases, number)
+        found = {rule: dm.hot_spots(result, rule=rule)["hot"].to_numpy() for rule in rules}
+        found["exact"] = (
+            stats.false_discovery_control(stats.poisson.sf(cases - 1, expected)) <= 0.05
+        )
+        for rule, hot in found.items():
+            power = hot[real].mean() if real.any() else np.nan
+            rows.append((rule, 100 * (hot & ~real).sum() / max(hot.sum(), 1), 100 * power))
+    return pd.DataFrame(rows, columns=["rule", "false_share", "power"])
 
 
 def summary(results: pd.DataFrame) -> pd.DataFrame:
     """Return the means over maps, with their standard errors."""
-    return results.groupby(["scenario", "threshold", "rule"], sort=False).agg(["mean", "sem"])
+    return results.groupby("rule", sort=False).agg(["mean", "sem"])
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--maps", type=int, default=100, help="from the model; a quarter otherwise")
-    maps = parser.parse_args().maps
-    for name in THRESHOLDS:
-        count = maps if name == "model" else max(2, maps // 4)
-        print(f"{count} maps\n{summary(simulate(name, count)).round(3).to_string()}", flush=True)
+    parser.add_argument("--maps", type=int, default=200, help="of each kind")
+    cases = list(product(GEOGRAPHIES, truths(north_carolina())))
+    with ProcessPoolExecutor(2, get_context("spawn"), logging.disable) as pool:
+        tables = pool.map(partial(simulate, maps=parser.parse_args().maps), cases)
+        for case, table in zip(cases, map(summary, tables), strict=True):
+            shares = [
+                f"{mean:.1f} ({error:.1f})" for mean, error in table["false_share"].to_numpy()
+            ]
+            powers = [f"{mean:.0f}".replace("nan", "") for mean in table["power", "mean"]]
+            print(f"| {' | '.join([*case, *shares, *powers])} |", flush=True)

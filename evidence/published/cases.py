@@ -23,7 +23,7 @@ from diseasemap_pymc.priors import (
     Wishart,
 )
 
-from . import terms
+from . import rates, terms
 from .bounds import Row, number, posterior
 
 FLAT = {"intercept": Flat(), "beta": Flat()}
@@ -264,4 +264,8 @@ CASES = {
     "Meningococcal disease": Case(
         "hhh4 (surveillance)", terms.meningococcus, file="meningococcus/counts.csv"
     ),
+    "US cancer, standardised rates": Case(
+        "surveil", rates.us_cancer, file="us_cancer_age/cancer.csv"
+    ),
+    "Michigan, binomial BYM": Case("RSTr", rates.michigan, file="michigan_heart/published_car.csv"),
 }

@@ -129,3 +129,45 @@ def test_pennsylvania_as_a_line_list(run, data_file):
         == 0
     )
     assert_allclose(fitted().loc[tidy.index], tidy, rtol=1e-6)
+
+
+def by_age():
+    """Each age has one rate everywhere, but A is young and D is old."""
+    table = pd.DataFrame({"id": np.repeat(list("ABCD"), 2), "age": ["0-64", "65+"] * 4})
+    table["pop"] = [90_000, 10_000, 70_000, 30_000, 50_000, 50_000, 20_000, 80_000]
+    return table.assign(n=table["pop"] // np.tile([1000, 100], 4), side=np.repeat(["=w", "e"], 4))
+
+
+@pytest.mark.parametrize("family", ["poisson", "binomial"])
+@pytest.mark.parametrize("standard", ["ESP2013", "weights.csv"])
+def test_rates_and_risks_are_adjusted_for_strata(run, family, standard):
+    pd.DataFrame({"Age": ["65+", "0-64"], "n": [195, 805]}).to_csv("weights.csv", index=False)
+    flags = f"--cases n --population pop --strata age --crop --family {family} --regions side"
+    status, said = run(by_age(), f"{flags} --standard {standard}")
+    assert status == 0, said
+    assert_allclose(pd.read_csv("out/risks.csv")[["mean", "smr"]], 1, atol=0.02)
+    rates, regions = pd.read_csv("out/rates.csv"), pd.read_csv("out/regions.csv")
+    assert_allclose(rates[["observed", "mean"]], 0.805 * 100 + 0.195 * 1000, rtol=0.02)
+    assert_allclose(gpd.read_file("out/rates.gpkg")["mean"], rates["mean"])
+    assert regions.set_index("region")["cases"].to_dict() == {"'=w": 560, "e": 1370}
+
+
+def test_crude_rates_say_so_and_regions_may_be_in_the_map(run):
+    status, said = run(by_age(), "--cases n --population pop --strata age --crop --regions kind")
+    assert (status, "add --standard" in said) == (0, True)
+    assert pd.read_csv("out/rates.csv")["observed"].tolist() == pytest.approx([190, 370, 550, 820])
+    assert pd.read_csv("out/regions.csv")["cases"].tolist() == [1010, 370, 550]
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("--expected pop --strata age --standard us2000", "need --population"),
+        ("--population pop --strata age --standard us2020", "--standard takes"),
+        ("--population pop --strata age --regions age", "several regions"),
+    ],
+)
+def test_bad_flags_for_rates_stop_before_the_fit(run, flags, message, monkeypatch):
+    monkeypatch.setattr(dm, "fit", None, raising=False)
+    status, said = run(by_age(), f"--cases n --crop {flags}")
+    assert (status, message in said) == (1, True), said

@@ -8,7 +8,6 @@ import xarray as xr
 import diseasemap_pymc as dm
 from diseasemap_pymc._compat import make_fit
 from diseasemap_pymc.posterior import draws as reading
-from evidence.benchmarks.false_discoveries import simulate
 from tests import zoo
 from tests.support import draws_of, fit
 
@@ -39,7 +38,7 @@ def test_cut_offs(rule, wanted):
 
 
 def test_q_values_by_hand_and_ties_stay_together():
-    table = dm.hot_spots(with_chances([0.91, 1, 0.91, 0.01, 0.6]))
+    table = dm.hot_spots(with_chances([0.91, 1, 0.91, 0.01, 0.6]), rule="fdr")
     np.testing.assert_allclose(table["q_value"], [0.06, 0, 0.06, 1, 0.58 / 4])
     # One of the tied pair alone would give 0.045.
     assert letters(table) == "uhulu"
@@ -47,11 +46,11 @@ def test_q_values_by_hand_and_ties_stay_together():
 
 
 def test_sure_areas_do_not_pay_for_one_that_is_probably_low():
-    assert letters(dm.hot_spots(with_chances([1] * 40 + [0.3, 0.01])))[-3:] == "hul"
+    assert letters(dm.hot_spots(with_chances([1] * 40 + [0.3, 0.01]), rule="fdr"))[-3:] == "hul"
 
 
 def test_a_risk_fixed_at_the_threshold_is_neither_high_nor_low():
-    assert letters(dm.hot_spots(fit_of(np.ones((500, 2))))) == "uu"
+    assert letters(dm.hot_spots(fit_of(np.ones((500, 2))), rule="fdr")) == "uu"
 
 
 @pytest.mark.parametrize("residual", [False, True])
@@ -107,7 +106,7 @@ def test_bad_arguments(scotland_fit, options, message):
 
 def test_chunks_change_nothing(panel_fit, monkeypatch):
     def tables():
-        rules = [dm.hot_spots(panel_fit, rule=rule) for rule in ("fdr", "joint")]
+        rules = [dm.hot_spots(panel_fit, rule=rule, reference="region") for rule in ("fdr", "joint")]
         return pd.concat([*rules, dm.ranks(panel_fit)], axis=1)
 
     whole = tables()
@@ -151,10 +150,3 @@ def test_cases_and_controls_have_no_excess():
     result = fit(zoo.build("case_control", 1), method="block", chains=1, draws=20, tune=50)
     with pytest.raises(ValueError, match="case-control"):
         dm.excess_cases(result)
-
-
-def test_false_discoveries_are_controlled_when_the_model_is_true():
-    results = simulate("model", 8).set_index("rule").loc["fdr"]
-    assert results["false_share"].mean() <= 0.05 + 2 * results["false_share"].sem()
-    assert results["false_share"].mean() < 0.15
-    assert results["power"].mean() > 0.1

@@ -20,6 +20,7 @@ LOADERS = [
     ("ohio_lung", "ohio_lung", EXPECTED | {"strata": ["gender", "race", "year"]}),
     ("ohio_lung", "ohio_lung", PEOPLE | {"strata": ["gender", "race"], "time": "year"}),
     ("dengue", "dengue_ms", PEOPLE | {"time": "date"}),
+    ("michigan_heart", "michigan_heart", PEOPLE | {"strata": ["age"], "time": "year"}),
     ("ohio_lung_1988", "ohio_lung_1988_age", PEOPLE | {"strata": ["gender", "race", "age"]}),
     ("pennsylvania_lung", "penn_lung", PEOPLE | {"strata": ["race", "gender", "age"]}),
 ]

@@ -1,0 +1,123 @@
+"""Maps of rates, with the unreliable ones marked."""
+
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from .._compat import Fit
+from .._messages import check_choice, listing
+from ..posterior.rates import rate_table
+from . import _labels, _layout, _values
+from ._basemap import Basemap
+from ._periods import MOST_PANELS, Time, several
+from ._scales import Breaks, rate_scale
+
+_STANDARDS = {"us2000": "US 2000", "esp2013": "European 2013", "who2000": "WHO 2000"}
+_STATISTICS = {
+    "median": "posterior median",
+    "mean": "posterior mean",
+    "lower": "lower limit",
+    "upper": "upper limit",
+    "observed": "observed",
+}
+
+
+def rate_map(
+    fit: Fit | pd.DataFrame,
+    areas: gpd.GeoDataFrame,
+    *,
+    standard: Any = None,
+    per: float | None = None,
+    statistic: str = "mean",
+    outcome: Hashable | None = None,
+    time: Time = None,
+    area: str | None = None,
+    breaks: Breaks = None,
+    ax: Axes | Sequence[Axes] | np.ndarray | None = None,
+) -> Any:
+    """Map smoothed rates in one hue, with dots over those that are not reliable.
+
+    Parameters
+    ----------
+    fit : InferenceData, DataTree or DataFrame
+        A fit, or a table from `dm.rate_table`. A table by strata gets a panel for each.
+    areas : GeoDataFrame
+        The polygons. For a table by region, those of the regions, as from ``areas.dissolve``.
+    standard, per
+        As in `dm.rate_table`, if a fit is given.
+    statistic : {"mean", "median", "lower", "upper", "observed"}
+        The column of that table.
+    outcome, time, area, ax
+        As in `risk_map`.
+    breaks : sequence of float or str, optional
+        Increasing rates, or the name of a mapclassify scheme. By default, even steps between
+        round numbers.
+
+    Returns
+    -------
+    Axes, or an ndarray of them for several panels
+
+    Examples
+    --------
+    >>> births = dm.datasets.north_carolina_sids()
+    >>> model = dm.models.bym2("cases ~ 1", births, population="births")
+    >>> ax = dm.plot.rate_map(dm.fit(model, seed=1, progress=False), births, per=1000)
+    """
+    check_choice("statistic", statistic, _STATISTICS)
+    if not isinstance(fit, pd.DataFrame):
+        _values.check_fit(fit)
+        table = rate_table(fit, standard=standard, per=100_000 if per is None else per)
+    elif "reliable" not in fit or standard is not None or per is not None:
+        raise TypeError(
+            "rate_map takes a fit, or a table from dm.rate_table. With a table, give standard= and "
+            "per= to that function."
+        )
+    else:
+        table = fit
+    label = _labels.of(outcome, _label(table.attrs, statistic))
+    table = table if outcome is None else _values.select(table, outcome)
+    values, reliable = (_panels(table[name], time, fit) for name in (statistic, "reliable"))
+    basemap = Basemap(areas, area, values.shape[1])
+    aligned, marks = np.hsplit(basemap.align(pd.concat([values, reliable], axis=1), "table"), 2)
+    axes = _layout.panels(ax, values.shape[1], basemap.shape)
+    layers, scale = dict(zip(values, aligned.T, strict=True)), rate_scale(aligned.ravel(), breaks)
+    unreliable = None if statistic == "observed" else (marks.T == 0) & ~np.isnan(aligned.T)
+    _layout.maps(basemap, axes, layers, scale, label, unreliable=unreliable)
+    single = list(values) == [None] or (len(axes) == 1 and not several(time))
+    return axes[0] if single else np.array(axes, dtype=object)
+
+
+def _label(made: Any, statistic: str) -> str:
+    """Name the rates from what their table records."""
+    label = "Prevalence" if made.get("prevalence") else "Rate"
+    label += f" per {made['per']:,.10g}" if "per" in made else ""
+    label += f" ({_STATISTICS[statistic]})"
+    if made.get("standard"):
+        return f"{label},\nage-standardised to the {_STANDARDS[made['standard']]} population"
+    return label + ",\nstandardised" * bool(made.get("standardised"))
+
+
+def _panels(values: pd.Series, time: Time, fit: Any) -> pd.DataFrame:
+    """Return values by place, with a titled column for each period and stratum."""
+    names = list(values.index.names)
+    if (place := next((name for name in ("area", "region") if name in names), None)) is None:
+        raise ValueError("These rates are not by area or region, so they cannot be mapped.")
+    if place == "area" and "region" in names:
+        values = values.droplevel("region")
+    others = [name for name in values.index.names if name not in (place, "time")]
+    parts = []
+    for key, part in values.groupby(level=others, sort=False) if others else [((), values)]:
+        panels = _values.by_period(part.droplevel(others), time, fit, source="table")
+        titles = [[*map(str, key if isinstance(key, tuple) else [key]), title] for title in panels]
+        names = [", ".join(filter(None, title)) or None for title in titles]
+        parts.append(panels.set_axis(pd.Index(names, dtype=object), axis=1))
+    if (count := sum(part.shape[1] for part in parts)) > MOST_PANELS:
+        raise ValueError(
+            f"{count} maps are too many for one figure. Choose periods with time=, or fewer levels "
+            f"of {listing(others)}."
+        )
+    return pd.concat(parts, axis=1)

@@ -1,0 +1,180 @@
+"""Tests of each area's own count against a threshold, with the false discovery rate controlled.
+
+They are mid-p values in the weighted procedure of Benjamini and Hochberg, with Storey's estimate
+of the number of true nulls. A weight comes from the neighbours' counts and not from the area's
+own, so it can add power where the map is smooth without making a false discovery more likely.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse, special, stats
+
+from .._messages import notice
+from .draws import pooled
+from .rows import FittedRows
+from .structure import graph_of, notes_of
+from .views import Risks
+
+_DRAWS = 400
+# True nulls are counted between these p-values. Higher ones come from the opposite tail.
+_WINDOW, _FEWEST_TO_COUNT = (0.4, 0.9), 30
+# Tuned on simulated clusters and surfaces; they bear on the power, not on the error rate.
+_SECOND_RING, _LARGEST_Z, _STEEPNESS, _HALF_WEIGHT, _LEAST_WEIGHT, _SURE = (
+    0.2,
+    3,
+    1.3,
+    2.3,
+    0.04,
+    2.5,
+)
+# Counts with a smaller sd are too coarse for a mid-p value to be uniform.
+_COARSE, _MOST_ENUMERATED, _REACH = 12, 2000, 100
+
+
+@dataclass(frozen=True)
+class _Null:
+    """Counts of a given mean and variance: binomial, Poisson or negative binomial."""
+
+    mean: np.ndarray
+    variance: np.ndarray
+    zero: np.ndarray
+    """The chance that all of a count's rows are structural zeros, or more."""
+
+    def __getitem__(self, which: Any) -> "_Null":
+        return _Null(self.mean[which], self.variance[which], self.zero[which])
+
+    def tail(self, count: np.ndarray, high: bool) -> np.ndarray:
+        """Return the chance of a count at least as far out as this one."""
+        mean, ratio, count = np.broadcast_arrays(self.mean, self.variance / self.mean, count - high)
+        out, name = np.empty(count.shape), "sf" if high else "cdf"
+        over, under = ratio > 1 + 1e-6, ratio < 1 - 1e-6
+        plain, trials = ~(over | under), np.ceil(mean[under] / (1 - ratio[under]) - 1e-6)
+        for where, law in (
+            (plain, stats.poisson(mean[plain])),
+            (over, stats.nbinom(mean[over] / (ratio[over] - 1), 1 / ratio[over])),
+            (under, stats.binom(trials, (mean[under] / trials).clip(max=1))),
+        ):
+            out[where] = getattr(law, name)(count[where])
+        return out if high else self.zero * (count >= 0) + (1 - self.zero) * out
+
+    def ends(self, count: np.ndarray, high: bool) -> tuple[np.ndarray, np.ndarray]:
+        """Return the tail without the count itself, and with it."""
+        return self.tail(count + (1 if high else -1), high), self.tail(count, high)
+
+
+def q_values(risks: Risks, threshold: float) -> tuple[np.ndarray, ...]:
+    """Return the least false discovery rates at which each risk is high, and low."""
+    rows, size = FittedRows(risks.fit), int(np.prod(risks.draws.shape[2:]))
+    # A residual that all periods share is tested on their total.
+    unit = rows.cell // (rows.cells // size)
+    null = _null(rows, unit, risks, threshold)
+    tested, around = null.mean > 0, _neighbourhood(risks)
+    null, found = null[tested], []
+    if np.median(null.mean) < 0.5:
+        notice(
+            "Most areas expect under half a case, which is too few to test one by one. "
+            "rule='fdr' borrows strength from the model, and relies on it."
+        )
+    # A suppressed count is taken at its least extreme.
+    for high, bound in ((True, rows.low), (False, rows.high)):
+        counts = np.bincount(unit[rows.counted], bound[rows.counted], size)[tested]
+        ends = null.ends(counts, high)
+        weights = _weights(np.mean(ends, axis=0), null.mean, tested, around)
+        found.append(np.ones(size))
+        found[-1][tested] = _step_up(null, high, ends, weights)
+    return tuple(found)
+
+
+def _null(rows: FittedRows, unit: np.ndarray, risks: Risks, threshold: float) -> _Null:
+    """Return the law of each total, if its risk were the threshold and all else as fitted."""
+    risk, odds = pooled(risks.draws), notes_of(rows.fit)["odds"]
+    draws = rows.some_draws(_DRAWS)
+    matrix = rows.matrix(unit, rows.counted, risk.shape[1])
+
+    def moments(eta: np.ndarray, some: np.ndarray, at: np.ndarray) -> tuple[np.ndarray, ...]:
+        factor = threshold / risk[np.ix_(some, unit[at])].astype(float)
+        if rows.proportion and not odds:
+            moved = special.logit((special.expit(eta[0]) * factor).clip(max=1 - 1e-12))
+        else:
+            moved = eta[0] + np.log(factor)
+        return rows.law(moved[None], rows.exposure[at], some).moments()
+
+    totals = np.zeros((4, risk.shape[1]))
+    counted = np.flatnonzero(rows.counted)
+    read, part = rows.reader(counted), matrix[:, counted]
+    for some in np.array_split(draws, min(draws.size, 1 + draws.size * counted.size // 500_000)):
+        eta = read(some)
+        mean, variance = ((part @ values.T).T for values in moments(eta, some, counted))
+        zero = (part @ special.expit(eta[1]).T).T if len(eta) > 1 else 0 * mean
+        totals += [values.sum(axis=0) for values in (mean, mean**2, variance, zero)]
+    mean, square, variance, zero = totals / draws.size
+    # Doubt about what the area is compared with adds to the variance.
+    return _Null(mean, variance + (square - mean**2).clip(0), zero / part.sum(axis=1).clip(1))
+
+
+def _neighbourhood(risks: Risks) -> Callable[[np.ndarray, int], np.ndarray]:
+    """Return the function that sums values over nearby cells, with a power of their nearness."""
+    draws, graph = risks.draws, graph_of(risks.fit)
+    areas = draws.sizes.get("area", 1)
+    near = sparse.csr_array((areas, areas))
+    if graph is not None:
+        first = (graph.adjacency > 0).astype(float)
+        both = ((first @ first + first) > 0).astype(float)
+        near = first + _SECOND_RING * (both - first - sparse.diags_array(both.diagonal()))
+
+    def total(values: np.ndarray, power: int) -> np.ndarray:
+        grid = values.reshape(areas, -1)
+        out = near.power(power) @ grid
+        if "time" in draws.dims:
+            out[:, 1:] += grid[:, :-1]
+            out[:, :-1] += grid[:, 1:]
+        return out.ravel()
+
+    return total
+
+
+def _weights(p: np.ndarray, mean: np.ndarray, tested: np.ndarray, around: Any) -> np.ndarray:
+    """Return weights with a mean of 1, which are equal unless neighbours prove to be alike."""
+    z = (-special.ndtri(p.clip(0, 1))).clip(-_LARGEST_Z, _LARGEST_Z)
+    say, scores = np.zeros((2, tested.size))
+    say[tested] = np.sqrt(mean / (mean + np.median(mean)))
+    scores[tested] = z
+    nearby = (around(say * scores, 1) / np.sqrt(around(say**2, 2).clip(1e-12)))[tested]
+    a, b = z - z.mean(), nearby - nearby.mean()
+    alike = (a @ b - a * b) / np.sqrt((a @ a * (b @ b)).clip(1e-12))
+    trust = (alike * np.sqrt(z.size) / _SURE).clip(0, 1) * (1 - _LEAST_WEIGHT)
+    likely = special.expit(_STEEPNESS * (nearby - _HALF_WEIGHT))
+    return 1 + trust * (likely / likely.mean() - 1)
+
+
+def _step_up(null: _Null, high: bool, ends: tuple[np.ndarray, ...], weights: np.ndarray) -> Any:
+    """Return the q-values."""
+    p, nulls = np.mean(ends, axis=0), weights.sum()
+    if p.size >= _FEWEST_TO_COUNT:
+        # The chance that a randomised p-value is in the window, as that one is exactly uniform.
+        inside = np.diff(np.clip(ends, *_WINDOW), axis=0)[0] / (ends[1] - ends[0]).clip(1e-300)
+        nulls = (weights.max() + weights @ inside) / np.ptp(_WINDOW)
+    scores = np.where(p <= _WINDOW[0], p / weights, np.inf)
+    cuts, tie, sizes = np.unique(scores, return_inverse=True, return_counts=True)
+    rates = nulls * _null_share(null, high, weights, cuts) / sizes.cumsum()
+    return np.minimum.accumulate(rates[::-1])[::-1].clip(max=1)[tie]
+
+
+def _null_share(null: _Null, high: bool, weights: np.ndarray, cuts: np.ndarray) -> np.ndarray:
+    """Return the share of true nulls under each cut: the cut, or more if coarse counts make it."""
+    coarse = np.flatnonzero(null.variance < _COARSE**2)
+    if not coarse.size:
+        return cuts
+    coarse = coarse[np.lexsort((weights[coarse], null.mean[coarse]))]
+    some = coarse[:: -(-coarse.size // _MOST_ENUMERATED)]
+    steps = np.arange(-1, _REACH + 1)[:, None] * (1 if high else -1)
+    tails = null[some].tail(np.round(null.mean[some]) + steps, high)
+    scores = ((tails[1:] + tails[:-1]) / 2 / weights[some]).ravel()
+    order = np.argsort(scores)
+    below = np.r_[0, (tails[:-1] - tails[1:]).ravel()[order].cumsum()]
+    share = below[np.searchsorted(scores[order], cuts * (1 + 1e-9), "right")] / weights[some].sum()
+    part = weights[coarse].sum() / weights.sum()
+    return cuts + part * (share - cuts.clip(max=1)).clip(0)

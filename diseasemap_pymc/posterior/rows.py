@@ -1,0 +1,276 @@
+"""Sums over a fit's rows, made draw by draw and in chunks."""
+
+from collections.abc import Callable, Iterator
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse, special
+
+from .._compat import Fit
+from ..likelihoods import Predictive
+from ..study.noted import POPULATION
+from ..tables import columns
+from .counts import Counts
+from .draws import chunks, require_group, variable
+from .strata import strata_of
+
+Value = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]
+"""From the predictors of some draws and rows, and their positions, to values by draw and row."""
+
+# Draws times sums that are held at once.
+_MOST_HELD = 8_000_000
+_MOST_ADDED, _MOST_STRATA = 5_000_000, 3000
+# On the log scale: above the rounding of a large fit's float32.
+ROUNDING = 1e-5
+
+
+class FittedRows:
+    """A fit's rows, with a row added for each stratum of a cell that the table lacks.
+
+    If ``complete``, the strata that any other cell lacks are added too, with nobody in them.
+
+    Attributes
+    ----------
+    cell, stratum
+        Each row's position among the flattened risks, and in ``levels``.
+    levels
+        The strata, as a table. Each disease has its own.
+    exposure, population, low, high
+        Expected counts or trials, populations, and the bounds on the counts; NaN where unknown.
+    pooled
+        The proportion to which a binomial risk is relative, or else 1.
+    counted, added
+        Whether each row is in the likelihood; and whether it was added.
+    """
+
+    def __init__(self, fit: Fit, complete: bool = False) -> None:
+        self.fit, self.counts = fit, Counts(fit)
+        counts, data = self.counts, self.counts.data
+        self.risk, self.proportion = counts.risk, "trials" in data
+        self.shape, self.draws = self.risk.shape[2:], self.risk.shape[0] * self.risk.shape[1]
+        self.cells = int(np.prod(self.shape))
+        self.periods = self.risk.sizes.get("time", 1)
+        stratum, levels = strata_of(counts)
+        diseases = self.risk.sizes.get("outcome", 1)
+        self._own = np.flatnonzero(stratum >= 0)
+        pairs = (stratum * diseases + counts.cell % diseases)[self._own]
+        kinds, stratum = np.unique(pairs, return_inverse=True)
+        self.levels, self.disease = (
+            levels.iloc[kinds // diseases].reset_index(drop=True),
+            kinds % diseases,
+        )
+        cell = counts.cell[self._own]
+        added_cell, added_stratum, blank = self._lacking(cell, stratum, diseases, complete)
+        self.cell, self.stratum = np.r_[cell, added_cell], np.r_[stratum, added_stratum]
+
+        self.added, self._blank = np.arange(self.cell.size) >= cell.size, blank
+        extended = self._extended
+        bounds = np.array([counts.cases, counts.cases])
+        bounds[:, counts.observed] = counts.observations, counts.upper
+        self.low, self.high = map(extended, bounds)
+        self.exposure = extended(counts.exposure)
+        people = counts.exposure if self.proportion else data.get(POPULATION)
+        self.population = None if people is None else extended(people)
+        self.counted = extended(np.isin(np.arange(counts.cell.size), counts.observed)) == 1
+        by_stratum = np.ones(kinds.size)
+        by_stratum[stratum] = extended(data.get("pooled_proportion", 1))[: cell.size]
+        self.pooled = by_stratum[self.stratum]
+
+    def _extended(self, values: Any) -> np.ndarray:
+        own = np.broadcast_to(np.asarray(values, float), self.counts.cell.shape)[self._own]
+        return np.r_[own, np.where(self._blank, np.nan, 0.0)]
+
+    def column(self, name: Any, argument: str) -> np.ndarray:
+        """Return a column of numbers from the table that the fit carries."""
+        from ..assembly.carried import carried_description  # Only this needs PyMC.
+
+        if (description := carried_description(self.fit)) is None:
+            raise ValueError(
+                f"This fit carries no table in which to find {argument}{name!r}. Fit the model "
+                "again with dm.fit."
+            )
+        return self._extended(columns.numbers(description.rows.table, name, argument))
+
+    def labels(self, chosen: np.ndarray) -> pd.Index:
+        """Return the labels of those of the table's own rows that are marked."""
+        return self.counts.rows[self._own[chosen[: self._own.size]]]
+
+    def _lacking(
+        self, cell: np.ndarray, stratum: np.ndarray, diseases: int, complete: bool
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return the cell and stratum of each row to add, and whether its cell has no other."""
+        count, empty = self.disease.size, np.bincount(cell, minlength=self.cells) == 0
+        cells = np.flatnonzero(empty | complete)
+        if cells.size * count > diseases * (cell.size + _MOST_ADDED):
+            raise ValueError(
+                f"The {count:,} strata are too many to be compared across areas, as most areas "
+                "lack most of them. Merge strata, or use adjusted=False and no standard=."
+            )
+        keys = (cells[:, None] * count + np.arange(count))[
+            cells[:, None] % diseases == self.disease
+        ]
+        cells, strata = np.divmod(np.setdiff1d(keys, cell * count + stratum), count)
+        return cells, strata, empty[cells]
+
+    @property
+    def cases(self) -> np.ndarray:
+        """The counts that are known exactly."""
+        return np.where(self.low == self.high, self.low, np.nan)
+
+    @property
+    def expected(self) -> np.ndarray:
+        """The counts at a relative risk of 1."""
+        return self.exposure * self.pooled
+
+    def position(self, axis: str) -> np.ndarray:
+        """Return each row's position along an axis of the risks."""
+        return np.unravel_index(self.cell, self.shape)[self.risk.dims[2:].index(axis)]
+
+    def some_draws(self, count: int) -> np.ndarray:
+        """Return the positions of so many draws, evenly spread over the chains."""
+        return np.unique(np.linspace(0, self.draws - 1, count).astype(int))
+
+    def nearest(self, sizes: np.ndarray) -> np.ndarray:
+        """Give a row of unknown size that of its area and stratum in the nearest period."""
+        if self.periods == 1 or not np.isnan(sizes).any():
+            return sizes
+        area, period = np.divmod(self.cell, self.periods)
+        series = np.unique(area * self.disease.size + self.stratum, return_inverse=True)[1]
+        grid = np.full((series.max() + 1, self.periods), np.nan)
+        grid[series, period] = sizes
+        return np.where(np.isnan(sizes), nearest_period(grid)[series, period], sizes)
+
+    def matrix(self, group: np.ndarray, weights: Any, groups: int) -> sparse.csr_array:
+        """Return the matrix that sums the rows of each group with these weights; -1 is in none."""
+        weights = np.broadcast_to(np.asarray(weights, float), group.shape)
+        rows = np.flatnonzero((group >= 0) & (weights != 0))
+        return sparse.csr_array((weights[rows], (group[rows], rows)), (groups, group.size))
+
+    def unit_mean(self, eta: np.ndarray, *_: Any) -> np.ndarray:
+        """Return the mean count for a unit of exposure, but for any structural zeros."""
+        return special.expit(eta[0]) if self.proportion else np.exp(eta[0])
+
+    def marginal_mean(self, eta: np.ndarray, *_: Any) -> np.ndarray:
+        """Return the mean count for a unit of exposure."""
+        return self.unit_mean(eta) * (special.expit(-eta[1]) if len(eta) > 1 else 1)
+
+    def law(self, eta: np.ndarray, exposure: np.ndarray, draws: np.ndarray) -> Predictive:
+        """Return the law of new counts, by draw and row."""
+        values = {name: v.reshape(-1, 1)[draws] for name, v in self.counts.parameters().items()}
+        return Predictive(self.counts.family, eta, exposure, values)
+
+    def sums(
+        self, matrix: sparse.csr_array, value: Value, draws: np.ndarray | None = None
+    ) -> Iterator[np.ndarray]:
+        """Yield ``value @ matrix.T`` as (draw, sum), for a few of the sums at a time."""
+        draws = np.arange(self.draws) if draws is None else draws
+        step = max(1, _MOST_HELD // draws.size)
+        for start in range(0, matrix.shape[0], step):
+            part = matrix[start : start + step]
+            rows = np.unique(part.indices)
+            part, read = part[:, rows], self.reader(rows)
+            batches = (draws[some] for some in chunks(draws.size, max(rows.size, 1)))
+            yield np.vstack([(part @ value(read(some), some, rows).T).T for some in batches])
+
+    def reader(self, rows: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
+        """Return the function from some draws to the (predictor, draw, row) of these rows.
+
+        An added row is its stratum's effect plus its cell's, which is exact if those add up.
+        """
+        own, added = rows < self._own.size, rows >= self._own.size
+        if not added.any():
+            return lambda draws: self._predictors(draws, self._own[rows])
+        means = self._cell_means[self.cell[rows[added]]]
+        used = np.unique(means.indices)
+        means, strata = means[:, used], self._membership
+
+        def read(draws: np.ndarray) -> np.ndarray:
+            near = self._predictors(draws, used)
+            eta = np.empty((*near.shape[:2], rows.size))
+            eta[..., own] = self._predictors(draws, self._own[rows[own]])
+            for out, values, effects in zip(eta, near, self._effects[:, draws], strict=True):
+                level = means @ (values.T - strata[used] @ effects.T)
+                out[:, added] = level.T + effects[:, self.stratum[rows[added]]]
+            return eta
+
+        return read
+
+    def _predictors(self, draws: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        return self.counts.predictors(rows, draws)
+
+    @cached_property
+    def _cell_means(self) -> sparse.csr_array:
+        cell = self.counts.cell
+        return sparse.csr_array((1 / np.bincount(cell)[cell], (cell, np.arange(cell.size))))
+
+    @cached_property
+    def _membership(self) -> sparse.csr_array:
+        places = self._own, self.stratum[: self._own.size]
+        return sparse.csr_array(
+            (np.ones(self._own.size), places), (self.counts.cell.size, self.disease.size)
+        )
+
+    @cached_property
+    def _effects(self) -> np.ndarray:
+        """The strata's effects within cells, by least squares, as (predictor, draw, stratum)."""
+        every, strata = np.arange(self.counts.cell.size), self._membership
+        if not self.mixed:
+            return np.zeros(
+                (len(self._predictors(every[:1], every[:1])), self.draws, strata.shape[1])
+            )
+        if strata.shape[1] > _MOST_STRATA:
+            raise ValueError("Some areas lack some of the strata. Add those rows, with no people.")
+        by_cell = self._cell_means @ strata
+        totals = (self._cell_means > 0).astype(float) @ strata
+        inverse = np.linalg.pinv((strata.T @ strata - totals.T @ by_cell).toarray(), 1e-10, True)
+        parts = []
+        for some in chunks(self.draws, every.size):
+            eta = self._predictors(np.arange(self.draws)[some], every)
+            parts.append([(e @ strata - e @ self._cell_means.T @ totals) @ inverse for e in eta])
+        return np.concatenate(parts, axis=1)
+
+    @cached_property
+    def mixed(self) -> bool:
+        """Whether the rows of a cell differ in risk."""
+        return has_mix(self.fit)
+
+    def varies(self, values: np.ndarray, name: Any = None) -> bool:
+        """Tell whether positive values differ by one stratum; or, with no name, within strata."""
+        others = self.levels.drop(columns=[] if name is None else [name]).assign(_=0)
+        rest = others.groupby(list(others), observed=True).ngroup().to_numpy()[self.stratum]
+        known = values > 0
+        return (
+            _spread(np.log(values[known]), (self.cell * self.disease.size + rest)[known]) > ROUNDING
+        )
+
+    def first_means(self) -> np.ndarray:
+        """Return `marginal_mean` in the first draw."""
+        return self.marginal_mean(self.reader(np.arange(self.cell.size))(np.zeros(1, int)))[0]
+
+
+def has_mix(fit: Fit) -> bool:
+    """Tell whether the rows of any cell differ in their predictors."""
+    posterior = require_group(fit, "posterior")
+    if "linear_predictor" not in posterior:
+        return False
+    names = [name for name in ("linear_predictor", "zero_predictor") if name in posterior]
+    cell = Counts(fit).cell
+    return any(_spread(variable(fit, n)[0, 0].to_numpy(), cell) > ROUNDING for n in names)
+
+
+def _spread(values: np.ndarray, group: np.ndarray) -> float:
+    """Return the largest gap between a value and the first of its group."""
+    _, first, which = np.unique(group, return_index=True, return_inverse=True)
+    return float(np.abs(values - values[first][which]).max(initial=0))
+
+
+def nearest_period(values: np.ndarray) -> np.ndarray:
+    """Fill each NaN from the nearest value along the last axis; the earlier, if two are as near."""
+    count = values.shape[-1]
+    known, at = ~np.isnan(values), np.arange(count)
+    before = np.maximum.accumulate(np.where(known, at, -2 * count), axis=-1)
+    after = np.minimum.accumulate(np.where(known, at, 3 * count)[..., ::-1], axis=-1)[..., ::-1]
+    source = np.where(at - before <= after - at, before, after).clip(0, count - 1)
+    return np.take_along_axis(values, source, axis=-1)

@@ -1,0 +1,151 @@
+"""Rates as weighted sums of the rows' rates: pooled by population, or by a standard."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._compat import Fit
+from .._messages import listing, notice, warn
+from ..study.standards import standard_weights
+from ..tables.summaries import check_per
+from .counts import fitted_periods
+from .groups import Keys, totals, whole_if_known
+from .rows import FittedRows
+from .structure import notes_of
+
+
+class Rates:
+    """The rows of a fit with their people, ready to be pooled in any way."""
+
+    def __init__(self, fit: Fit, standard: Any, regions: Any, per: float, population: Any) -> None:
+        check_per(per)
+        self.notes, self.per = notes_of(fit), per
+        if self.notes["odds"]:
+            raise ValueError(
+                "A case-control study fixes its own number of cases, so it has no rates. Use "
+                "dm.risk_table for its odds ratios."
+            )
+        self.rows = rows = FittedRows(fit, complete=standard is not None)
+        self.keys = Keys(rows, regions)
+        self.people = rows.population if population is None else _carried(rows, population)
+        if self.people is None:
+            raise ValueError(
+                "Rates need populations, and this fit has none. If the model's table had them, "
+                "name that column in population=. Otherwise, or if the fit was saved in format 1, "
+                "fit the model with population=."
+            )
+        known = self.people > 0
+        exposure, people = (
+            np.bincount(rows.stratum[known], v[known], len(rows.levels))
+            for v in (rows.exposure, self.people)
+        )
+        usual = (exposure / people.clip(1e-300))[rows.stratum]
+        # The expected count for one person. Where there is nobody, it is the stratum's.
+        self.baseline = np.where(known, rows.exposure / np.where(known, self.people, 1), usual)
+        self.baseline = np.where(np.isnan(self.baseline), usual, self.baseline)
+        # An area with nobody in it has the study's mix, and no weight among others.
+        mix = (people / people.sum())[rows.stratum].clip(1e-50)
+        self.size = np.nan_to_num(rows.nearest(self.people)) + 1e-100 * mix
+        self.names: list[Any] = []
+        self.level, self.share = np.zeros(rows.cell.size, int), np.ones(rows.cell.size)
+        if standard is not None:
+            self.names, level, share = standard_weights(rows.levels, standard)
+            self.level, self.share = level[rows.stratum], share[rows.stratum]
+            if alike := self.alike(self.names):
+                raise ValueError(
+                    f"This model gives every level of {listing(alike)} the same rate, so it cannot "
+                    "be standardised. Add that to the formula, and fit again."
+                )
+
+    def alike(self, names: list[Any]) -> list[Any]:
+        """Return those strata whose levels the model cannot tell apart."""
+        rows = self.rows
+        names = [n for n in names if n in rows.levels and rows.levels[n].nunique() > 1]
+        rates = self.baseline * rows.first_means() if names else self.baseline
+        return [
+            n for n in names if n not in self.notes["standardised"] and not rows.varies(rates, n)
+        ]
+
+    def by(self, by: Any) -> list[str]:
+        """Return the keys of ``by=``, and the disease, as different ones share their people."""
+        chosen = self.keys.chosen(by)
+        return chosen + ["outcome"] * ("outcome" in set(self.keys.axes) - set(chosen))
+
+    def pool(self, by: list[str], used: np.ndarray | None = None) -> "Pooled":
+        """Return the rates of the groups that these keys make of the rows ``used``."""
+        rows = self.rows
+        if both := [name for name in by if name in self.names]:
+            raise ValueError(
+                f"A rate is standardised over {listing(both)}, or given for each level, but not "
+                "both. Leave out standard=, or take that out of by=."
+            )
+        if alike := self.alike(by):
+            warn(
+                f"This model gives every level of {listing(alike)} the same rate within an area. "
+                "To tell them apart, add that to the formula and fit again."
+            )
+        used = np.ones(rows.cell.size, bool) if used is None else used
+        if "time" in self.keys.axes and "time" not in by:
+            used = used & (rows.position("time") < fitted_periods(rows.fit))
+        return Pooled(self, *self.keys.group(by, used))
+
+
+class Pooled:
+    """Groups of rows, and each row's weight in its group's rate."""
+
+    def __init__(self, rates: Rates, group: np.ndarray, index: pd.Index) -> None:
+        self.rates, self.group, self.index = rates, group, index
+        keys = group * (rates.level.max() + 1) + rates.level
+        _, first, self._part = np.unique(keys, return_index=True, return_inverse=True)
+        self.weights = rates.share * rates.size / np.bincount(self._part, rates.size)[self._part]
+        self._lacking = totals(group[first], rates.share[first], len(index)) < 1 - 1e-9
+        if self._lacking.any():
+            warn(
+                f"The table has no rows anywhere for some levels of {listing(rates.names)} in "
+                f"{listing(index[self._lacking])}, so those have no standardised rate. Pass "
+                "standard= as a Series for the levels that all have."
+            )
+
+    def draws(self) -> Iterator[np.ndarray]:
+        """Yield the rates as (draw, group), for some of the groups at a time."""
+        rates, rows, start = self.rates, self.rates.rows, 0
+        matrix = rows.matrix(self.group, rates.per * self.weights * rates.baseline, len(self.index))
+        for part in rows.sums(matrix, rows.marginal_mean):
+            part[:, self._lacking[start : start + part.shape[1]]] = np.nan
+            start += part.shape[1]
+            yield part
+
+    def counts(self) -> dict[str, np.ndarray]:
+        """Return the ``cases``, the ``population``, and the ``observed`` rate, weighted alike."""
+        rates, cases, count = self.rates, self.rates.rows.cases, len(self.index)
+        assert rates.people is not None
+        population = totals(self.group, rates.people, count)
+        at_risk = np.bincount(self._part, rates.people)[self._part]
+        each = rates.per * rates.share * cases / np.where(at_risk == 0, np.inf, at_risk)
+        observed = np.where(
+            (population > 0) & ~self._lacking, totals(self.group, each, count), np.nan
+        )
+        unknown = np.isnan(rates.rows.nearest(rates.people)) & (self.group >= 0)
+        if unknown.any() and "area" not in self.index.names:
+            areas = rates.keys["area"][1][np.unique(rates.keys["area"][0][unknown])]
+            notice(f"The pooled rates leave out {listing(areas)}, whose populations are unknown.")
+        known = totals(self.group, cases, count), population
+        return dict(zip(("cases", "population"), map(whole_if_known, known), strict=True)) | {
+            "observed": observed
+        }
+
+
+def _carried(rows: FittedRows, name: Any) -> np.ndarray:
+    """Return a column of populations from the model's table."""
+    if rows.population is not None:
+        raise ValueError("This fit has its own populations. Leave out population=.")
+    people = rows.column(name, "population=")
+    empty = ~(people > 0) & (rows.exposure > 0)
+    if empty.any():
+        raise ValueError(
+            f"Column {name!r} is 0 or missing for {listing(rows.labels(empty))}, where cases are "
+            "expected. Fill it in, and fit again."
+        )
+    return people
