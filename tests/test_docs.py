@@ -25,7 +25,10 @@ QUICK = [
     "moving",
 ]
 PAGES = ["README.md", *(f"docs/{name}.md" for name in QUICK)]
-PAGES += [pytest.param(f"docs/{n}.md", marks=pytest.mark.slow) for n in ("comparing", "many-fits")]
+PAGES += [
+    pytest.param(f"docs/{n}.md", marks=pytest.mark.slow)
+    for n in ("comparing", "many-fits", "rates")
+]
 DOWNLOADS = {
     "ohio_lung": "ohio_lung/dataohiocomplete.csv",
     "pennsylvania_lung": "penn_lung/pennLC_sf.rda",

@@ -77,10 +77,14 @@ def blank_rows(counts: Counts, period: np.ndarray) -> np.ndarray:
 
 
 def rough_means(counts: Counts, rows: np.ndarray) -> np.ndarray:
-    """Return the marked rows' means under one rate for each stratum, with no count taken as 0."""
+    """Return the marked rows' means under one rate for each stratum, with no count taken as 0.
+
+    A suppressed count is taken at the middle of its range.
+    """
     amounts = counts.amounts[rows]
     strata = counts.table.loc[rows, [*counts.strata, *columns.names(counts.outcome)]]
-    return amounts.size * pooled_rates(amounts.low, amounts.size, strata)
+    middle = np.where(np.isfinite(amounts.high), (amounts.low + amounts.high) / 2, amounts.low)
+    return amounts.size * pooled_rates(middle, amounts.size, strata)
 
 
 def check_zeros(counts: Counts) -> None:

@@ -55,7 +55,7 @@ def test_a_risk_fixed_at_the_threshold_is_neither_high_nor_low():
 
 @pytest.mark.parametrize("residual", [False, True])
 def test_the_set_is_the_largest_within_its_rate(scotland_fit, residual):
-    table = dm.hot_spots(scotland_fit, 1.2, residual=residual)
+    table = dm.hot_spots(scotland_fit, 1.2, rule="fdr", residual=residual)
     chance = dm.exceedance(scotland_fit, 1.2, residual=residual)
     pd.testing.assert_series_equal(table["exceedance"], chance)
     errors = 1 - chance[table["hot"]]
@@ -106,7 +106,9 @@ def test_bad_arguments(scotland_fit, options, message):
 
 def test_chunks_change_nothing(panel_fit, monkeypatch):
     def tables():
-        rules = [dm.hot_spots(panel_fit, rule=rule, reference="region") for rule in ("fdr", "joint")]
+        rules = [
+            dm.hot_spots(panel_fit, rule=rule, reference="region") for rule in ("fdr", "joint")
+        ]
         return pd.concat([*rules, dm.ranks(panel_fit)], axis=1)
 
     whole = tables()

@@ -227,9 +227,7 @@ def test_labels_of_age(labels):
 @given(st.sets(st.sampled_from([1, *range(5, 90, 5)]), min_size=1), st.sampled_from(STANDARDS))
 def test_wider_groups_have_the_sum_of_the_weights(cuts, standard):
     def weights(starts):
-        labels = [
-            f"{a}-{b - 1}" if b - a > 1 else "<1" for a, b in pairwise(starts)
-        ]
+        labels = [f"{a}-{b - 1}" if b - a > 1 else "<1" for a, b in pairwise(starts)]
         return pd.Series(shares([*labels, f"{starts[-1]}+"], standard), starts)
 
     fine, coarse = weights([0, 1, *range(5, 90, 5)]), weights([0, *sorted(cuts)])
