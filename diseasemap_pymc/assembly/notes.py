@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ..study.noted import EDGES, NOTES, POPULATION, STRATUM, as_words
+from ..study.noted import COPIED, EDGES, NOTES, POPULATION, STRATUM, as_words
 from ..terms.effects.base import Variables
 from ..terms.margins import plain_labels
 from .description import Description
@@ -27,6 +27,8 @@ def noted_data(description: Description) -> Variables:
     data: Variables = {}
     if outcomes.population is not None:
         data[POPULATION] = description.row_dims, outcomes.population
+    if rows.copied is not None:
+        data[COPIED] = description.row_dims, rows.copied.astype(float)
     if description.strata:
         table = rows.table.loc[~rows.added, description.strata]
         codes, levels = zip(*(_levels(table[name]) for name in table), strict=True)

@@ -95,6 +95,7 @@ class Keys:
         if labels.dtype.kind in "iufM":
             convert = pd.to_datetime if labels.dtype.kind == "M" else pd.to_numeric
             plain = values.to_timestamp() if isinstance(values, pd.PeriodIndex) else values
+            plain = plain.tz_localize(None) if isinstance(plain, pd.DatetimeIndex) else plain
             plain = plain.astype(str) if convert is pd.to_datetime else plain.astype(object)
             found = labels.get_indexer(convert(plain, errors="coerce"))
         else:

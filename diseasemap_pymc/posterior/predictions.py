@@ -69,6 +69,7 @@ def count_table(
         ahead = np.isnan(exposure) & (rows.position("time") >= fitted_periods(fit))
         exposure = np.where(ahead, rows.nearest(exposure), exposure)
     group, index = keys.group(by)
+    rows.warn_of_unlisted()
     used, count = ~ahead | ("time" in by), len(index)
     if observed is not None:
         real = _by_row(keys, by, observed)
@@ -77,7 +78,7 @@ def count_table(
         if (compared[group] & used & ~covered).any():
             notice("Where observed= covers only some of a group's rows, it is the total of those.")
         used = np.where(compared[group], covered, used)
-        _warn_if_fitted(rows, covered)
+        _warn_if_fitted(rows, covered, group)
     group = np.where(used, group, -1)
     lacking = _unknown_sizes(rows, exposure, ahead & used, group, index)
 
@@ -118,18 +119,23 @@ def _unknown_sizes(
     return lacking
 
 
-def _warn_if_fitted(rows: FittedRows, covered: np.ndarray) -> None:
-    if (covered & rows.counted).any() and not (
-        covered & ~rows.counted & (rows.exposure != 0)
-    ).any():
+def _warn_if_fitted(rows: FittedRows, covered: np.ndarray, group: np.ndarray) -> None:
+    fitted, fresh = (
+        group[covered & rows.counted],
+        group[covered & ~rows.counted & (rows.exposure != 0)],
+    )
+    if fitted.size and not fresh.size:
         warn(
             "The model was fitted to these very rows, so it has absorbed their excess. Set their "
             "counts to NaN, and fit again."
         )
-    elif (covered & rows.counted).any():
-        notice(
-            "Some of the observed rows were also fitted, and the model has absorbed their excess."
+    elif np.intersect1d(fitted, fresh).size:
+        warn(
+            "These totals include rows that were fitted as well as rows that were not. For the "
+            "excess in the latter, give observed= for them alone, indexed by their period."
         )
+    elif fitted.size:
+        notice("Some of the observed rows were fitted too, and their excess has been absorbed.")
 
 
 def _by_row(keys: Keys, by: list[str], observed: Any) -> np.ndarray:
@@ -139,7 +145,7 @@ def _by_row(keys: Keys, by: list[str], observed: Any) -> np.ndarray:
     """
     if isinstance(observed, str):
         real = keys.rows.column(observed, "observed=")
-        return np.where(keys.rows.added & (keys.rows.exposure == 0), np.nan, real)
+        return np.where(keys.rows.unlisted, np.nan, real)
     table, values = _tidy(keys, by, observed)
     names = list(table)
     needed = [n for n in by if n not in names and not (n == "region" and "area" in names)]
@@ -176,12 +182,21 @@ def _tidy(keys: Keys, by: list[str], observed: Any) -> tuple[pd.DataFrame, np.nd
         observed = observed.to_frame(response := "observed")
     elif isinstance(observed, pd.DataFrame):
         usual = notes_of(keys.rows.fit)["response"]
-        response = next((n for n in ("observed", usual, "cases") if n in observed), usual)
+        others = [n for n in observed.select_dtypes("number") if keys.find(n) is None]
+        named = [n for n in ("observed", usual) if n in observed] or others
+        if not named or (named is others and len(others) > 1):
+            raise ValueError("In the table of observed=, name the column of counts 'observed'.")
+        response = named[0]
     else:
         raise TypeError(
             f"observed= takes a Series, a table or a column's name; got {type(observed)}."
         )
     values = columns.counts(observed, response, "observed=")
+    if np.isnan(values).all():
+        raise ValueError(
+            f"In observed=, {response!r} has no count. Pass the real ones as a Series, or in a "
+            "column named 'observed'."
+        )
     sources = {n: observed.index.get_level_values(n) for n in observed.index.names if n is not None}
     sources |= dict(observed.items())
     table = {key: np.asarray(v) for n, v in sources.items() if (key := keys.find(n)) is not None}

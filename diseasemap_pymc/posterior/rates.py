@@ -8,11 +8,10 @@ import pandas as pd
 import xarray as xr
 
 from .._compat import Fit
-from .._messages import listing, warn
+from .._messages import listing
 from ..tables.summaries import tail
 from .draws import summarise
-from .groups import totals
-from .weighting import Pooled, Rates
+from .weighting import Rates, warn_of_fixed
 
 By = str | Sequence[str] | None
 
@@ -76,34 +75,11 @@ def rate_table(
         reliable = usual["median"] >= usual["upper"] - usual["lower"]
         parts.append(pd.DataFrame(summary | {"reliable": reliable & (usual["median"] > 0)}))
     table = pd.concat(parts).set_axis(groups.index)
-    _warn_of_fixed_rates(groups, (table["sd"] / table["mean"]).to_numpy())
+    groups.warn_of_fixed_rates((table["sd"] / table["mean"]).to_numpy())
     table = pd.concat([pd.DataFrame(groups.counts(), groups.index), table], axis=1)
     table.attrs = {"per": per, "standard": standard if isinstance(standard, str) else None}
     table.attrs |= {"standardised": standard is not None, "prevalence": rates.rows.proportion}
     return table
-
-
-def _warn_of_fixed_rates(groups: Pooled, errors: np.ndarray) -> None:
-    """Warn where treating the strata's overall rates as known makes the intervals too narrow."""
-    rates, rows = groups.rates, groups.rates.rows
-    if not (fixed := [n for n in groups.index.names if n in rates.notes["standardised"]]):
-        return
-    level, labels = rates.keys.group(fixed + ["outcome"] * ("outcome" in rates.keys.axes))
-    cases = totals(level, np.nan_to_num(rows.low), len(labels))
-    lost = np.zeros(errors.size)
-    lost[groups.group[groups.group >= 0]] = (1 / cases.clip(1) - 1 / cases.sum())[
-        level[groups.group >= 0]
-    ]
-    # That is, if an interval of 95% would cover under 92%.
-    if (narrow := lost > 0.25 * np.nan_to_num(errors) ** 2).any():
-        warn(f"{_fixed(fixed)} So {narrow.sum():,} of these intervals are too narrow. {_FREE}")
-
-
-_FREE = "Add it to the formula, and fit again."
-
-
-def _fixed(names: list[Any]) -> str:
-    return f"The overall rates by {listing(names)} are in the expected counts, as if known exactly."
 
 
 def rate_draws(
@@ -138,12 +114,13 @@ def rate_draws(
     groups, risk = rates.pool(by := rates.by(by)), rates.rows.risk
     labels = {name: rates.keys[name][1] for name in by}
     shape = tuple(map(len, labels.values()))
-    places = [known.get_indexer(groups.index.get_level_values(n)) for n, known in labels.items()]
-    places = np.ravel_multi_index(places, shape) if by else np.zeros(1, int)
+    codes = [known.get_indexer(groups.index.get_level_values(n)) for n, known in labels.items()]
+    places = np.ravel_multi_index(codes, shape) if by else np.zeros(1, int)
     out, start = np.full((rates.rows.draws, int(np.prod(shape))), np.nan, risk.dtype), 0
     for part in groups.draws():
         out[:, places[start : start + part.shape[1]]] = part
         start += part.shape[1]
+    groups.warn_of_fixed_rates((out.std(axis=0) / out.mean(axis=0).clip(1e-300))[places])
     coords = {dim: risk[dim].to_numpy() for dim in ("chain", "draw")}
     coords |= {name: known.to_numpy() for name, known in labels.items()}
     return xr.DataArray(out.reshape(*risk.shape[:2], *shape), coords, list(coords), "rate")
@@ -201,10 +178,7 @@ def contrast(
     same = {"area", "region"} if by is None and column in ("area", "region") else {column}
     within = [name for name in rates.by(by) if name not in same]
     if column in rates.notes["standardised"]:
-        warn(
-            f"{_fixed([column])} So this contrast has almost no uncertainty, and is nearly the "
-            f"same everywhere. {_FREE}"
-        )
+        warn_of_fixed([column], "this contrast has almost no uncertainty, and hardly varies")
     # Only the groups that have both levels.
     code, (group, _) = keys[column][0], keys.group(within)
     shared = np.intersect1d(*(group[code == one] for one in pair))
@@ -212,7 +186,7 @@ def contrast(
         raise ValueError(f"No {listing(within)} has both {a!r} and {b!r}. Take it out of by=.")
     used = np.isin(group, shared)
     sides = [rates.pool([*within, column], used & (code == one)) for one in pair]
-    parts = []
+    parts, errors = [], []
     for first, second in zip(*(side.draws() for side in sides), strict=True):
         part = {"rate_a": first.mean(axis=0), "rate_b": second.mean(axis=0)}
         with np.errstate(divide="ignore", invalid="ignore"):
@@ -223,7 +197,11 @@ def contrast(
                     **{f"{name}_{end}": summary[end] for end in ("lower", "upper")},
                 }
         part["exceedance"] = (first > second).mean(axis=0) + 0 * part["difference"]
+        errors.append((first - second).std(axis=0) / np.abs(part["difference"]).clip(1e-300))
         parts.append(pd.DataFrame(part))
+    if column not in rates.notes["standardised"]:
+        # The ratio is spared, but the difference is in proportion to the rates.
+        sides[0].warn_of_fixed_rates(np.hstack(errors))
     return pd.concat(parts).set_axis(
         sides[0].index.droplevel(column) if within else pd.Index(["all"])
     )

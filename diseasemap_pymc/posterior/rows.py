@@ -9,11 +9,12 @@ import pandas as pd
 from scipy import sparse, special
 
 from .._compat import Fit
+from .._messages import listing, warn
 from ..likelihoods import Predictive
-from ..study.noted import POPULATION
+from ..study.noted import COPIED, POPULATION
 from ..tables import columns
 from .counts import Counts
-from .draws import chunks, require_group, variable
+from .draws import chunks, labels, require_group, variable
 from .strata import strata_of
 
 Value = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]
@@ -22,6 +23,7 @@ Value = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]
 # Draws times sums that are held at once.
 _MOST_HELD = 8_000_000
 _MOST_ADDED, _MOST_STRATA = 5_000_000, 3000
+_MUCH = 0.05
 # On the log scale: above the rounding of a large fit's float32.
 ROUNDING = 1e-5
 
@@ -29,7 +31,8 @@ ROUNDING = 1e-5
 class FittedRows:
     """A fit's rows, with a row added for each stratum of a cell that the table lacks.
 
-    If ``complete``, the strata that any other cell lacks are added too, with nobody in them.
+    Where the strata are too many for that, only empty cells get them; unless the rows must be
+    ``complete``, when it is an error.
 
     Attributes
     ----------
@@ -39,6 +42,8 @@ class FittedRows:
         The strata, as a table. Each disease has its own.
     exposure, population, low, high
         Expected counts or trials, populations, and the bounds on the counts; NaN where unknown.
+    expected
+        The counts at a relative risk of 1, by which the model weights the rows of a cell.
     pooled
         The proportion to which a binomial risk is relative, or else 1.
     counted, added
@@ -62,25 +67,31 @@ class FittedRows:
             kinds % diseases,
         )
         cell = counts.cell[self._own]
-        added_cell, added_stratum, blank = self._lacking(cell, stratum, diseases, complete)
+        added_cell, added_stratum, self._unknown = self._lacking(cell, stratum, diseases, complete)
         self.cell, self.stratum = np.r_[cell, added_cell], np.r_[stratum, added_stratum]
+        self.added = np.arange(self.cell.size) >= cell.size
+        by_stratum = np.ones(kinds.size)
+        by_stratum[stratum] = self._extended(data.get("pooled_proportion", 1))[: cell.size]
+        self.pooled = by_stratum[self.stratum]
 
-        self.added, self._blank = np.arange(self.cell.size) >= cell.size, blank
-        extended = self._extended
         bounds = np.array([counts.cases, counts.cases])
         bounds[:, counts.observed] = counts.observations, counts.upper
-        self.low, self.high = map(extended, bounds)
-        self.exposure = extended(counts.exposure)
+        self.low, self.high = map(self._extended, bounds)
+        self.counted = self._extended(np.isin(np.arange(counts.cell.size), counts.observed)) == 1
+        self.exposure = self._sizes(counts.exposure)
         people = counts.exposure if self.proportion else data.get(POPULATION)
-        self.population = None if people is None else extended(people)
-        self.counted = extended(np.isin(np.arange(counts.cell.size), counts.observed)) == 1
-        by_stratum = np.ones(kinds.size)
-        by_stratum[stratum] = extended(data.get("pooled_proportion", 1))[: cell.size]
-        self.pooled = by_stratum[self.stratum]
+        self.population = None if people is None else self._sizes(people)
+        self.expected = self._extended(counts.expected)
+        self.expected[self.added & np.isin(self.cell, cell)] = 0
 
     def _extended(self, values: Any) -> np.ndarray:
         own = np.broadcast_to(np.asarray(values, float), self.counts.cell.shape)[self._own]
-        return np.r_[own, np.where(self._blank, np.nan, 0.0)]
+        return np.r_[own, np.where(self._unknown, np.nan, 0.0)]
+
+    def _sizes(self, values: Any) -> np.ndarray:
+        """Extend values, with NaN for those that the model only copied from another period."""
+        copied = np.asarray(self.counts.data.get(COPIED, 0)) == 1
+        return self._extended(np.where(copied, np.nan, values))
 
     def column(self, name: Any, argument: str) -> np.ndarray:
         """Return a column of numbers from the table that the fit carries."""
@@ -91,7 +102,7 @@ class FittedRows:
                 f"This fit carries no table in which to find {argument}{name!r}. Fit the model "
                 "again with dm.fit."
             )
-        return self._extended(columns.numbers(description.rows.table, name, argument))
+        return self._sizes(columns.numbers(description.rows.table, name, argument))
 
     def labels(self, chosen: np.ndarray) -> pd.Index:
         """Return the labels of those of the table's own rows that are marked."""
@@ -100,33 +111,52 @@ class FittedRows:
     def _lacking(
         self, cell: np.ndarray, stratum: np.ndarray, diseases: int, complete: bool
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Return the cell and stratum of each row to add, and whether its cell has no other."""
+        """Return the cell and stratum of each row to add, and whether it may have had people.
+
+        It may if its area has that stratum in another period, or has no row at all.
+        """
         count, empty = self.disease.size, np.bincount(cell, minlength=self.cells) == 0
-        cells = np.flatnonzero(empty | complete)
-        if cells.size * count > diseases * (cell.size + _MOST_ADDED):
+        dense = self.cells * count <= diseases * (cell.size + _MOST_ADDED)
+        if not dense and (complete or empty.sum() * count > _MOST_ADDED):
             raise ValueError(
                 f"The {count:,} strata are too many to be compared across areas, as most areas "
                 "lack most of them. Merge strata, or use adjusted=False and no standard=."
             )
-        keys = (cells[:, None] * count + np.arange(count))[
-            cells[:, None] % diseases == self.disease
-        ]
-        cells, strata = np.divmod(np.setdiff1d(keys, cell * count + stratum), count)
-        return cells, strata, empty[cells]
+        cells = np.flatnonzero(empty | dense)[:, None]
+        keys = (cells * count + np.arange(count))[cells % diseases == self.disease]
+        cells, strata = np.divmod(
+            np.setdiff1d(keys, np.unique(cell * count + stratum), True), count
+        )
+        (area, period), (own_area, own_period) = (np.divmod(c, self.periods) for c in (cells, cell))
+        elsewhen = np.isin(area * count + strata, own_area * count + stratum)
+        # A birth cohort, say, is in no area at all in some periods.
+        current = empty[cells] | np.isin(period * count + strata, own_period * count + stratum)
+        return cells, strata, (elsewhen & current) | ~np.isin(area, own_area)
+
+    @property
+    def unlisted(self) -> np.ndarray:
+        """Whether each row was added with nobody in it."""
+        return self.added & (self.exposure == 0)
+
+    def warn_of_unlisted(self) -> None:
+        """Warn if a stratum that is taken to be empty would usually have many of the cases."""
+        size = np.bincount(self.stratum, np.nan_to_num(self.expected))
+        share = np.bincount(self.cell, self.unlisted * (size / size.sum())[self.stratum])
+        if (share > _MUCH).any() and not (self.proportion and np.nanmax(self.exposure) == 1):
+            warn(
+                f"Some strata have no row for {listing(labels(self.risk)[share > _MUCH])}, so the "
+                "crude rates and counts there leave them out. Add those rows with their "
+                "populations, even if that is 0, and fit again."
+            )
 
     @property
     def cases(self) -> np.ndarray:
         """The counts that are known exactly."""
         return np.where(self.low == self.high, self.low, np.nan)
 
-    @property
-    def expected(self) -> np.ndarray:
-        """The counts at a relative risk of 1."""
-        return self.exposure * self.pooled
-
     def position(self, axis: str) -> np.ndarray:
         """Return each row's position along an axis of the risks."""
-        return np.unravel_index(self.cell, self.shape)[self.risk.dims[2:].index(axis)]
+        return np.asarray(np.unravel_index(self.cell, self.shape)[self.risk.dims[2:].index(axis)])
 
     def some_draws(self, count: int) -> np.ndarray:
         """Return the positions of so many draws, evenly spread over the chains."""

@@ -50,7 +50,9 @@ class Rates:
         self.size = np.nan_to_num(rows.nearest(self.people)) + 1e-100 * mix
         self.names: list[Any] = []
         self.level, self.share = np.zeros(rows.cell.size, int), np.ones(rows.cell.size)
-        if standard is not None:
+        if standard is None:
+            rows.warn_of_unlisted()
+        else:
             self.names, level, share = standard_weights(rows.levels, standard)
             self.level, self.share = level[rows.stratum], share[rows.stratum]
             if alike := self.alike(self.names):
@@ -87,6 +89,8 @@ class Rates:
                 "To tell them apart, add that to the formula and fit again."
             )
         used = np.ones(rows.cell.size, bool) if used is None else used
+        if set(by) & set(rows.levels) and not self.names:
+            used = used & ~rows.unlisted
         if "time" in self.keys.axes and "time" not in by:
             used = used & (rows.position("time") < fitted_periods(rows.fit))
         return Pooled(self, *self.keys.group(by, used))
@@ -117,6 +121,23 @@ class Pooled:
             start += part.shape[1]
             yield part
 
+    def warn_of_fixed_rates(self, errors: np.ndarray) -> None:
+        """Warn if the strata's overall rates, which were taken as known, would widen these much."""
+        rates, rows = self.rates, self.rates.rows
+        fixed = rates.notes["standardised"]
+        if not set(fixed) & {*self.index.names, *rates.names}:
+            return
+        level, labels = rates.keys.group(fixed + ["outcome"] * ("outcome" in rates.keys.axes))
+        cases = totals(level, np.nan_to_num(rows.low), len(labels))
+        shares = rows.matrix(self.group, self.weights * rates.baseline, len(self.index))
+        shares = shares @ rows.matrix(level, 1, len(labels)).T
+        # Each rate's relative variance from those Poisson counts, less the intercept's share.
+        lost = shares.power(2) @ (1 / cases.clip(1)) / shares.sum(axis=1).clip(1e-150) ** 2
+        lost -= 1 / cases.sum() * rows.risk.sizes.get("outcome", 1)
+        # That is, if an interval of 95% would cover under 92%.
+        if (narrow := lost > 0.25 * errors**2).any():
+            warn_of_fixed(fixed, f"{narrow.sum():,} of these intervals are too narrow")
+
     def counts(self) -> dict[str, np.ndarray]:
         """Return the ``cases``, the ``population``, and the ``observed`` rate, weighted alike."""
         rates, cases, count = self.rates, self.rates.rows.cases, len(self.index)
@@ -124,6 +145,8 @@ class Pooled:
         population = totals(self.group, rates.people, count)
         at_risk = np.bincount(self._part, rates.people)[self._part]
         each = rates.per * rates.share * cases / np.where(at_risk == 0, np.inf, at_risk)
+        # A stratum with no row has no rate of its own to weight.
+        each[(np.bincount(self._part, ~rates.rows.unlisted) == 0)[self._part]] = np.nan
         observed = np.where(
             (population > 0) & ~self._lacking, totals(self.group, each, count), np.nan
         )
@@ -135,6 +158,14 @@ class Pooled:
         return dict(zip(("cases", "population"), map(whole_if_known, known), strict=True)) | {
             "observed": observed
         }
+
+
+def warn_of_fixed(names: list[Any], consequence: str) -> None:
+    """Warn of what follows from strata that were standardised away."""
+    warn(
+        f"The overall rates by {listing(names)} are in the expected counts, as if known exactly. "
+        f"So {consequence}. Add them to the formula, and fit again."
+    )
 
 
 def _carried(rows: FittedRows, name: Any) -> np.ndarray:

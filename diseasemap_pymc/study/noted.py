@@ -4,7 +4,7 @@ import numpy as np
 
 # Prefixed, to leave plain names free for what users add to a model.
 POPULATION, STRATUM = "diseasemap_population", "diseasemap_stratum"
-EDGES, NOTES = "diseasemap_edges", "diseasemap_notes"
+COPIED, EDGES, NOTES = "diseasemap_copied", "diseasemap_edges", "diseasemap_notes"
 
 
 def as_words(text: str) -> np.ndarray:

@@ -1,5 +1,6 @@
 """The time axis of a model: the periods that are fitted, and those that are forecast."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ import pandas as pd
 from .._messages import listing, notice
 from ..tables import columns
 from ..tables.periods import check_horizon, read_grid
+from .noted import COPIED
 from .rows import Rows, arrange_rows
 
 _FURTHEST = 1000
@@ -100,4 +102,5 @@ class Periods:
             )
         elif (gaps := position[-1] < self.fitted).any():
             notice(f"The table has no row for {listing(cells[gaps])}; the risk there is predicted.")
-        return arrange_rows(rows.axes, table, cell, strata, people)
+        rows = arrange_rows(rows.axes, table.assign(**{COPIED: copied}), cell, strata, people)
+        return replace(rows, copied=rows.table.pop(COPIED).eq(True).to_numpy())

@@ -37,12 +37,15 @@ class Rows:
         Each row's position among the flattened cells.
     added
         Whether each row was added.
+    copied
+        Whether each is a copy of one in another period, with no count; None if there is none.
     """
 
     axes: Mapping[str, pd.Index]
     table: pd.DataFrame
     cell: np.ndarray
     added: np.ndarray
+    copied: np.ndarray | None = None
 
     @property
     def shape(self) -> tuple[int, ...]:

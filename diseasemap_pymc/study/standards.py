@@ -43,7 +43,7 @@ def standard_weights(
     else:
         standard = pd.Series(standard) if isinstance(standard, dict) else standard
         names, standard = _own(strata, standard)
-        keys = strata[names].astype(str)
+        keys = strata[names].apply(_text)
         group = keys.groupby(names).ngroup().to_numpy()
         size = look_up(keys, standard, "population", "standard=", group >= 0, whole=True)
     total = size[np.unique(group, return_index=True)[1]].sum()
@@ -52,14 +52,19 @@ def standard_weights(
     return names, group, size / total
 
 
+def _text(levels: Any) -> Any:
+    """Write levels so that 1 and 1.0 are the same."""
+    return levels.astype(str).str.replace(r"^(-?\d+)\.0$", r"\1", regex=True)
+
+
 def _own(strata: pd.DataFrame, standard: Any) -> tuple[list[Any], pd.DataFrame]:
     """Return the strata of a user's standard, and it as a table with their levels as text."""
     if isinstance(standard, pd.Series):
         levels = [standard.index.get_level_values(i) for i in range(standard.index.nlevels)]
 
         def column(level: pd.Index) -> Any:
-            shared = strata.astype(str).apply(
-                lambda c: c.drop_duplicates().isin(level.astype(str)).mean()
+            shared = strata.apply(_text).apply(
+                lambda c: c.drop_duplicates().isin(_text(level)).mean()
             )
             return level.name if level.name in strata else shared.idxmax()
 
@@ -73,7 +78,7 @@ def _own(strata: pd.DataFrame, standard: Any) -> tuple[list[Any], pd.DataFrame]:
     standard = standard.reset_index([n for n in standard.index.names if n in strata] or None)
     if not (names := [name for name in strata if name in standard]):
         raise ValueError(f"standard= has no column for any of the strata {listing(strata)}.")
-    return names, standard.astype(dict.fromkeys(names, str))
+    return names, standard.assign(**{str(n): _text(standard[n]) for n in names})
 
 
 def _span(label: Any) -> tuple[float, float] | None:
@@ -81,7 +86,10 @@ def _span(label: Any) -> tuple[float, float] | None:
     ends = re.fullmatch(r"([\[(])(-?[\d.]+), ?([\d.]+|inf)([\])])", str(label), re.IGNORECASE)
     if ends is None:
         return span(label)
-    low, high = np.floor([float(ends[2]), float(ends[3])]) + [ends[1] == "(", ends[4] == "]"]
+    low, high = (
+        np.floor(float(ends[2])) + (ends[1] == "("),
+        np.floor(float(ends[3])) + (ends[4] == "]"),
+    )
     return max(low, 0), high
 
 
@@ -103,6 +111,8 @@ def _ranges(labels: list[Any], column: Any) -> tuple[np.ndarray, np.ndarray]:
     low, high = np.array(found, float).T
     # "85-120" is open, in effect.
     high[(high > _ENDLESS) & (high - low > 5)] = np.inf
+    # After "15-64", ">64" starts at 65.
+    low += np.isinf(high) & np.isin(low + 1, high) & ~np.isin(low, _STARTS)
     later = np.array([low[low > start].min(initial=np.inf) for start in low])
     if (high - low == 1).all():
         if low.max() >= _OPEN_FROM and (later > high).sum() > 1:

@@ -42,7 +42,7 @@ def test_q_values_by_hand_and_ties_stay_together():
     np.testing.assert_allclose(table["q_value"], [0.06, 0, 0.06, 1, 0.58 / 4])
     # One of the tied pair alone would give 0.045.
     assert letters(table) == "uhulu"
-    assert letters(dm.hot_spots(with_chances([0.91, 1, 0.91]), level=0.06)) == "hhh"
+    assert letters(dm.hot_spots(with_chances([0.91, 1, 0.91]), rule="fdr", level=0.06)) == "hhh"
 
 
 def test_sure_areas_do_not_pay_for_one_that_is_probably_low():

@@ -1,5 +1,7 @@
 """The check that follows every fit."""
 
+import warnings
+
 import numpy as np
 import pytest
 
@@ -57,3 +59,16 @@ def test_counts_that_were_suppressed_for_being_small_are_no_misfit():
         dm.models.space_time("cases ~ 1", data, censored=("low", "high"), **where), **QUICK
     )
     assert not dm.checks.misfit(result)["gross"].any()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("expected", [0.3, 20.0])
+def test_few_false_alarms_where_no_count_has_its_own_effect(expected):
+    rng, alarms = np.random.default_rng(1), 0
+    for _ in range(60):
+        risks = np.exp(rng.normal(0, 0.3, (9, 1)) + rng.normal(0, 0.1, 5).cumsum())
+        data, where = panel(lattice(3), rng.poisson(expected * risks), expected)
+        with warnings.catch_warnings(action="ignore", category=dm.DiseaseMapWarning):
+            model = dm.models.space_time("cases ~ 1", data, field="lognormal", **where)
+            alarms += dm.checks.misfit(fit(model, draws=40, tune=30, chains=1))["gross"].any()
+    assert alarms <= 1

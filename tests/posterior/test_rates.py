@@ -216,6 +216,7 @@ def test_the_us_standard_is_the_published_one(data_file):
         ["Under 15", "15 to 64 years", "65 and over"],
         ["Y_LT15", "Y15-64", "Y_GE65"],
         ["(-1, 14]", "(14, 64]", "(64, 120]"],
+        ["<=14", "15-64", ">64"],
         ["0-15", "15-65", "65+"],
         ["[0, 15)", "[15, 65)", "[65, inf)"],
     ],
@@ -277,7 +278,7 @@ def test_excess_deaths_however_the_counts_are_given(baseline):
         assert total["observed"] == last["real"].sum()
         assert 0 < total["excess_lower"] < last["real"].sum() / 2 < total["excess_upper"]
     by_year = dm.count_table(result, "time", observed="real", seed=1)
-    assert by_year["exceedance"].fillna(-1).tolist() == [-1, -1, -1, 1]
+    assert by_year["exceedance"].dropna().gt(0.975).to_dict() == {2004: True}
     with pytest.warns(dm.DiseaseMapWarning, match="absorbed"):
         dm.count_table(result, observed=DATA[DATA["year"] == 2001])
     with pytest.raises(ValueError, match="cannot be split by 'sex'"):
@@ -286,8 +287,42 @@ def test_excess_deaths_however_the_counts_are_given(baseline):
         dm.count_table(result, observed=last.assign(year=2005))
 
 
-def test_a_forecast_says_whose_population_it_takes():
-    ahead = over_time("cases ~ 1", forecast=1)
+def test_observed_counts_that_would_mislead(baseline):
+    result, data = baseline
+    with pytest.raises(ValueError, match="'cases' has no count"):
+        dm.count_table(result, observed=data[data["year"] == 2004])
+    with pytest.warns(dm.DiseaseMapWarning, match="indexed by their period"):
+        dm.count_table(result, "area", observed=data.groupby("id")["real"].sum())
+
+
+@pytest.mark.parametrize("formula", ["cases ~ 1", "cases ~ age + sex"])
+def test_an_absent_row_is_not_taken_for_nobody(result, formula):
+    old = DATA["age"] == "65+"
+    absent = old & ((DATA["id"] == 8) | ((DATA["id"] == 0) & (DATA["year"] == 2002)))
+    partial = over_time(formula, DATA[~absent], absent="unknown")
+    with pytest.warns(dm.DiseaseMapWarning, match=r"no row for \(8, 2001\)"):
+        crude = dm.rate_table(partial)
+    assert crude.loc[(0, 2002), ["cases", "population", "observed"]].isna().all()
+    people = DATA.set_index(["id", "year", "age", "sex"])["people"][0]
+    weights = pd.concat([people[2002].drop("65+"), people[2001][["65+"]]])
+    specific = dm.rate_table(result, ["area", "time", "age", "sex"])["mean"][0, 2002]
+    wanted = np.average(specific, weights=weights)
+    assert crude["mean"][0, 2002] == pytest.approx(wanted, rel=0.1)
+    standardised = dm.rate_table(partial, standard=WEIGHTS).loc[8]
+    assert standardised["observed"].isna().all()
+    assert_allclose(standardised["mean"], dm.rate_table(result, standard=WEIGHTS)["mean"][8], 0.1)
+
+
+def test_a_standard_that_rests_on_few_cases_needs_age_in_the_formula():
+    young = DATA[DATA["year"] == 2001].copy()
+    young.loc[young["age"] == "65+", ["cases", "people"]] = 1, 100
+    with pytest.warns(dm.DiseaseMapWarning, match="too narrow"):
+        dm.rate_table(fit(dm.models.bym2("cases ~ 1", young, **WHERE), **QUICK), [], "esp2013")
+
+
+@pytest.mark.parametrize("formula", ["cases ~ 1", "cases ~ age + sex"])
+def test_a_forecast_says_whose_population_it_takes(formula):
+    ahead = over_time(formula, forecast=1)
     with pytest.warns(dm.DiseaseMapWarning, match="as large as it last was"):
         counts = dm.count_table(ahead, "time", seed=1)["mean"]
     assert counts[2005] == pytest.approx(counts[2004], rel=0.1)
