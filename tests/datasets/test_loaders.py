@@ -213,6 +213,7 @@ def test_ohio(data_file):
     np.testing.assert_allclose(graph.scaling_factors, [0.394467], atol=5e-7)
 
 
+@pytest.mark.slow
 def test_spain(data_file):
     data_file("spain_municipalities/Carto_SpainMUN.rda")
     areas = dm.datasets.spain_municipalities()

@@ -63,6 +63,7 @@ def test_new_york(data_file):
     check(graph, 5461, 0.713677)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::UserWarning:rdata")
 def test_spain(data_file):
     (table,) = rdata.read_rda(data_file("spain_municipalities/Carto_SpainMUN.rda")).values()

@@ -52,6 +52,7 @@ def test_using_or_pickling_a_model_does_not_change_it():
     assert unchanged_description(cloudpickle.loads(cloudpickle.dumps(model)))
 
 
+@pytest.mark.slow
 def test_auto_fits_the_model_as_it_now_is():
     data = table([3, 4, 9], 4.0)
     with dm.models.glm(

@@ -20,6 +20,7 @@ def close_to_exact(model, approximate, draws):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("load", "formula"),
     [(dm.datasets.scotland, "cases ~ aff"), (dm.datasets.north_carolina_sids, "cases ~ 1")],

@@ -16,6 +16,7 @@ from tests.support import PATH, PIECES, draws_of, fit, sparse_counts, standard_e
 from tests.zoo import build
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [*FIELDS, "glm", "zero_inflated"])
 @pytest.mark.parametrize(
     ("load", "formula"),
@@ -91,7 +92,7 @@ def test_an_area_s_risk_is_the_weighted_mean_of_its_strata():
     data = table([100, 900, 300, 300], [100, 300, 300, 100], sex=list("fmfm"), id=list("aabb"))
     model = dm.models.glm("cases ~ sex", data, expected="expected", area="id", strata="sex")
     result = fit(model)
-    risks = dm.risk_table(result)
+    risks = dm.risk_table(result, adjusted=False)
     assert risks["cases"].tolist() == [1000, 600]
     assert_allclose(risks["mean"], [2.5, 1.5], rtol=0.005)
     assert dm.dic(result).p == pytest.approx(2, abs=0.2)

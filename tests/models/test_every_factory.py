@@ -45,6 +45,7 @@ def test_prior_draws_and_graph(name, number):
     assert "relative_risk" in pm.model_to_graphviz(model).source
 
 
+@pytest.mark.slow
 def test_the_coordinates_of_nuts_have_the_right_jacobians(name, number):
     model, rng = build(name, number), np.random.default_rng(1)
     start, point = model.initial_point(), prior_draws(model, 1).prior
@@ -75,6 +76,7 @@ def test_the_coordinates_of_nuts_have_the_right_jacobians(name, number):
         assert log_jacobian == pytest.approx(np.linalg.slogdet(slopes @ slopes.T)[1] / 2, abs=1e-4)
 
 
+@pytest.mark.slow
 def test_plain_sampling_feeds_the_tables(name, number):
     model = build(name, number)
     with model:

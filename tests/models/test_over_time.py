@@ -46,6 +46,7 @@ def test_constraints_hold_in_every_draw(kind, order):
         assert ("slope" in found) == (order == 2 and kind in ("II", "IV"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("factory", "options"),
     [
@@ -184,7 +185,9 @@ def by_age(ages=(50, 51, 52)):
 def test_a_missing_stratum_makes_no_hot_spot(family, caplog):
     data, where = by_age()
     options = where | {"strata": "age", "family": family, "forecast": 1}
-    risks = dm.risk_table(quick(data.drop(index=7), "cases ~ age", **options))["mean"].loc["b"]
+    risks = dm.risk_table(quick(data.drop(index=7), "cases ~ age", **options), adjusted=False)[
+        "mean"
+    ].loc["b"]
     assert "no row for 'a | 2005', 'b | 2004'" in caplog.text
     assert_allclose(risks, risks.iloc[0], rtol=0.07)
 

@@ -53,6 +53,7 @@ def test_a_flat_prior_has_no_draws():
         prior_draws(make("glm", priors={"beta": Flat()}), 2)
 
 
+@pytest.mark.slow
 def test_plain_sampling(scotland_model, scotland_fit):
     model = cloudpickle.loads(cloudpickle.dumps(scotland_model))
     with model:

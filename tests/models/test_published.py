@@ -11,7 +11,10 @@ from evidence.published.cases import CASES, london
 from tests.support import fit
 
 PAGE = (Path(__file__).parents[2] / "docs/validation.md").read_text("utf-8")
-MARKS = dict.fromkeys(["New York", "Spain", "Dengue, a line"], pytest.mark.slow)
+MARKS = dict.fromkeys(
+    ["New York", "Spain", "Dengue, a line", "West", "South", "London", "Scotland, lognormal"],
+    pytest.mark.slow,
+)
 MARKS |= dict.fromkeys(["Dengue, a curve", "Dengue, slopes"], pytest.mark.long)
 
 
@@ -36,6 +39,7 @@ def test_the_bounds_can_be_missed():
     assert [number("x", 1.26, text).agrees for text in ("1.3", "1.2")] == [True, False]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("by_position", "phi"), [(True, "0.35"), (False, "0.82")])
 def test_london_against_an_independent_calculation(data_file, by_position, phi):
     data_file("london_suicides/LDNSuicides.shp")
@@ -49,6 +53,7 @@ def test_london_against_an_independent_calculation(data_file, by_position, phi):
         assert number("mean", draws.mean(), mean, MEAN * float(draws.std())).agrees, mean
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("unstructured", [False, pytest.param(True, marks=pytest.mark.long)])
 def test_mcar_converges_on_west_yorkshire_by_default(data_file, unstructured):
     data_file("west_yorkshire/MVCARdata.txt")

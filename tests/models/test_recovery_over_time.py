@@ -190,7 +190,7 @@ def test_age_period_cohort_reports_what_is_identified(rng):
         age_effect=(curves["age"] + 0.53 * (np.arange(8) - 3.5), 0.05),
         **{f"{name}_curvature": (curve, 0.08) for name, curve in curves.items()},
     )
-    by_area = dm.risk_table(result)["mean"].unstack().iloc[:, :7].mean(axis=1)
+    by_area = dm.risk_table(result, adjusted=False)["mean"].unstack().iloc[:, :7].mean(axis=1)
     crude = data.groupby("id").cases.sum() / data.groupby("id").people.sum()
     assert by_area.max() / by_area.min() < 1.05 < 2 < crude.max() / crude.min()
 

@@ -74,6 +74,7 @@ def test_the_focused_posterior_by_quadrature(rng):
     assert_mean(np.log(draws_of(result, "decay")), (weights * np.log(decay)).sum())
 
 
+@pytest.mark.slow
 def test_focused_recovers_the_truth_beside_a_field(rng):
     x = rng.normal(size=X.size)
     risk = (1 + 3 * np.exp(-0.7 * FAR)) * np.exp(
@@ -92,6 +93,7 @@ def test_focused_recovers_the_truth_beside_a_field(rng):
     assert_allclose(close["sd"], exact["sd"], rtol=0.1)
 
 
+@pytest.mark.slow
 @SHORT
 @pytest.mark.parametrize("kind", ["areas", "people"])
 def test_no_source_effect_is_found_where_there_is_none(rng, kind):
@@ -176,6 +178,7 @@ def test_the_case_control_likelihood_by_hand():
     assert_allclose(draw["relative_risk"].sel(area=names), odds / (58 / 978))
 
 
+@pytest.mark.slow
 def test_case_control_recovers_a_source_and_a_covariate(rng):
     smoker = rng.integers(2, size=4000)
     data = people(
@@ -199,6 +202,7 @@ def test_case_control_recovers_a_smooth_surface(rng):
     assert np.var(found - truth) < np.var(truth) / 4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "field",
     [

@@ -1,11 +1,16 @@
 """The check that follows every fit."""
 
 import warnings
+from functools import partial
 
 import numpy as np
+import pandas as pd
+import pymc as pm
+import pytensor
 import pytest
 
 import diseasemap_pymc as dm
+from diseasemap_pymc._compat import groups_of, make_fit
 from tests.support import fit, lattice, panel
 
 pytestmark = pytest.mark.filterwarnings(
@@ -59,6 +64,29 @@ def test_counts_that_were_suppressed_for_being_small_are_no_misfit():
         dm.models.space_time("cases ~ 1", data, censored=("low", "high"), **where), **QUICK
     )
     assert not dm.checks.misfit(result)["gross"].any()
+
+
+def test_the_checks_and_tables_take_the_result_of_plain_sampling():
+    data, where = panel(lattice(2), np.random.default_rng(1).poisson(9, (4, 3)), 900.0)
+    options = {"area": "area", "graph": where["graph"], "strata": "year", "population": "expected"}
+    model = dm.models.glm("cases ~ C(year)", data, family="negative_binomial", **options)
+    with model, pytensor.config.change_flags(mode="FAST_COMPILE", cxx=""):
+        step = pm.NUTS(max_treedepth=2, early_max_treedepth=2)
+        quiet = {"progressbar": False, "compute_convergence_checks": False}
+        trace = pm.sample(8, tune=8, chains=1, step=step, random_seed=1, **quiet)
+    # The same draws, with all that dm.fit records.
+    ours = groups_of(fit(model, **QUICK))
+    draws = groups_of(trace)["posterior"].assign_attrs(ours["posterior"].attrs)
+    ours = make_fit(ours | {"posterior": draws})
+    for call in (
+        dm.checks.misfit,
+        partial(dm.checks.predictive, seed=1),
+        partial(dm.checks.moran, seed=1),
+        partial(dm.checks.prior_posterior, model=model),
+        partial(dm.rate_table, by="year"),
+        partial(dm.hot_spots, adjusted=True),
+    ):
+        pd.testing.assert_frame_equal(call(trace), call(ours))
 
 
 @pytest.mark.slow

@@ -284,7 +284,7 @@ def test_excess_deaths_however_the_counts_are_given(baseline):
     with pytest.raises(ValueError, match="cannot be split by 'sex'"):
         dm.count_table(result, "sex", observed=ways[2])
     with pytest.raises(ValueError, match="2005 is no level of 'time'"):
-        dm.count_table(result, observed=last.assign(year=2005))
+        dm.count_table(result, observed=last.assign(year=2005, observed=1))
 
 
 def test_observed_counts_that_would_mislead(baseline):
@@ -304,7 +304,7 @@ def test_an_absent_row_is_not_taken_for_nobody(result, formula):
         crude = dm.rate_table(partial)
     assert crude.loc[(0, 2002), ["cases", "population", "observed"]].isna().all()
     people = DATA.set_index(["id", "year", "age", "sex"])["people"][0]
-    weights = pd.concat([people[2002].drop("65+"), people[2001][["65+"]]])
+    weights = pd.concat([people[2002][AGES[:2]], people[2001][["65+"]]])
     specific = dm.rate_table(result, ["area", "time", "age", "sex"])["mean"][0, 2002]
     wanted = np.average(specific, weights=weights)
     assert crude["mean"][0, 2002] == pytest.approx(wanted, rel=0.1)

@@ -108,6 +108,7 @@ def test_compare_scores_all_plainly_if_it_must_score_one_so(scotland_fit):
     assert found.loc["whole", "loo"] < dm.loo(scotland_fit).value - 5
 
 
+@pytest.mark.filterwarnings("ignore:LOO is unreliable.*'glm'")
 def test_a_model_with_no_effects_leaves_the_others_integrated(scotland, scotland_fit):
     plain = fit(dm.models.glm("cases ~ aff", scotland, expected="expected"), method="laplace")
     found = dm.compare({"glm": plain, "bym2": scotland_fit})
