@@ -3,6 +3,7 @@
 import secrets
 import time
 from collections.abc import Collection
+from contextlib import suppress
 
 import pymc as pm
 
@@ -110,6 +111,8 @@ def fit(
         warn(" ".join(["Do not rely on this fit yet.", *problems]), category)
     with interruptible():
         result = assemble(model, origin(model), description is not None, outcome, settings)
+    # A changed model, or draws that are not finite, may defeat the check. That must cost no fit.
+    with suppress(ValueError, KeyError):
         if origin(model) is not None and (advice := misfit_advice(result)):
             warn(advice, MisfitWarning)
     return result

@@ -8,7 +8,7 @@ from .._compat import Fit
 from ..likelihoods import Predictive
 from .counts import Counts
 from .draws import require_group
-from .structure import graph_of
+from .structure import graph_of, options_of
 
 _DRAWS, _FEWEST_DRAWS, _MOST_VALUES = 20, 6, 1_000_000
 # Misfit is gross if it is beyond chance by so many sds, and also large: a ratio or a correlation.
@@ -77,11 +77,10 @@ def _by_cell(
         (np.ones(cell.size), (np.arange(cell.size), cell)), (cell.size, np.prod(shape))
     )
     used = total.sum(axis=0) > 0
-    residuals = _residuals(np.array([v @ total for v in both]), *(v @ total for v in moments))
-    found = {"cells": (residuals**2, used)}
+    cases, (mean, variance) = np.array([v @ total for v in both]), (v @ total for v in moments)
+    found = {"cells": (_residuals(cases, mean, variance) ** 2, used)}
     # Pearson's residuals have a mean of 0, so products of unrelated ones do too.
-    mean, variance = (v @ total for v in moments)
-    plain = (np.array([v @ total for v in both]) - mean) / np.sqrt(variance + 0.25)
+    plain = (cases - mean) / np.sqrt(variance + 0.25)
     plain /= np.sqrt((plain[..., used] ** 2).mean(axis=-1, keepdims=True)) + 1e-100
     cells = np.arange(used.size).reshape(shape)
     pairs = {"over time": (cells[:, 1:], cells[:, :-1])}
@@ -108,7 +107,7 @@ def misfit_advice(fit: Fit) -> str:
     if related := [name for name in gross if name not in _RATIOS]:
         signs.append(f"What the model misses is correlated {' and '.join(related)}.")
     remedies = []
-    if set(gross) - {"rows"}:
+    if set(gross) - {"rows"} and options_of(fit).get("interaction") != "IV":
         lacks = "interaction" not in posterior
         remedies.append(
             f"let each area take its own course, with {'space_time and ' * lacks}interaction='IV'"
@@ -117,7 +116,7 @@ def misfit_advice(fit: Fit) -> str:
         remedies.append("add an area effect, as in dm.models.bym2")
     if "rows" in gross and "linear_predictor" in posterior:
         remedies.append("give the strata effects of their own, in the formula or in terms=")
-    if not related:
+    if not (related and remedies):
         noise = {
             "poisson": "family='negative_binomial'",
             "negative_binomial": "dm.models.zero_inflated",
