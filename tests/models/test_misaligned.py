@@ -109,7 +109,7 @@ def test_the_truth_is_recovered():
     assert dm.coefficients(result).index.tolist() == ["intercept", "exposure"]
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_no_effect_is_found_where_there_is_none():
     data = AREAS.assign(cases=np.random.default_rng(1).poisson(30, 36))
     assert_recovered(fit(build(data)), exposure_beta=(0, 0.06))
@@ -157,7 +157,7 @@ def test_the_joint_interval_covers_and_the_plug_in_one_does_not():
     assert covered["joint"] >= stats.binom.ppf(0.001, 40, 0.95) > covered["plug-in"]
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_nuts_agrees_with_block():
     model = build(priors={"sigma_measurement": Fixed(0.2)})
     names = ["exposure_beta", "range_exposure", "exposure", "relative_risk"]

@@ -22,7 +22,7 @@ def fits(scotland, scotland_fit):
 @pytest.mark.slow
 @pytest.mark.parametrize(
     "name",
-    ["lognormal", "icar", "bym2"],
+    [*(pytest.param(name, marks=pytest.mark.long) for name in ("lognormal", "icar")), "bym2"],
 )
 def test_scotland_against_real_refits(fits, name):
     found = dm.loo(fits[name])
