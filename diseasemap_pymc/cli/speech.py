@@ -27,6 +27,7 @@ _ADVICE = {
     r"family='(\w+)'": r"--family \1",
     r"dm\.models\.(\w+)(?=[.;])": r"--model \1",
     r"in the formula or in terms=": "with --categories",
+    r"Add them to the formula": "Name them in --categories too",
     r"(?s)For tables and maps that are adjusted for that, use adjusted=True\.": (
         "The results are adjusted for that."
     ),

@@ -122,10 +122,17 @@ class Pooled:
             yield part
 
     def warn_of_fixed_rates(self, errors: np.ndarray) -> None:
-        """Warn if the strata's overall rates, which were taken as known, would widen these much."""
+        """Warn if the strata's overall rates, taken as known, are biased or would widen these."""
         rates, rows = self.rates, self.rates.rows
         fixed = rates.notes["standardised"]
         if not set(fixed) & {*self.index.names, *rates.names}:
+            return
+        if (rows.high > rows.low).any():
+            warn(
+                f"The overall rates by {listing(fixed)} come from the exact counts alone, so they "
+                "are too high where most are suppressed, and bias these rates. Add them to the "
+                "formula, and fit again."
+            )
             return
         level, labels = rates.keys.group(fixed + ["outcome"] * ("outcome" in rates.keys.axes))
         cases = totals(level, np.nan_to_num(rows.low), len(labels))

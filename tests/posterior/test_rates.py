@@ -313,6 +313,23 @@ def test_an_absent_row_is_not_taken_for_nobody(result, formula):
     assert_allclose(standardised["mean"], dm.rate_table(result, standard=WEIGHTS)["mean"][8], 0.1)
 
 
+@pytest.mark.filterwarnings("ignore:The overall rate comes")
+def test_suppressed_counts_need_age_in_the_formula():
+    data = DATA[DATA["year"] == 2001]
+    hidden = data["cases"] < 10
+    bounds = {"low": np.where(hidden, 0, np.nan), "high": np.where(hidden, 9, np.nan)}
+    partial = data.assign(cases=data["cases"].mask(hidden), **bounds)
+    plain, modelled = (
+        fit(dm.models.bym2(formula, partial, censored=("low", "high"), **WHERE), **QUICK)
+        for formula in ("cases ~ 1", "cases ~ age + sex")
+    )
+    truth = data.groupby("age")[["cases", "people"]].sum().eval("1e5 * cases / people")["5-39"]
+    with pytest.warns(dm.DiseaseMapWarning, match="bias these rates"):
+        assert dm.rate_table(plain, "age")["lower"]["5-39"] > truth
+    young = dm.rate_table(modelled, "age").loc["5-39"]
+    assert young["lower"] < truth < young["upper"]
+
+
 def test_a_standard_that_rests_on_few_cases_needs_age_in_the_formula():
     young = DATA[DATA["year"] == 2001].copy()
     young.loc[young["age"] == "65+", ["cases", "people"]] = 1, 100
