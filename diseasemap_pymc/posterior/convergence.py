@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._compat import Fit, az, group
+from .._compat import Fit, group
 from .._messages import listing
-from .draws import chunks, flat, require_group
+from .chain_statistics import chain_statistics, suspect_elements
+from .draws import flat, require_group
 
 _LARGEST_R_HAT = 1.01
 _SMALLEST_ESS = 400
@@ -77,7 +78,11 @@ def diagnose(fit: Fit) -> Diagnosis:
 def examine_draws(
     posterior: xr.Dataset, stats: xr.Dataset | None, suspects: int | None = 5
 ) -> Diagnosis:
-    """Diagnose from all elements of each variable, or quickly from its most suspect few."""
+    """Diagnose from all elements of each variable, or quickly and with no tail ESS.
+
+    The quick way screens every element, and examines those that come near the worst R-hat or
+    the worst ESS: at least ``suspects`` for each.
+    """
     rows = {}
     for name, draws in posterior.items():
         effect = _LONG_DIMENSIONS & set(draws.dims) and name != "relative_risk"
@@ -104,35 +109,15 @@ def examine_draws(
 
 
 def _worst(values: np.ndarray, elements: np.ndarray, suspects: int | None) -> list[float]:
+    if len(values) == 1:
+        # R-hat wants two chains; the halves of one will still show a drift.
+        values = values[:, : values.shape[1] // 2 * 2].reshape(2, -1, values.shape[2])
     if values.shape[1] < 4:
         return [np.nan] * 3
-    if suspects is not None and elements.size > suspects:
-        elements = elements[np.argsort(_sluggishness(values)[elements])[-suspects:]]
-    chosen = values[..., elements].astype(float)
-    if len(chosen) == 1:
-        # ArviZ wants two chains; the halves of one will still show a drift.
-        chosen = chosen[:, : chosen.shape[1] // 2 * 2].reshape(2, -1, elements.size)
-    data = xr.Dataset({"x": (("chain", "draw", "element"), chosen)})
-    with np.errstate(all="ignore"):
-        worst = [
-            np.max(az.rhat(data, method="rank")["x"].to_numpy()),
-            np.min(az.ess(data, method="bulk")["x"].to_numpy()),
-        ]
-        if suspects is not None:
-            return [*worst, np.nan]
-        return [*worst, np.min(az.ess(data, method="tail", prob=(0.05, 0.95))["x"].to_numpy())]
-
-
-def _sluggishness(values: np.ndarray) -> np.ndarray:
-    """Return the share of each element's variance that lies between batches of its draws."""
-    chains, draws, elements = values.shape
-    length = max(1, draws // 20)
-    out = np.empty(elements)
-    for part in chunks(elements, chains * draws):
-        kept = values[:, : draws // length * length, part]
-        means = kept.reshape(chains, -1, length, kept.shape[-1]).mean(axis=2)
-        out[part] = means.var(axis=(0, 1)) / np.maximum(kept[:, ::4].var(axis=(0, 1)), 1e-30)
-    return out
+    if suspects is not None:
+        elements = suspect_elements(values, elements, suspects)
+    r_hat, bulk, tail = chain_statistics(values, elements, tails=suspects is None).T
+    return [r_hat.max(), bulk.min(), tail.min()]
 
 
 def _doubts(doubts: str, draws: int) -> list[str]:
