@@ -33,7 +33,7 @@ def assert_round_trip(result, folder):
     return again
 
 
-@pytest.mark.parametrize("name", sorted({*MODELS} - {"poisson_gamma"}))
+@pytest.mark.parametrize("name", sorted(MODELS))
 def test_every_factory_round_trips(name, tmp_path):
     result = fit(build(name), method="block", draws=30, tune=5, chains=1)
     again = assert_round_trip(result, tmp_path)

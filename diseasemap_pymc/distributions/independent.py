@@ -10,6 +10,11 @@ from .coordinates import PartlyCentred
 from .law import Law
 
 
+def draw_log_gamma(rng: np.random.Generator, shape: Any, rate: Any) -> Any:
+    """Return the logs of gamma variables, which themselves would underflow at small shapes."""
+    return np.log(rng.gamma(shape + 1) / rate) - rng.exponential(1 / shape)
+
+
 class LogGammaLaw(Law):
     """The log of a gamma variable with mean 1 and sd sigma, plus a location."""
 
@@ -29,9 +34,9 @@ class LogGammaLaw(Law):
         return constant + shape * (x - pt.expm1(x))
 
     def draw(self, rng: np.random.Generator, *parameters: Any) -> float:
-        """Return one draw. A gamma variable itself would underflow at small shapes."""
+        """Return one draw."""
         shape = parameters[1] ** -2.0
-        return parameters[0] + np.log(rng.gamma(shape + 1) / shape) - rng.exponential() / shape
+        return parameters[0] + draw_log_gamma(rng, shape, shape)
 
 
 class NoiseLaw(Law):

@@ -7,6 +7,7 @@ from .._messages import notice
 from ..assembly.description import Description
 from .block.proposal import MOST_TOGETHER
 from .block.sampler import sample_block
+from .collapsed import collapse
 from .gaussian.preparation import AFFORDABLE, coupled_cost
 from .laplace.sampler import sample_laplace
 from .memory import check_memory
@@ -36,6 +37,9 @@ def run_engine(
     method: str, model: pm.Model, description: Description | None, settings: Settings
 ) -> tuple[str, Outcome]:
     """Fit the model, and say with what. ``description`` is None unless it still matches."""
+    if method in ("auto", "block") and (collapsed := collapse(description)):
+        method, outcome = run_engine(method, model, collapsed.marginal, settings)
+        return method, collapsed.restore(outcome, settings) if method == "block" else outcome
     obstacle = _obstacle(description)
     check_memory(model, description, settings, nuts=method == "nuts")
     if method in ("block", "laplace"):

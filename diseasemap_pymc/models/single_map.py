@@ -71,8 +71,8 @@ def poisson_gamma(
 ) -> pm.Model:
     """Independent gamma effects on the risk: the fully Bayesian Poisson-gamma model.
 
-    risk = exp(intercept + X beta) d, with d ~ Gamma(alpha, alpha). It is fitted by NUTS;
-    `dm.classical` has the instant, empirical Bayes version.
+    risk = exp(intercept + X beta) d, with d ~ Gamma(alpha, alpha). `dm.classical` has the
+    instant, empirical Bayes version.
 
     Parameters
     ----------

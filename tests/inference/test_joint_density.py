@@ -11,10 +11,9 @@ def test_every_factory_is_covered():
     assert set(MODELS) == set(dm.models.__all__)
 
 
-@pytest.mark.parametrize("method", ["block", "laplace"])
-def test_effects_that_are_not_gaussian_cannot_reach_the_engines(method):
+def test_effects_that_are_not_gaussian_are_not_approximated():
     with pytest.raises(ValueError, match="not Gaussian"):
-        dm.fit(build("poisson_gamma"), method=method)
+        dm.fit(build("poisson_gamma"), method="laplace")
 
 
 @pytest.mark.parametrize(("name", "number"), [v for v in VARIANTS if v[0] != "poisson_gamma"])

@@ -93,11 +93,9 @@ def test_plain_sampling_feeds_the_tables(name, number):
 
 
 def test_both_sparse_engines_feed_the_tables_and_criteria(name, number):
-    if name == "poisson_gamma":
-        pytest.skip("its effects are not Gaussian")
     model = build(name, number)
     hyperparameters = origin(model).hyperparameter_count
-    methods = ["block", "laplace"] if hyperparameters < 8 else ["block"]
+    methods = ["block"] + ["laplace"] * (hyperparameters < 8 and name != "poisson_gamma")
     fits = {method: fit(model, method=method, draws=50) for method in methods}
     assert np.isfinite(dm.compare(fits)).all(axis=None)
     for result in fits.values():
