@@ -21,6 +21,7 @@ from ._offline import (
     north_carolina_sids,
     scotland,
 )
+from ._panels import influenza, spain_lung_cancer
 from ._stratified import michigan_heart, ohio_lung_1988, pennsylvania_lung
 
 __all__ = [
@@ -29,6 +30,7 @@ __all__ = [
     "dengue",
     "germany_graph",
     "germany_oral",
+    "influenza",
     "london_suicides",
     "luxembourg",
     "michigan_heart",
@@ -39,6 +41,7 @@ __all__ = [
     "pennsylvania_lung",
     "scotland",
     "south_carolina",
+    "spain_lung_cancer",
     "spain_municipalities",
     "west_yorkshire",
     "west_yorkshire_graph",

@@ -188,3 +188,23 @@ MICHIGAN = Source(
         "mishp.rda": (_RSTR, "cf8b14b954b5ee3a6751defa68acbbcafcb48a18a562914b6f93a746d1c2efc3"),
     },
 )
+SPAIN_LUNG = Source(
+    "spain_municipalities",
+    {
+        "Data_LungCancer.rda": (
+            "https://raw.githubusercontent.com/spatialstatisticsupna/bigDM/"
+            "180cf77d10ac78198ac43899bae8f67b3c5cfcf3/data",
+            "982d6d0f4ac0352c995edfa6381a78643cfbc06bb6abfee0ed6fa8bf1a4a5cf5",
+        ),
+    },
+)
+INFLUENZA = Source(
+    "influenza_weekly",
+    {
+        "fluBYBW.RData": (
+            "https://raw.githubusercontent.com/cran/surveillance/"
+            "75d7e2a6f44a97a322597fa90741938454a69c3f/data",
+            "d3b9540526d68a359fed0c091b5417bca45ba3f5c969ce1e896565e7cb0d0157",
+        ),
+    },
+)

@@ -223,6 +223,38 @@ def test_spain(data_file):
     assert areas["expected"].idxmax() == "28079"
 
 
+@pytest.mark.slow
+def test_spain_lung_cancer(data_file):
+    data_file("spain_municipalities/Data_LungCancer.rda")
+    rows = dm.datasets.spain_lung_cancer()
+    assert (rows.index.name, rows.index.nunique(), rows.crs.to_epsg()) == ("area", 7907, 25830)
+    assert rows["year"].tolist() == list(range(1991, 2016)) * 7907
+    assert rows["cases"].sum() == 377_950
+    last = rows[rows["year"] == 2015]
+    assert last.loc["50297", ["name", "cases", "population"]].tolist() == ["Zaragoza", 305, 321_206]
+    puerta_del_sol = shapely.Point(440_290, 4_474_250)
+    assert last.index[last.contains(puerta_del_sol)].tolist() == [last["expected"].idxmax()]
+    assert len(dm.AreaGraph.from_polygons(rows).edges) == 23_765
+
+
+def test_influenza_agrees_with_the_extracts(data_file):
+    counts = pd.read_csv(data_file("influenza_weekly/counts.csv.gz")).sort_values(["area", "week"])
+    rows = dm.datasets.influenza()
+    assert list(rows) == ["name", "year", "week", "cases", "population", "expected", "geometry"]
+    np.testing.assert_array_equal(rows.reset_index()[["area", "week", "cases"]], counts.iloc[:, :3])
+    assert rows.groupby("year")["week"].min().to_dict() == {2001 + k: 1 + 52 * k for k in range(8)}
+    np.testing.assert_allclose(rows["population"] / 22_930_620, counts["popfrac"])
+    np.testing.assert_allclose(rows["expected"], counts["popfrac"] * 21_921 / 416)
+    published = pd.read_csv(data_file("influenza_weekly/edges.csv"))
+    assert edges(dm.AreaGraph.from_polygons(rows)) == set(map(tuple, published.to_numpy()))
+    areas = rows[rows["week"] == 1]
+    assert areas.loc[areas["population"].idxmax(), "name"] == "SK Muenchen"
+    assert areas.crs is None
+    assert areas.is_valid.all()
+    # No city is hidden by the district around it.
+    assert areas.area.sum() - areas.union_all().area < areas.area.min() / 2
+
+
 def test_offline_error_lists_every_file_of_a_data_set(tmp_path, monkeypatch):
     monkeypatch.setenv("DISEASEMAP_DATA", str(tmp_path))
     monkeypatch.setattr(pooch, "os_cache", lambda name: tmp_path / "cache")

@@ -24,6 +24,10 @@ LOADERS = [
     ("ohio_lung_1988", "ohio_lung_1988_age", PEOPLE | {"strata": ["gender", "race", "age"]}),
     ("pennsylvania_lung", "penn_lung", PEOPLE | {"strata": ["race", "gender", "age"]}),
 ]
+LARGE = [
+    ("influenza", "influenza_weekly", EXPECTED | {"time": "week"}),
+    ("spain_lung_cancer", "spain_municipalities", EXPECTED | {"time": "year"}),
+]
 # The file, its area, counts and sizes, and its period and strata.
 FILES = [
     ("dengue_ms/as_fitted.csv", "micro_code", "dengue_cases", "population", "year", ["month"]),
@@ -46,7 +50,10 @@ def steps(table, cases, **where):
     return origin(model).outcomes.account.to_frame()
 
 
-@pytest.mark.parametrize(("loader", "folder", "where"), LOADERS)
+@pytest.mark.parametrize(
+    ("loader", "folder", "where"),
+    [*LOADERS, *(pytest.param(*case, marks=pytest.mark.slow) for case in LARGE)],
+)
 def test_the_data_sets(data_file, loader, folder, where):
     if folder:
         data_file(folder)
@@ -70,4 +77,4 @@ def test_published_files(data_file, file, area, cases, size, time, strata):
 def test_no_data_set_of_counts_is_left_out():
     others = {"chorley", "luxembourg"}  # People at points, and a map with no counts.
     tables = {name for name in dm.datasets.__all__ if not name.endswith(("_graph", "_boundary"))}
-    assert tables - others == {loader for loader, *_ in LOADERS}
+    assert tables - others == {loader for loader, *_ in LOADERS + LARGE}
