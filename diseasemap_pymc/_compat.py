@@ -74,37 +74,6 @@ def low_rank_option() -> dict[str, Any]:
     return {"low_rank_modified_mass_matrix": True}
 
 
-def _smoothed(by_row: np.ndarray, efficiency: float) -> tuple[np.ndarray, np.ndarray]:
-    """Smooth each row's weights. Without a tail to fit, they stay raw and k is infinite."""
-    if not ARVIZ_1:
-        return az.psislw(-by_row, efficiency)
-    from arviz_stats.base import array_stats
-
-    try:
-        return array_stats.psislw(by_row, efficiency)
-    except (ValueError, IndexError):
-        # ArviZ 1 raises if any row's tail has under five draws, or only equal ones.
-        if len(by_row) == 1:
-            return -by_row, np.array([np.inf])
-    log_weights, k = zip(*(_smoothed(row[None], efficiency) for row in by_row), strict=True)
-    return np.concatenate(log_weights), np.concatenate(k)
-
-
-def pareto_weights(log_likelihood: np.ndarray, efficiency: float) -> tuple[np.ndarray, np.ndarray]:
-    """Return the smoothed, normalised log weights of LOO and each k, for (chain, draw, row)."""
-    by_row = np.ascontiguousarray(log_likelihood.reshape(-1, log_likelihood.shape[-1]).T)
-    log_weights, k = np.zeros_like(by_row), np.zeros(len(by_row))
-    # Equal weights have no tail to fit.
-    varies = np.flatnonzero(np.ptp(by_row, axis=1) > 1e-6)
-    with warnings.catch_warnings():
-        # The caller names the rows at fault.
-        warnings.simplefilter("ignore")
-        if varies.size:
-            log_weights[varies], k[varies] = _smoothed(by_row[varies], efficiency)
-    log_weights -= np.logaddexp.reduce(log_weights, axis=1, keepdims=True)
-    return log_weights.T.reshape(log_likelihood.shape), k
-
-
 class _ParetoK(pd.Series):
     """A Series that passes for the DataArray that ``az.plot_khat`` demands.
 

@@ -12,7 +12,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import diseasemap_pymc as dm
-from diseasemap_pymc._compat import ARVIZ_1, az, groups_of, make_fit, pareto_weights
+from diseasemap_pymc._compat import ARVIZ_1, az, groups_of, make_fit
+from diseasemap_pymc.checks.scores.pareto import smooth
 from diseasemap_pymc.tables.label_order import label_order, respelled
 from tests.support import evaluate_model, fit, table
 
@@ -185,4 +186,4 @@ def test_too_few_draws_give_infinite_k(scotland_model, draws):
 def test_a_tail_of_equal_weights_spoils_only_its_own_row():
     draws = np.random.default_rng(1).normal(0, 0.3, (1, 400, 2))
     draws[0, :200, 1] = -5
-    assert_array_equal(np.isfinite(pareto_weights(draws, 1.0)[1]), [True, False])
+    assert_array_equal(np.isfinite(smooth(draws, 1.0).k), [True, False])

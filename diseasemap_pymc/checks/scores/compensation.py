@@ -97,13 +97,13 @@ class Compensation:
         out = np.zeros((self.broken.shape[1], count))
         gradients = [p.derivatives(levels)[0] for p, levels in self.movers]
         for draws in chunks(count, max(self.overlap.shape)) if gradients else ():
-            gradient = np.hstack([g[draws] for g in gradients]).T
+            gradient = np.vstack([g[:, draws] for g in gradients])
             out[:, draws] = self.unmix(self.overlap.T @ self.solve(gradient))
         return out
 
     def derivatives(self, levels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return what is added to each of `FittedPart.derivatives`."""
-        return (self.broken[levels] @ self.pull).T, self.weights @ self.energies[:, levels]
+        return self.broken[levels] @ self.pull, self.energies[:, levels].T @ self.weights.T
 
     def succeeds(self, levels: np.ndarray, factor: np.ndarray) -> np.ndarray:
         """Say which levels leave the other rows nearly still, when their own move by 1."""

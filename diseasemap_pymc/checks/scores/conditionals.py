@@ -19,6 +19,7 @@ from ...terms.effects.single import GammaEffects
 from .compensation import Compensation
 from .parts import Draws, FittedPart
 from .shifts import PINNED, GammaShift, NormalShift, Shift
+from .sums import by_draw
 
 
 @dataclass(frozen=True, eq=False)
@@ -143,6 +144,14 @@ class Conditionals:
         own, coarser = self._roles
         return Compensation(own[0].part, coarser)
 
+    def piecemeal(self) -> bool:
+        """Work out what all the shifts share, and say whether a few at a time then cost no more."""
+        if self._gamma:
+            return True
+        if any(own.part.constraints.shape[0] for own in self._roles[0]):
+            _ = self._compensation
+        return all(own.part.kept for own in self._roles[0])
+
     def shift(self, units: np.ndarray) -> Shift:
         """Return the law of each of these units' shifts, as (chain, draw, unit)."""
         shape = (*self.draws.shape, -1)
@@ -152,7 +161,7 @@ class Conditionals:
             return GammaShift(
                 effects.reshape(shape), self.draws[alpha].astype(float).reshape(shape)
             )
-        mean, variance = np.zeros((2, self.draws.count, units.size))
+        mean, variance = np.zeros((2, units.size, self.draws.count))
         for own in self._roles[0]:
             # A unit with no level here borrows one, with a factor of 0.
             level = own.level[units]
@@ -166,8 +175,10 @@ class Conditionals:
                 pull += more[0]
                 precision += more[1]
                 factor = factor * self._compensation.succeeds(level, factor)
-            step = np.divide(factor, precision, out=precision, where=factor != 0)
-            step *= factor != 0
-            mean -= step * pull
-            variance += step * factor
-        return NormalShift(mean.reshape(shape), variance.clip(PINNED).reshape(shape))
+            precision[factor == 0] = 1
+            step = np.divide(factor[:, None], precision, out=precision)
+            mean -= np.multiply(step, pull, out=pull)
+            variance += np.multiply(step, factor[:, None], out=step)
+        return NormalShift(
+            by_draw(mean, shape), by_draw(variance.clip(PINNED, out=variance), shape)
+        )

@@ -1,13 +1,19 @@
 """DIC and WAIC."""
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
-from ..._compat import Fit
+from ..._compat import Fit, group
+from ...likelihoods import Likelihood
+from ...likelihoods.base import Values
 from ...posterior.counts import Counts, log_likelihoods, observations
+from ...posterior.draws import chunks
+from .sums import log_mean
+from .threads import in_threads
 
 
 @dataclass(frozen=True)
@@ -41,10 +47,21 @@ def _criterion(name: str, fit: Fit, fitted: np.ndarray, penalty: np.ndarray) -> 
     return Criterion(name, -2 * float(elpd.sum(skipna=False)), float(penalty.sum()), elpd)
 
 
-def log_mean(log_likelihood: np.ndarray) -> np.ndarray:
-    """Return the log of each row's mean likelihood."""
-    draws = log_likelihood.shape[0] * log_likelihood.shape[1]
-    return special.logsumexp(log_likelihood, axis=(0, 1)) - np.log(draws)
+def _by_chunk(name: str, counts: Counts, score: Callable[..., list[np.ndarray]]) -> np.ndarray:
+    """Return what ``score`` makes of each chunk's likelihood and draws, side by side."""
+    every = np.arange(counts.observed.size)
+    batches = [every[part] for part in chunks(every.size, math.prod(counts.risk.shape[:2]))]
+    return np.hstack(in_threads(name, lambda b: score(*next(counts.likelihoods(b))), batches))
+
+
+def _deviances(likelihood: Likelihood, eta: np.ndarray, values: Values) -> list[np.ndarray]:
+    typical = {name: np.exp(np.log(draws).mean()) for name, draws in values.items()}
+    plugged = likelihood.log_density(eta.mean(axis=(1, 2)), typical)
+    return [plugged, 2 * (plugged - likelihood.log_density(eta, values).mean(axis=(0, 1)))]
+
+
+def _moments(log_likelihood: np.ndarray) -> list[np.ndarray]:
+    return [log_mean(log_likelihood), log_likelihood.var(axis=(0, 1), ddof=1)]
 
 
 def dic(fit: Fit) -> Criterion:
@@ -68,13 +85,7 @@ def dic(fit: Fit) -> Criterion:
     >>> 20 < dm.dic(scotland_fit).p < 40
     True
     """
-    parts = []
-    for likelihood, eta, values in Counts(fit).likelihoods():
-        typical = {name: np.exp(np.log(draws).mean()) for name, draws in values.items()}
-        plugged = likelihood.log_density(eta.mean(axis=(1, 2)), typical)
-        mean = likelihood.log_density(eta, values).mean(axis=(0, 1))
-        parts.append([plugged, 2 * (plugged - mean)])
-    return _criterion("DIC", fit, *np.hstack(parts))
+    return _criterion("DIC", fit, *_by_chunk("DIC", Counts(fit), _deviances))
 
 
 def waic(fit: Fit) -> Criterion:
@@ -96,5 +107,8 @@ def waic(fit: Fit) -> Criterion:
     >>> len(dm.waic(scotland_fit).pointwise)
     56
     """
-    parts = [[log_mean(chunk), chunk.var(axis=(0, 1), ddof=1)] for chunk in log_likelihoods(fit)]
-    return _criterion("WAIC", fit, *np.hstack(parts))
+    if group(fit, "log_likelihood") is None:
+        parts = _by_chunk("WAIC", Counts(fit), lambda of, *draws: _moments(of.log_density(*draws)))
+    else:
+        parts = np.hstack([_moments(chunk) for chunk in log_likelihoods(fit)])
+    return _criterion("WAIC", fit, *parts)

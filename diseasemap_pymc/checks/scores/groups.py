@@ -14,10 +14,10 @@ from ...likelihoods import Predictive
 from ...posterior.counts import Counts, log_likelihoods, observations
 from ...posterior.draws import require_group
 from ...tables.label_order import label_order
-from .criteria import log_mean
 from .groups_approximation import approximate
 from .groups_membership import read_groups
 from .refits import LARGEST_K, MOST_REFITS, places_in, without
+from .sums import log_mean
 
 _PURPOSE = "Leave-group-out cross-validation"
 

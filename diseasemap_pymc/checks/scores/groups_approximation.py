@@ -10,7 +10,7 @@ import numpy as np
 from numpy.polynomial.hermite_e import hermegauss
 from scipy import special
 
-from ..._compat import Fit, pareto_weights
+from ..._compat import Fit
 from ...assembly.description import Description
 from ...inference.gaussian.stand_in import Marginals
 from ...likelihoods import Likelihood, Predictive
@@ -18,6 +18,7 @@ from ...posterior.draws import variable
 from ...terms.hyperparameters import Values
 from .groups_cavity import Cavities, too_large
 from .groups_membership import Groups
+from .pareto import smooth
 from .shifts import NormalShift, integrate
 
 _MOST_DRAWS, _FEWEST_DRAWS = 256, 32
@@ -108,7 +109,7 @@ def importance_weights(evidence: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     k = np.where(share > _SOUND, 0.5, np.inf)
     known = np.isfinite(share)
     if known.any():
-        k[known] = np.fmin(k[known], pareto_weights(evidence[None][..., known], 1.0)[1])
+        k[known] = np.fmin(k[known], smooth(evidence[:, known], 1.0).k)
     poor = share < max(_POOR, _FEWEST_EFFECTIVE / len(evidence))
     return log_weights, np.where(poor, np.maximum(k, 1.0), k)
 

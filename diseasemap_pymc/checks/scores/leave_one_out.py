@@ -11,7 +11,7 @@ import pandas as pd
 import pymc as pm
 from scipy import optimize, special
 
-from ..._compat import Fit, az, elpd_data, groups_of, make_fit, pareto_weights
+from ..._compat import Fit, az, elpd_data, groups_of, make_fit
 from ..._messages import listing, notice, warn
 from ...assembly.description import Description
 from ...assembly.variants import model_of, require_description, scoring_description
@@ -21,10 +21,12 @@ from ...posterior.structure import factory_of
 from ...tables.label_order import label_order
 from . import refits
 from .conditionals import Conditionals
-from .criteria import log_mean
 from .densities import Densities, Scores
 from .groups import leave_groups_out
+from .pareto import smooth
 from .refits import LARGEST_K, MOST_REFITS, places_in
+from .sums import log_mean
+from .threads import in_threads
 
 _FEW_DRAWS = 100
 # Within both of these, plain importance sampling is good, and a shared effect is left as it is.
@@ -60,7 +62,7 @@ def _stored(fit: Fit) -> Iterator[Scores]:
     done = 0
     for chunk in log_likelihoods(fit):
         start, done = done, done + chunk.shape[-1]
-        yield Scores(np.arange(start, done), chunk, chunk, np.full(done - start, np.nan))
+        yield Scores(np.arange(start, done), chunk, chunk, lambda _: np.nan)
 
 
 def _weigh(table: np.ndarray, scores: Iterable[Scores]) -> None:
@@ -68,12 +70,11 @@ def _weigh(table: np.ndarray, scores: Iterable[Scores]) -> None:
     for positions, plain, integrated, fewer in scores:
         total = integrated.sum(axis=2)
         efficiency = float(az.ess(total, method="mean")) / total.size
-        log_weights, k = pareto_weights(integrated, efficiency if efficiency < 1 else 1.0)
-        elpd = special.logsumexp(log_weights + integrated, axis=(0, 1))
+        weights, elpd, k = smooth(integrated, efficiency if efficiency < 1 else 1.0)
         # An estimate that broke down is as unreliable as can be.
-        k = np.where(np.isfinite(elpd) & ~np.isnan(k), k, np.inf)
-        below = (np.exp(log_weights) * fewer).sum(axis=(0, 1))
-        table[:, positions] = log_mean(plain), plain.var(axis=(0, 1)), elpd, k, below
+        k = np.where(np.isfinite(elpd), k, np.inf)
+        table[:4, positions] = log_mean(plain), plain.var(axis=(0, 1)), elpd, k
+        table[4, positions] = fewer(weights)
 
 
 def _estimate(
@@ -82,11 +83,18 @@ def _estimate(
     rows = observations(fit).index
     _, variance, _, k, _ = table = np.empty((5, len(rows)))
     if _from_factory(fit):
-        densities = Densities(fit, conditionals, rng)
-        _weigh(table, densities.integrated(np.flatnonzero(~densities.shared)))
-        _weigh(table, densities.plain(np.flatnonzero(densities.shared)))
-        poor = (k > _GOOD_K) | (variance > _GOOD_VARIANCE)
-        _weigh(table, densities.integrated(np.flatnonzero(densities.shared & poor)))
+        densities = Densities(fit, conditionals)
+
+        def score(chosen: np.ndarray, integrated: bool) -> None:
+            batches = densities.batches(np.flatnonzero(chosen), integrated)
+            scores = densities.integrated if integrated else densities.plain
+            # A stream for each batch, so that the number of threads changes nothing.
+            streams = rng.spawn(len(batches))
+            in_threads("LOO", lambda *batch: _weigh(table, scores(*batch)), batches, streams)
+
+        score(~densities.shared, True)
+        score(densities.shared, False)
+        score(densities.shared & ((k > _GOOD_K) | (variance > _GOOD_VARIANCE)), True)
     else:
         _weigh(table, _stored(fit))
     return pd.DataFrame(table.T, rows, ["fitted", "variance", "elpd", "k", "fewer"])
@@ -126,11 +134,11 @@ def _refit(
         again = refits.without(fit, description, places[[position]], rng)
         others = conditionals and Conditionals(again, description)
         (with_row,), (without,) = (
-            Densities(*pair, rng).integrated(np.array([position]))
+            Densities(*pair).integrated(np.array([position]), rng)
             for pair in ((fit, conditionals), (again, others))
         )
-        exact = _bridge(with_row.integrated, without.integrated), 0.0, without.fewer.mean()
-        table.iloc[position, 2:] = exact
+        (fewer,) = without.fewer(np.ones((1, without.plain.size)))
+        table.iloc[position, 2:] = _bridge(with_row.integrated, without.integrated), 0.0, fewer
 
 
 def cross_validate(

@@ -1,13 +1,16 @@
 """The Gaussian parts of a fitted predictor, with their prior under each of a fit's draws."""
 
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cached_property, reduce
+from operator import iadd
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from ..._compat import Fit
 from ...assembly.description import Description
+from ...linalg.kernels import kernel
 from ...posterior.draws import chunks, require_group
 from ...terms.effects.base import Part
 
@@ -89,50 +92,78 @@ class FittedPart:
         middle = np.argsort([np.abs(e).sum() for e in entries])[len(some) // 2]
         return _filled(self.pattern, entries[middle][self.pattern.data - 1])
 
-    def _evaluate(self, draws: slice) -> tuple[np.ndarray, np.ndarray]:
-        values, which = self.draws.values(draws)
-        return np.array([self.block.precision(v)[0] for v in values]), which
+    def _evaluate(self, values: list[dict[str, np.ndarray]]) -> Iterator[np.ndarray]:
+        return (self.block.precision(v)[0] for v in values)
 
     @cached_property
-    def _kept(self) -> tuple[np.ndarray, np.ndarray]:
-        return self._evaluate(slice(None))
+    def kept(self) -> tuple[np.ndarray, np.ndarray] | None:
+        """Q's distinct entries as (kind, draw), and each entry's kind; None if they are too many.
 
-    def _entries(self, wanted: np.ndarray) -> Iterator[tuple[slice, np.ndarray]]:
+        On a map, however large, most entries are the same function of the hyperparameters.
+        """
+        values, which = self.draws.values(slice(None))
+        kind = np.zeros(self.block.rows.size, int)
+        # Of several draws, as entries may agree by chance. Each draw then checks the result.
+        for entries in self._evaluate(values[:: max(1, len(values) // 3)]):
+            codes, distinct = pd.factorize(entries, use_na_sentinel=False)
+            kind = pd.factorize(kind * distinct.size + codes)[0]
+        first = np.unique(kind, return_index=True)[1]
+        if first.size * self.draws.count > _MOST_KEPT:
+            return None
+        probe = np.random.default_rng(0).random(kind.size)
+        pooled, table = np.bincount(kind, probe), np.empty((len(values), first.size))
+        for own, entries in zip(table, self._evaluate(values), strict=True):
+            own[:] = entries[first]
+            if abs(entries @ probe - own @ pooled) > 1e-11 * (np.abs(own) @ pooled):
+                return None
+        return np.ascontiguousarray(table[which].T), kind
+
+    def _tables(self) -> Iterator[tuple[slice, np.ndarray, np.ndarray]]:
+        """Yield the like of `kept` for some draws at a time."""
+        if self.kept:
+            yield slice(None), *self.kept
+            return
+        kind = np.arange(self.block.rows.size)
+        for draws in chunks(self.draws.count, kind.size):
+            values, which = self.draws.values(draws)
+            yield draws, np.array(list(self._evaluate(values)))[which].T.copy(), kind
+
+    def _entries(self, wanted: np.ndarray) -> Iterator[np.ndarray]:
         """Yield some of the block's entries as (draw, entry), for a few draws at a time."""
-        for draws in chunks(self.draws.count, max(self.block.rows.size, wanted.size)):
-            if self.block.rows.size * self.draws.count <= _MOST_KEPT:
-                yield draws, self._kept[0][self._kept[1][draws]].take(wanted, 1)
-            else:
-                entries, which = self._evaluate(draws)
-                yield draws, entries.take(wanted, 1)[which]
+        for _, table, kind in self._tables():
+            for draws in chunks(table.shape[1], max(wanted.size, 1)):
+                yield table[:, draws].T.take(kind[wanted], 1)
 
     def derivatives(self, levels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return the energy's first two derivatives in each of some levels, as (draw, level)."""
+        """Return the energy's first two derivatives in each of some levels, as (level, draw)."""
         rows = self.pattern[levels]
         near, local = np.unique(rows.indices, return_inverse=True)
         owner = np.repeat(np.arange(levels.size), np.diff(rows.indptr))
         diagonal = np.flatnonzero(rows.indices == levels[owner])
-        total = sparse.csr_array((np.ones(owner.size), np.arange(owner.size), rows.indptr))
         sources = []
         for name, matrix in self.source.items():
             needed = sparse.csr_array(matrix, dtype=float)[near]
             used = np.unique(needed.indices)
             sources.append((self.draws[name], used, needed[:, used]))
-        first, second = np.zeros((2, self.draws.count, levels.size))
-        for draws, entries in self._entries(rows.data - 1):
-            x = sum(matrix @ values[draws].take(used, 1).T for values, used, matrix in sources)
-            second[draws, owner[diagonal]] = entries.take(diagonal, 1)
-            entries *= np.ascontiguousarray(np.transpose(x)).take(local, 1)
-            first[draws] = (total @ entries.T).T
+        first, second = np.zeros((2, levels.size, self.draws.count))
+        for draws, table, kind in self._tables():
+            kinds = kind[rows.data - 1]
+            x = reduce(iadd, (m @ values[draws].take(used, 1).T for values, used, m in sources))
+            # A view, unless the draws come a few at a time.
+            product = np.ascontiguousarray(first[:, draws])
+            _multiply(owner, kinds, local, table, x, product)
+            if not self.kept:
+                first[:, draws] = product
+            second[owner[diagonal], draws] = table[kinds[diagonal]]
         if self.block.shift is not None:
-            first -= self.block.shift[levels]
+            first -= self.block.shift[levels, None]
         return first, second
 
     def expansion(self, levels: np.ndarray) -> tuple[np.ndarray, list[sparse.csr_array]]:
         """Return Q on some levels as weights by draw on a few fixed matrices, by Gram-Schmidt."""
         pattern = self.pattern[levels][:, levels]
         basis, weights = np.empty((0, pattern.nnz)), []
-        for _, entries in self._entries(pattern.data - 1):
+        for entries in self._entries(pattern.data - 1):
             allowed = _TOLERANCE**2 * np.einsum("ij,ij->i", entries, entries)
             while True:
                 found = entries @ basis.T
@@ -146,6 +177,22 @@ class FittedPart:
             weights.append(found)
         padded = [np.pad(w, [(0, 0), (0, len(basis) - w.shape[1])]) for w in weights]
         return np.vstack(padded), [_filled(pattern, entries) for entries in basis]
+
+
+@kernel
+def _multiply(
+    rows: np.ndarray,
+    kinds: np.ndarray,
+    columns: np.ndarray,
+    table: np.ndarray,
+    x: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """Add Qx in each draw, where Q has the ``table``'s rows ``kinds`` at these places."""
+    for p in range(rows.size):
+        total, entry, value = out[rows[p]], table[kinds[p]], x[columns[p]]
+        for s in range(total.size):
+            total[s] += entry[s] * value[s]
 
 
 def _filled(pattern: sparse.csr_array, entries: np.ndarray) -> sparse.csr_array:

@@ -5,14 +5,19 @@ Arrays are (chain, draw, shift).
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
 from scipy import special
 
+from ...linalg.elementary import exp
+from ...linalg.kernels import kernel
+from .sums import by_draw, by_row
+
 # The variance of a predictor that has no effect of its own, and so cannot move.
 PINNED = 1e-16
+NODES = 15
 _GRID = 49
 
 
@@ -25,7 +30,7 @@ class NormalShift:
 
     def take(self, which: np.ndarray) -> "NormalShift":
         """Return some of the shifts."""
-        return NormalShift(self.mean.take(which, -1), self.variance.take(which, -1))
+        return NormalShift(self.mean[..., which], self.variance[..., which])
 
     def log_density(self, shift: np.ndarray) -> np.ndarray:
         """Evaluate."""
@@ -37,7 +42,11 @@ class NormalShift:
 
     def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
         """Return one draw of each."""
-        return rng.normal(self.mean, np.sqrt(self.variance), shape)
+        # Laid out as the shifts are, with the draws of each together.
+        out = np.moveaxis(rng.standard_normal((shape[-1], *shape[:-1])), 0, -1)
+        out *= np.sqrt(self.variance)
+        out += self.mean
+        return out
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +58,7 @@ class GammaShift:
 
     def take(self, which: np.ndarray) -> "GammaShift":
         """Return some of the shifts."""
-        return GammaShift(self.effect.take(which, -1), self.alpha)
+        return GammaShift(self.effect[..., which], self.alpha)
 
     @property
     def mean(self) -> np.ndarray:
@@ -87,7 +96,7 @@ def _joint(log_likelihood: Height, shift: Shift) -> Height:
 
 def _peak(height: Height, shift: Shift, *guesses: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return roughly the mode of a density, and its sd by the curvature there."""
-    centre = np.zeros(np.broadcast_shapes(np.shape(shift.mean), *map(np.shape, guesses)))
+    centre = np.zeros_like(sum(guesses, shift.mean))
     top = height(centre)
     for guess in (*guesses, shift.mean):
         there = height(guess)
@@ -111,7 +120,7 @@ def integrate(log_likelihood: Height, shift: Shift, crude: np.ndarray) -> np.nda
     """
     height = _joint(log_likelihood, shift)
     centre, sd = _peak(height, shift, crude)
-    nodes, weights = np.polynomial.hermite_e.hermegauss(15)
+    nodes, weights = np.polynomial.hermite_e.hermegauss(NODES)
     top, middle = height(centre), len(nodes) // 2
     total = np.full(top.shape, weights[middle])
     for z, weight in zip(np.delete(nodes, middle), np.delete(weights, middle), strict=True):
@@ -133,10 +142,16 @@ class SharedShift:
         height = _joint(log_likelihood, shift)
         centre, sd = _peak(height, shift)
         reach = np.arcsinh((np.abs(centre - shift.mean) + 8 * np.sqrt(shift.variance)) / sd)
-        steps = np.multiply.outer(np.linspace(-1, 1, _GRID), reach)
-        self.nodes = centre + sd * np.sinh(steps)
-        weights = np.array([height(node) for node in self.nodes]) + np.log(np.cosh(steps))
-        self.log_weights = weights - special.logsumexp(weights, axis=0)
+        steps = [step * reach for step in np.linspace(-1, 1, _GRID)]
+        self.nodes = [centre + sd * np.sinh(step) for step in steps]
+        self.log_weights = [
+            height(node) + np.log(np.cosh(step))
+            for node, step in zip(self.nodes, steps, strict=True)
+        ]
+        top = reduce(np.maximum, self.log_weights)
+        total = top + np.log(sum(np.exp(weight - top) for weight in self.log_weights))
+        for weight in self.log_weights:
+            weight -= total
 
     def leave_out(
         self, log_likelihood: Height, which: np.ndarray, rng: np.random.Generator
@@ -145,14 +160,38 @@ class SharedShift:
 
         Also return a draw of that shift, given those others.
         """
-        total: Any = -np.inf
-        drawn: Any = 0.0
+        shape = which.size, self.nodes[0][..., 0].size
+        top, total, drawn = np.full(shape, -1e300), np.zeros(shape), np.zeros(shape)
         for nodes, weights in zip(self.nodes, self.log_weights, strict=True):
-            node = nodes.take(which, -1)
+            node = nodes[..., which]
             with np.errstate(over="ignore", invalid="ignore"):
-                own = log_likelihood(node)
-                # Far out, the others' share of the sum would be lost in rounding.
-                weight = np.where(own > -1e10, weights.take(which, -1) - own, -1e300)
-            total = np.logaddexp(total, weight)
-            drawn = np.where(rng.random(node.shape) < np.exp(weight - total), node, drawn)
-        return -total, drawn
+                own = by_row(log_likelihood(node))
+            chance = rng.random(shape)
+            _absorb(by_row(weights), which, own, by_row(node), chance, top, total, drawn)
+        return by_draw(-top - np.log(total), node.shape), by_draw(drawn, node.shape)
+
+
+@kernel
+def _absorb(
+    weights: np.ndarray,
+    which: np.ndarray,
+    own: np.ndarray,
+    node: np.ndarray,
+    chance: np.ndarray,
+    top: np.ndarray,
+    total: np.ndarray,
+    drawn: np.ndarray,
+) -> None:
+    """Add a node's weight without each count to the sum exp(top) total, and perhaps draw it."""
+    for i in range(which.size):
+        joint = weights[which[i]]
+        for s in range(joint.size):
+            # Far out, the others' share of the sum would be lost in rounding.
+            weight = joint[s] - own[i, s]
+            weight = weight if own[i, s] > -1e10 else -1e300
+            most, before, last, new = top[i, s], total[i, s], drawn[i, s], node[i, s]
+            lesser = exp(-abs(weight - most))
+            share = 1.0 if weight > most else lesser
+            after = before * (lesser if weight > most else 1.0) + share
+            top[i, s], total[i, s] = weight if weight > most else most, after
+            drawn[i, s] = new if chance[i, s] * after < share else last
