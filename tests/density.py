@@ -30,11 +30,11 @@ def check_engine_against_pymc(model, points=5):
     gaps = []
     for _ in range(points):
         theta, x = rng.normal(size=latent.start.size), rng.normal(0, 0.3, latent.size)
-        x -= np.linalg.pinv(latent.constraints) @ latent.constraints @ x
+        x -= np.linalg.pinv(latent.constraints.toarray()) @ (latent.constraints @ x)
         # An unscaled walk can give risks so large that PyMC's Poisson mean is capped.
         x /= max(1, np.abs(latent.spread(x[None])).max() / 8)
         prior = latent.prior_at(theta)
-        reported = latent.report([prior.values], x[None])
+        reported = latent.report(theta[None], x[None])
         point = {key: values[0] for key, (_, values) in reported.items()}
         ours = (
             latent.log_joint(prior, x) + prior.log_hyperprior - log_jacobian(latent, theta, model)

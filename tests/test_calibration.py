@@ -10,7 +10,7 @@ import pytest
 from scipy import stats
 
 import diseasemap_pymc as dm
-from diseasemap_pymc.inference.gaussian import workers
+from diseasemap_pymc.inference.block import sampler
 from diseasemap_pymc.terms.effects import convolution, temporal
 from evidence.calibration import run
 from evidence.calibration.cases import CASES, MAP, WATCHED
@@ -63,13 +63,13 @@ def test_the_command_refuses_bad_arguments(arguments, capsys):
 
 @pytest.mark.parametrize("name", ["space_time IV", "space_time IV, separated"])
 def test_only_the_separated_case_separates_its_bands(name, monkeypatch):
-    seen, prepare = [], workers.prepare
+    seen, prepare = [], sampler.prepare
 
-    def watched(description):
-        seen.append(prepare(description))
+    def watched(*arguments):
+        seen.append(prepare(*arguments))
         return seen[-1]
 
-    monkeypatch.setattr(workers, "prepare", watched)
+    monkeypatch.setattr(sampler, "prepare", watched)
     ranks = rank_truths(CASES[name], 1, 1)[1]
     assert [bool(model.separated) for model, _ in seen] == [CASES[name].separated]
     assert {"sigma_interaction", "phi", "beta[x]", "risk, forecast", "log-likelihood"} < {*ranks}
@@ -82,9 +82,9 @@ def short_run(name):
 def without_log_sigma(make_block):
     """Wrap a maker of blocks so that their normalising constant ignores the scale."""
 
-    def broken(*arguments):
-        block = make_block(*arguments)
-        return replace(block, precision=lambda values: (block.precision(values)[0], 0.0))
+    def broken(*arguments, **options):
+        block = make_block(*arguments, **options)
+        return replace(block, weights=lambda values: (block.weights(values)[0], 0.0))
 
     return broken
 

@@ -9,8 +9,9 @@ import pytest
 import xarray as xr
 
 import diseasemap_pymc as dm
+from diseasemap_pymc.inference.block import sampler
 from diseasemap_pymc.inference.gaussian import workers
-from diseasemap_pymc.linalg import kernels
+from diseasemap_pymc.linalg import cholesky
 from tests.interruption import ctrl_c_enabled, lose_ctrl_c  # noqa: F401
 from tests.support import fit, lattice
 
@@ -41,14 +42,14 @@ def test_nuts_never_returns_or_reruns_unfinished_chains(scotland_model, monkeypa
 
 
 def test_in_a_compiled_loop_outside_a_fit(monkeypatch):
-    monkeypatch.setattr(kernels, "selected_inverse", as_numba_does)
+    monkeypatch.setattr(cholesky, "selected_inverse", as_numba_does)
     with pytest.raises(KeyboardInterrupt):
         _ = lattice(3).scaling_factors
 
 
 def test_a_fit_stops_at_once_although_ctrl_c_was_discarded(scotland_model, monkeypatch):
-    prepare, done = workers.prepare, []
-    monkeypatch.setattr(workers, "prepare", lambda model: (prepare(model), lose_ctrl_c())[0])
+    prepare, done = sampler.prepare, []
+    monkeypatch.setattr(sampler, "prepare", lambda *a: (prepare(*a), done.clear(), lose_ctrl_c())[0])
     monkeypatch.setattr(workers.tqdm, "update", lambda self, count: done.append(count))
     with pytest.raises(KeyboardInterrupt):
         fit(scotland_model)

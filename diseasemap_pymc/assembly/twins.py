@@ -8,7 +8,8 @@ from scipy import sparse
 
 from .._messages import listing, warn
 from ..terms import Term
-from ..terms.effects.base import Block, Effect, Part
+from ..terms.effects.base import Effect, Part
+from ..terms.effects.blocks import Block
 from ..terms.setting import Setting
 
 Placed = tuple[str, Sequence[Effect]]

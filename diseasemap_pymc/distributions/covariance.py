@@ -13,7 +13,7 @@ from .law import Law
 
 
 def _log_determinant(matrix: Any, xp: Any) -> Any:
-    return 2 * xp.log(xp.diagonal(xp.linalg.cholesky(matrix))).sum()
+    return 2 * xp.log(xp.diagonal(xp.linalg.cholesky(matrix), 0, -2, -1)).sum(axis=-1)
 
 
 class PartialCorrelations(Transform):
@@ -31,14 +31,14 @@ class PartialCorrelations(Transform):
 
     def matrix(self, free: Any, xp: Any) -> Any:
         """Return the matrix."""
-        partial = (self._places * xp.tanh(free)).sum(axis=-1)
+        partial = (self._places * xp.tanh(free)[..., None, None, :]).sum(axis=-1)
         unexplained = xp.log1p(-(partial**2)) @ np.triu(np.ones((self.order, self.order)), 1)
         root = (partial + np.eye(self.order)) * xp.exp(unexplained / 2)
-        return root @ root.T
+        return root @ root.mT
 
     def log_jacobian(self, free: Any, xp: Any) -> Any:
         """Return the log Jacobian of the map to the entries below the diagonal."""
-        return -2 * (self.depth * xp.log(xp.cosh(free))).sum()
+        return -2 * (self.depth * xp.log(xp.cosh(free))).sum(axis=-1)
 
     def forward(self, value: Any, *inputs: Any) -> Any:
         """Return the free coordinates."""
@@ -57,8 +57,8 @@ class PartialCorrelations(Transform):
 
 def split_covariance(covariance: Any, xp: Any) -> tuple[Any, Any]:
     """Return the standard deviations and the correlation matrix."""
-    sigma = xp.sqrt(xp.diagonal(covariance))
-    return sigma, covariance / xp.outer(sigma, sigma)
+    sigma = xp.sqrt(xp.diagonal(covariance, 0, -2, -1))
+    return sigma, covariance / (sigma[..., None] * sigma[..., None, :])
 
 
 class ScalesAndCorrelations(PartialCorrelations):
@@ -72,15 +72,15 @@ class ScalesAndCorrelations(PartialCorrelations):
 
     def matrix(self, free: Any, xp: Any) -> Any:
         """Return the matrix."""
-        inverse_sd = xp.exp(-free[: self.order])
-        correlation = super().matrix(free[self.order :], xp)
-        return xp.linalg.inv(correlation) * xp.outer(inverse_sd, inverse_sd)
+        inverse_sd = xp.exp(-free[..., : self.order])
+        correlation = super().matrix(free[..., self.order :], xp)
+        return xp.linalg.inv(correlation) * inverse_sd[..., None] * inverse_sd[..., None, :]
 
     def log_jacobian(self, free: Any, xp: Any) -> Any:
         """Return the log Jacobian of the map to the entries on and below the diagonal."""
-        order, partial = self.order, free[self.order :]
-        log_determinant = -2 * xp.log(xp.cosh(partial)).sum()
-        inversion = (order + 1) * (free[:order].sum() + log_determinant)
+        order, partial = self.order, free[..., self.order :]
+        log_determinant = -2 * xp.log(xp.cosh(partial)).sum(axis=-1)
+        inversion = (order + 1) * (free[..., :order].sum(axis=-1) + log_determinant)
         return super().log_jacobian(partial, xp) + order * np.log(2) - inversion
 
     def forward(self, value: Any, *inputs: Any) -> Any:
@@ -140,7 +140,8 @@ class WishartLaw(MatrixLaw):
     def log_density(self, matrix: Any, xp: Any) -> Any:
         """Return the log density in NumPy or PyTensor."""
         power = (self.df - self.shape[0] - 1) / 2
-        return self._constant + power * _log_determinant(matrix, xp) - (self._rate * matrix).sum()
+        trace = (self._rate * matrix).sum(axis=(-2, -1))
+        return self._constant + power * _log_determinant(matrix, xp) - trace
 
     def draw(self, rng: np.random.Generator, *parameters: Any) -> np.ndarray:
         """Return one draw."""

@@ -1,12 +1,13 @@
 """A Gaussian process measured at points, and averaged over polygons."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
 import shapely
 from numpy.polynomial import chebyshev
-from scipy import linalg, sparse, spatial
+from scipy import sparse, spatial
 
 from .distance import Kernel
 
@@ -66,7 +67,8 @@ class BlockKriging:
     """The law of noisy measurements, and given them of the field's mean over each polygon.
 
     The field's own mean has a vague normal prior, and is integrated out. Methods take its
-    range and sd, the sd of the noise, and NumPy or ``pytensor.tensor``.
+    range and sd, the sd of the noise, which in NumPy may be arrays of draws, and that or
+    ``pytensor.tensor``.
     """
 
     def __init__(
@@ -85,9 +87,11 @@ class BlockKriging:
 
     def _covariance(self, weights: np.ndarray, reach: Any, sd: Any, xp: Any) -> Any:
         rows, columns, _ = weights.shape
-        flat = xp.dot(weights.reshape(-1, _KNOTS), self.kernel.at(reach, xp))
-        own = np.eye(rows, columns) * (_NUGGET * sd**2 + _FLOOR * self.spread**2)
-        return sd**2 * flat.reshape((rows, columns)) + own + (_VAGUE * self.spread) ** 2
+        flat = xp.dot(self.kernel.at(_as_array(reach, xp)[..., None], xp), weights.reshape(-1, _KNOTS).T)
+        variance = _as_array(sd, xp)[..., None, None] ** 2
+        own = np.eye(rows, columns) * (_NUGGET * variance + _FLOOR * self.spread**2)
+        shape = (*tuple(flat.shape)[:-1], rows, columns)
+        return variance * flat.reshape(shape) + own + (_VAGUE * self.spread) ** 2
 
     def predict(self, reach: Any, sd: Any, noise: Any, xp: Any = np) -> tuple[Any, Any, Any, Any]:
         """Return the polygons' means, and how they were found.
@@ -95,20 +99,25 @@ class BlockKriging:
         That is, the measurements' Cholesky root, their whitened values, and the polygons'
         loadings on those.
         """
-        solve = (linalg if xp is np else pt.linalg).solve_triangular
         covariance = self._covariance(self._with_sites, reach, sd, xp)
-        root = xp.linalg.cholesky(covariance[: self.sites] + noise**2 * np.eye(self.sites))
-        white = solve(root, self.values - self.centre, lower=True)
-        loadings = solve(root, covariance[self.sites :].T, lower=True)
-        return self.centre + xp.dot(white, loadings), root, white, loadings
+        nugget = _as_array(noise, xp)[..., None, None] ** 2 * np.eye(self.sites)
+        root = xp.linalg.cholesky(covariance[..., : self.sites, :] + nugget)
+        solve = np.linalg.solve if xp is np else partial(pt.linalg.solve_triangular, lower=True)
+        white = solve(root, self.values - self.centre)
+        loadings = solve(root, covariance[..., self.sites :, :].mT)
+        return self.centre + (white[..., None] * loadings).sum(axis=-2), root, white, loadings
 
     def error_root(self, reach: Any, sd: Any, loadings: Any, xp: Any = np) -> Any:
         """Return the Cholesky root of the covariance that the measurements leave the polygons."""
         return xp.linalg.cholesky(
-            self._covariance(self._between, reach, sd, xp) - loadings.T @ loadings
+            self._covariance(self._between, reach, sd, xp) - loadings.mT @ loadings
         )
 
 
-def log_evidence(root: np.ndarray, white: np.ndarray) -> float:
+def _as_array(value: Any, xp: Any) -> Any:
+    return np.asarray(value) if xp is np else pt.as_tensor(value)
+
+
+def log_evidence(root: np.ndarray, white: np.ndarray) -> Any:
     """Return the log density of the measurements, from `BlockKriging.predict`."""
-    return -np.log(np.diag(root) * np.sqrt(2 * np.pi)).sum() - white @ white / 2
+    return -(np.log(root.diagonal(0, -2, -1) * np.sqrt(2 * np.pi)) + white**2 / 2).sum(axis=-1)

@@ -5,6 +5,10 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg, sparse
 
+_FEW_OPERATIONS, _MOST_OPERATIONS = 1e6, 3e10
+# The squared coefficient of variation of the means about a product over areas and periods.
+_EPIDEMIC = 0.1
+
 
 class Walk:
     """A sequence whose differences of some order are independent; order 0 is plain noise.
@@ -83,6 +87,11 @@ class Walk:
         return np.vstack([np.pad(basis, ((0, 0), (0, self.ahead))), later])
 
     @cached_property
+    def steps(self) -> np.ndarray:
+        """A sparse basis of the sequences that sum to zero: one period less the one before."""
+        return self.extend(np.diff(np.eye(self.size), axis=1))
+
+    @cached_property
     def root(self) -> np.ndarray:
         """The matrix that turns ``rank`` standard normal values into a draw."""
         return self.extend(self.modes / np.sqrt(self.precisions))
@@ -100,6 +109,22 @@ def _differences(gaps: np.ndarray, order: int, cyclic: bool) -> np.ndarray:
     if order == 1:
         return slopes * np.sqrt(gaps)[:, None]
     return np.diff(slopes, axis=0) / np.sqrt((gaps[1:] + gaps[:-1]) / 2)[:, None]
+
+
+def suits_bands(counts: np.ndarray, order: int) -> bool:
+    """Whether to hold an interaction on `time_bands`, given the counts by area and period.
+
+    Otherwise it is held period by period. Its factor then costs the cube of the areas for each
+    period, where bands that cannot be separated cost the cube of the periods.
+    """
+    areas, periods = counts.shape
+    by_period, together = 2 * areas**3 * periods, 4 * areas**1.5 * periods**3
+    # A sparse basis for second differences would be too ill-conditioned.
+    if order > 1 or by_period > min(together, _MOST_OPERATIONS) or together < _FEW_OPERATIONS:
+        return True
+    product = np.outer(counts.sum(axis=1), counts.sum(axis=0)) / max(counts.sum(), 1)
+    departure = ((counts - product) ** 2 - counts).sum() / max((product**2).sum(), 1)
+    return periods < 4 * areas and departure < _EPIDEMIC
 
 
 def time_bands(weights: np.ndarray, null_order: int, order: int) -> np.ndarray:

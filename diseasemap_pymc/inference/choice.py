@@ -8,15 +8,17 @@ from ..assembly.description import Description
 from .block.proposal import MOST_TOGETHER
 from .block.sampler import sample_block
 from .collapsed import collapse
-from .gaussian.preparation import AFFORDABLE, coupled_cost
 from .laplace.sampler import sample_laplace
 from .memory import check_memory
 from .nuts import sample_nuts
 from .result import Outcome
 from .settings import Settings
+from .stopping import shortfall
 
 # Scales by period move well in small groups, but each group costs a factorisation.
 _MOST_BY_PERIOD = 100
+# On more rows than this, NUTS would take longer than the block sampler has, and mix no better.
+_MOST_FOR_NUTS = 2000
 
 
 def _obstacle(description: Description | None) -> str | None:
@@ -56,7 +58,8 @@ def run_engine(
     if method == "auto" and description and not obstacle and _suits_block(description):
         try:
             outcome = sample_block(description, settings)
-            if outcome.diagnosis.converged or not settings.long_enough:
+            served = outcome.diagnosis.converged or shortfall(outcome.diagnosis, settings) == 1
+            if served or description.rows.cell.size > _MOST_FOR_NUTS:
                 return "block", outcome
             reason = "The block sampler mixed slowly."
         except np.linalg.LinAlgError as error:
@@ -67,10 +70,5 @@ def run_engine(
 
 
 def _suits_block(description: Description) -> bool:
-    if (
-        any(term.couples_periods for term in description.effects)
-        and coupled_cost(description) > AFFORDABLE
-    ):
-        return False
     by_period = any(("time",) in p.dims.values() for p in description.hyperparameters)
     return description.hyperparameter_count <= (_MOST_BY_PERIOD if by_period else MOST_TOGETHER)

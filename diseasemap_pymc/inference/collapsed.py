@@ -44,7 +44,7 @@ class Collapsed:
         name, dims = site.name("area_effect"), (*site.lead, "area")
         shape = [len(full.coords[dim]) for dim in dims]
         if is_kept(name, dims, settings.keep):
-            kind = np.float32 if is_large(full, chains * draws) else float
+            kind = np.float32 if is_large(full, chains * settings.draws) else float
             room = {name: (("chain", "draw", *dims), np.empty((chains, draws, *shape), kind))}
             posterior.update(with_coords(xr.Dataset(room), full.coords))
         arrays = {key: variable.to_numpy() for key, variable in posterior.items()}

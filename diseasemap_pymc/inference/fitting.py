@@ -21,9 +21,11 @@ from ..assembly.pymc_model import origin, unchanged_description
 from ..assembly.variants import model_of
 from ..posterior.misfit import misfit_advice
 from .choice import run_engine
+from .memory import with_room
 from .quotas import available_cores
 from .result import assemble
 from .settings import METHODS, Settings
+from .stopping import unmet
 
 
 def fit(
@@ -38,6 +40,7 @@ def fit(
     seed: int | None = None,
     progress: bool = True,
     target_accept: float | None = None,
+    ess: int | None = None,
 ) -> Fit:
     """Draw from a model's posterior.
 
@@ -50,7 +53,8 @@ def fit(
         The engine. "block" and "nuts" are exact MCMC, and "auto" chooses between them.
         "laplace" is the approximation of INLA. A model that you have changed needs NUTS.
     draws, chains : int
-        Draws to keep from each of so many chains.
+        Draws to keep from each of so many chains. A default run that falls short of convergence
+        is extended, and thinned to this number.
     tune : int, optional
         Warm-up steps per chain. The default suits the engine.
     cores : int, optional
@@ -64,6 +68,10 @@ def fit(
         Show a progress bar.
     target_accept : float, optional
         The acceptance rate to tune for; higher takes smaller steps.
+    ess : int, optional
+        Sample until every hyperparameter, coefficient and risk has so many effective draws and
+        the chains agree, and then stop. 400 is the least that counts as converged. ``draws`` is
+        then only the most to keep, and is raised if it is too few.
 
     Returns
     -------
@@ -88,6 +96,9 @@ def fit(
     >>> fit = dm.fit(model, seed=1, progress=False)
     >>> fit.posterior["relative_risk"].shape
     (4, 1000, 56)
+    >>> quick = dm.fit(model, ess=400, seed=1, progress=False)
+    >>> dm.diagnose(quick).converged, quick.posterior.sizes["draw"] < 1000
+    (True, True)
     """
     model = model_of(model, None, "fit")
     check_choice("method", method, METHODS)
@@ -96,9 +107,10 @@ def fit(
         check_choice("Each of keep", name, [v.name for v in model.free_RVs + model.deterministics])
     seed = secrets.randbits(31) if seed is None else seed
     cores = available_cores() if cores is None else cores
-    settings = Settings(draws, chains, tune, cores, keep, seed, progress, target_accept)
+    settings = Settings(draws, chains, tune, cores, keep, seed, progress, target_accept, ess)
 
     description = unchanged_description(model)
+    settings = with_room(model, description, settings, method) if ess else settings
     started = time.perf_counter()
     with interruptible():
         method, outcome = run_engine(method, model, description, settings)
@@ -106,7 +118,7 @@ def fit(
     outcome.attrs["inference"] = "approximate" if method == "laplace" else "exact"
     if method == "laplace":
         notice("This fit is approximate. For results that you will report, use method='auto'.")
-    if problems := outcome.diagnosis.problems:
+    if problems := outcome.diagnosis.problems or unmet(outcome.diagnosis, settings):
         category = ApproximationWarning if outcome.attrs.get("doubts") else ConvergenceWarning
         warn(" ".join(["Do not rely on this fit yet.", *problems]), category)
     with interruptible():

@@ -1,6 +1,7 @@
 """Refusing a fit whose draws could not be held."""
 
 import math
+from dataclasses import replace
 
 import pymc as pm
 
@@ -13,12 +14,24 @@ from .settings import Settings
 _PER_DRAW, _PER_CHAIN = 400, 100_000
 # nutpie holds every variable as float64, and copies of it while it converts its trace.
 _NUTS_COPIES = 3
+_SHARE_IF_FREE = 0.6
 
 
-def check_memory(
+def with_room(
+    model: pm.Model, description: Description | None, settings: Settings, method: str
+) -> Settings:
+    """Set the most draws that a run may keep on its way to ``settings.ess``."""
+    least = math.ceil((settings.ess or 1) / settings.chains)
+    if method == "laplace":
+        return replace(settings, draws=least)
+    each = _bytes_for_each(model, description, settings, method == "nuts")
+    affordable = int(_SHARE_IF_FREE * total_memory() / each / settings.chains)
+    return replace(settings, draws=max(min(settings.draws, affordable), 2 * least))
+
+
+def _bytes_for_each(
     model: pm.Model, description: Description | None, settings: Settings, nuts: bool
-) -> None:
-    """Raise if the draws alone would take more than four fifths of the memory."""
+) -> int:
     draws = int(settings.draws) * int(settings.chains)
     large, each = is_large(description, draws), _PER_DRAW
     for variable in (*model.free_RVs, *model.deterministics):
@@ -29,6 +42,15 @@ def check_memory(
             each += 8 * size * _NUTS_COPIES
         elif is_kept(variable.name, dims, settings.keep):
             each += (4 if large and is_compact(dims) else 8) * size
+    return each
+
+
+def check_memory(
+    model: pm.Model, description: Description | None, settings: Settings, nuts: bool
+) -> None:
+    """Raise if the draws alone would take more than four fifths of the memory."""
+    draws = int(settings.draws) * int(settings.chains)
+    each = _bytes_for_each(model, description, settings, nuts)
     needed, room = draws * each + int(settings.chains) * _PER_CHAIN, 0.8 * total_memory()
     if needed > room:
         other = "use method='block' if the model allows" if nuts else "store less with keep=[]"

@@ -1,6 +1,7 @@
 """NUTS through nutpie, for any PyMC model."""
 
 import warnings
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
@@ -15,11 +16,13 @@ from ..posterior.convergence import examine_draws
 from ..posterior.draws import require_group
 from .result import Outcome, labelled
 from .settings import Settings
+from .stopping import first_length, longer, shortfall
 
 # Above nutpie's 0.8: small scales make mild funnels, and steps here are cheap.
 _TARGET_ACCEPT = 0.9
 _CAREFUL_TARGET = 0.99
 _THINNING = 5
+_MANY_QUANTITIES = 100
 _HARMLESS = r"PyTensor could not link to a BLAS|Loop fusion failed|.*is faster on contiguous"
 # Gradient evaluations times parameters: a first run of roughly ten seconds.
 _CHEAP = 2e8
@@ -41,35 +44,58 @@ def sample_nuts(model: pm.Model, settings: Settings) -> Outcome:
         warnings.filterwarnings("ignore", _HARMLESS)
         compiled = nutpie.compile_pymc_model(model)
 
-    def run(thinning: int, target_accept: float, **options: Any) -> Outcome:
+    def run(draws: int, thinning: int, target: float, seed: int, **options: Any) -> Outcome:
         stop_if_interrupted()
         sampler = nutpie.sample(
             compiled,
-            draws=settings.draws * thinning,
+            draws=draws * thinning,
             tune=settings.tune or 1000,
             chains=settings.chains,
             cores=settings.cores,
-            seed=settings.seed,
+            seed=seed,
             progress_bar=settings.progress,
             save_warmup=False,
-            target_accept=settings.target_accept or target_accept,
+            target_accept=settings.target_accept or target,
             blocking=False,
             **options,
         )
-        posterior, stats = _thinned(model, _finish(sampler), settings.draws, thinning)
-        return Outcome(posterior, stats, examine_draws(posterior, stats), {})
+        return _examined(*_thinned(model, _finish(sampler), draws, thinning))
 
-    first = run(1, _TARGET_ACCEPT)
+    if settings.ess:
+        return _until_enough(run, settings)
+    first = run(settings.draws, 1, _TARGET_ACCEPT, settings.seed)
     steps = first.stats["n_steps"].to_numpy()
     costly = float(steps.sum()) * compiled.n_dim > _CHEAP
     if first.diagnosis.converged or costly or not settings.long_enough:
         return first
     notice(f"The first run did not converge. Running {_THINNING} times as long, and thinning.")
     return run(
+        settings.draws,
         _THINNING,
         _CAREFUL_TARGET if first.diagnosis.divergences else _TARGET_ACCEPT,
+        settings.seed,
         **(low_rank_option() if steps.mean() > _LONG_TRAJECTORY else {}),
     )
+
+
+def _examined(posterior: xr.Dataset, stats: xr.Dataset) -> Outcome:
+    return Outcome(posterior, stats, examine_draws(posterior, stats), {})
+
+
+def _until_enough(run: Callable[..., Outcome], settings: Settings) -> Outcome:
+    """Add to each chain until the run will do. nutpie cannot resume, so each part warms up anew."""
+    length = first_length(settings, _MANY_QUANTITIES)
+    outcome, longest = run(length, 1, _TARGET_ACCEPT, settings.seed), _THINNING * settings.draws
+    while (growth := shortfall(outcome.diagnosis, settings)) > 1 and length < longest:
+        draws, thinning, kept = longer(length, min(int(length * max(growth, 2)), longest), settings)
+        target = _CAREFUL_TARGET if outcome.diagnosis.divergences else _TARGET_ACCEPT
+        more = run(draws - kept.size, thinning, target, settings.seed + length)
+        posterior, stats = (
+            xr.concat([old.isel(draw=kept), new], "draw").assign_coords(draw=range(draws))
+            for old, new in ((outcome.posterior, more.posterior), (outcome.stats, more.stats))
+        )
+        outcome, length = _examined(posterior, stats.assign_attrs(thinning=thinning)), draws * thinning
+    return outcome
 
 
 def _finish(sampler: Any) -> Any:

@@ -126,7 +126,7 @@ def assemble(
         )
     if description and unchanged:
         groups["constant_data"].update(study_variables(description))
-    large = is_large(description, posterior.sizes["chain"] * posterior.sizes["draw"])
+    large = is_large(description, settings.chains * settings.draws)
     if unchanged and not large:
         pointwise = np.concatenate(list(log_likelihoods(make_fit(groups))), axis=-1)
         groups["log_likelihood"] = labelled(model, {"cases": pointwise}, lead)

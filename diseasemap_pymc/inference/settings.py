@@ -10,7 +10,7 @@ METHODS = ("auto", "block", "nuts", "laplace")
 
 @dataclass(frozen=True)
 class Settings:
-    """The arguments of `fit` that an engine needs."""
+    """The arguments of `fit` that an engine needs. With ``ess``, ``draws`` is the most kept."""
 
     draws: int
     chains: int
@@ -20,10 +20,12 @@ class Settings:
     seed: int
     progress: bool
     target_accept: float | None
+    ess: int | None = None
 
     def __post_init__(self) -> None:
-        for name, least in {"draws": 1, "chains": 1, "tune": 1, "cores": 1, "seed": 0}.items():
-            check_whole(name, getattr(self, name), least, optional=name == "tune")
+        for name in ("draws", "chains", "tune", "cores", "seed", "ess"):
+            optional = name in ("tune", "ess")
+            check_whole(name, getattr(self, name), int(name != "seed"), optional=optional)
         if self.target_accept is not None and not 0 < self.target_accept < 1:
             raise ValueError(f"target_accept must be between 0 and 1; got {self.target_accept}.")
 

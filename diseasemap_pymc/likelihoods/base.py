@@ -1,8 +1,8 @@
 """What every likelihood offers."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,6 +10,18 @@ from ._symbolic import pm
 
 Values = Mapping[str, Any]
 """Hyperparameters by name: numbers for the sparse engines, tensors for PyMC."""
+
+
+class Natural(NamedTuple):
+    """log p = constant() + cases r - weight A(r), where r = eta + shift.
+
+    A(r) is log(1 + exp(r)) if ``logistic``, and otherwise exp(r).
+    """
+
+    constant: Callable[[], Any]
+    weight: Any
+    shift: Any
+    logistic: bool
 
 
 class Likelihood(ABC):
@@ -44,6 +56,10 @@ class Likelihood(ABC):
     @abstractmethod
     def gradient(self, eta: np.ndarray, values: Values) -> np.ndarray:
         """Return the derivatives of `log_density`, in the shape of ``eta``."""
+
+    def natural(self, values: Values) -> Natural | None:
+        """Return the exponential family that it is, if any, for the compiled loops."""
+        return None
 
     @abstractmethod
     def crude(self) -> tuple[np.ndarray, np.ndarray]:

@@ -1,12 +1,13 @@
 """The families of exactly known counts."""
 
+from abc import abstractmethod
 from typing import Any
 
 import numpy as np
 from scipy import special
 
 from ._symbolic import pm, pt
-from .base import Likelihood, Values
+from .base import Likelihood, Natural, Values
 
 # Far beyond any count, but NumPy can still draw from it: vague priors do get this far.
 LARGEST_MEAN = 1e12
@@ -17,7 +18,27 @@ def _mean(eta: list[Any], exposure: Any) -> Any:
     return pt.minimum(exposure * pt.exp(eta[0]), LARGEST_MEAN)
 
 
-class Poisson(Likelihood):
+class _Exponential(Likelihood):
+    """A family that has a `Natural` form."""
+
+    @abstractmethod
+    def natural(self, values: Values) -> Natural:
+        """Return that form."""
+
+    def log_density(self, eta: np.ndarray, values: Values) -> np.ndarray:
+        """Return the log probability of each count."""
+        constant, weight, shift, logistic = self.natural(values)
+        r = eta[0] + shift if self.parameters else eta[0]
+        return constant() + self.cases * r - weight * (np.logaddexp(0, r) if logistic else np.exp(r))
+
+    def gradient(self, eta: np.ndarray, values: Values) -> np.ndarray:
+        """Return the derivatives of `log_density`."""
+        _, weight, shift, logistic = self.natural(values)
+        r = eta + shift if self.parameters else eta
+        return self.cases - weight * (special.expit(r) if logistic else np.exp(r))
+
+
+class Poisson(_Exponential):
     """Poisson with mean expected exp(eta)."""
 
     name = "poisson"
@@ -26,13 +47,9 @@ class Poisson(Likelihood):
         self.cases, self.exposure = cases, exposure
         self._constant = cases * np.log(exposure) - special.gammaln(cases + 1)
 
-    def log_density(self, eta: np.ndarray, values: Values) -> np.ndarray:
-        """Return the log probability of each count."""
-        return self._constant + self.cases * eta[0] - self.exposure * np.exp(eta[0])
-
-    def gradient(self, eta: np.ndarray, values: Values) -> np.ndarray:
-        """Return the derivatives of `log_density`."""
-        return self.cases - self.exposure * np.exp(eta)
+    def natural(self, values: Values) -> Natural:
+        """Return the family's form."""
+        return Natural(lambda: self._constant, self.exposure, 0.0, False)
 
     def crude(self) -> tuple[np.ndarray, np.ndarray]:
         """Return each count's own estimate of eta, and its precision."""
@@ -51,18 +68,16 @@ class NegativeBinomial(Poisson):
     name = "negative_binomial"
     parameters = ("dispersion",)
 
-    def log_density(self, eta: np.ndarray, values: Values) -> np.ndarray:
-        """Return the log probability of each count."""
+    def natural(self, values: Values) -> Natural:
+        """Return the family's form."""
         size, cases = values["dispersion"], self.cases
-        ratio = eta[0] + np.log(self.exposure / size)
         # As a beta function, since gamma functions cancel when the size is huge.
-        ways = -special.betaln(size, cases + 1) - np.log(cases + size)
-        return ways + cases * ratio - (cases + size) * np.logaddexp(0, ratio)
-
-    def gradient(self, eta: np.ndarray, values: Values) -> np.ndarray:
-        """Return the derivatives of `log_density`."""
-        size = values["dispersion"]
-        return self.cases - (self.cases + size) * special.expit(eta + np.log(self.exposure / size))
+        return Natural(
+            lambda: -special.betaln(size, cases + 1) - np.log(cases + size),
+            cases + size,
+            np.log(self.exposure / size),
+            True,
+        )
 
     def crude(self) -> tuple[np.ndarray, np.ndarray]:
         """Return each count's own estimate of eta, and its precision."""
@@ -74,7 +89,7 @@ class NegativeBinomial(Poisson):
         return pm.NegativeBinomial, {"mu": _mean(eta, exposure), "alpha": values["dispersion"]}
 
 
-class Binomial(Likelihood):
+class Binomial(_Exponential):
     """Binomial with probability expit(eta)."""
 
     name = "binomial"
@@ -84,13 +99,9 @@ class Binomial(Likelihood):
         self.cases, self.exposure = cases, exposure
         self._constant = -special.betaln(cases + 1, exposure - cases + 1) - np.log1p(exposure)
 
-    def log_density(self, eta: np.ndarray, values: Values) -> np.ndarray:
-        """Return the log probability of each count."""
-        return self._constant + self.cases * eta[0] - self.exposure * np.logaddexp(0, eta[0])
-
-    def gradient(self, eta: np.ndarray, values: Values) -> np.ndarray:
-        """Return the derivatives of `log_density`."""
-        return self.cases - self.exposure * special.expit(eta)
+    def natural(self, values: Values) -> Natural:
+        """Return the family's form."""
+        return Natural(lambda: self._constant, self.exposure, 0.0, True)
 
     def crude(self) -> tuple[np.ndarray, np.ndarray]:
         """Return each count's own estimate of eta, and its precision."""

@@ -85,6 +85,12 @@ def _log(code: _Code, x: Any) -> Any:
     return code.where(x, "<", 0.0, math.nan, code.where(x, "==", 0.0, -math.inf, total))
 
 
+def _log1p(code: _Code, x: Any) -> Any:
+    """Return log(1 + x), putting back what the addition rounds away."""
+    whole = code.fadd(x, 1.0)
+    return code.fadd(_log(code, whole), code.fdiv(code.fsub(x, code.fsub(whole, 1.0)), whole))
+
+
 def _compiled(write: Callable[[_Code, Any], Any]) -> Any:
     def typed(context: Any, x: Any) -> Any:
         kind = x if hasattr(x, "width") else types.float64
@@ -94,4 +100,4 @@ def _compiled(write: Callable[[_Code, Any], Any]) -> Any:
     return intrinsic(typed)
 
 
-exp, log = _compiled(_exp), _compiled(_log)
+exp, log, log1p = _compiled(_exp), _compiled(_log), _compiled(_log1p)

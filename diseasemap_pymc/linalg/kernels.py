@@ -1,100 +1,59 @@
-"""Loops over a sparse unit lower-triangular factor, compiled once and cached on disk.
+"""How loops are compiled: once for all models, without the GIL, and cached on disk."""
 
-In each, ``indptr``, ``rows`` and ``lower`` hold L - I by columns, and the factorised
-matrix is H = P' L D L' P with (P x)[j] = x[order[j]]. Indices are unsigned, which
-spares Numba a test for wrap-around on every access.
-"""
-
+import os
+import zlib
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
-import numpy as np
 from numba import njit
+from numba.extending import register_jitable
+
+_COMMON = {"nogil": True, "error_model": "numpy"}
+# Counting references to arrays would cost more than a small model's arithmetic.
+_LEAN = _COMMON | {"_nrt": False}
+_sources: dict[Any, set[str]] = {}
+
+
+def _files(function: Callable[..., Any]) -> set[str]:
+    """Return the files of a function, and of the compiled ones that it calls."""
+    code, here = function.__code__, Path(__file__)
+    found = {code.co_filename, *(str(here.with_name(f"{n}.py")) for n in ("lanes", "elementary"))}
+    for name in code.co_names:
+        if callable(called := function.__globals__.get(name)):
+            found |= _sources.get(id(called), set())
+    return found
+
+
+def _cached(function: Callable[..., Any], options: dict[str, Any]) -> Any:
+    files = _files(function)
+    # Numba sees a change to the function's own file only, so the others go in its cache's name.
+    stamps = sorted(os.path.getmtime(file) for file in files if os.path.exists(file))
+    function.__qualname__ += f"_{zlib.crc32(repr(stamps).encode()):x}"
+    try:
+        compiled = njit(cache=True, **options)(function)
+    except RuntimeError:
+        compiled = njit(**options)(function)
+    _sources[id(compiled)] = files
+    return compiled
 
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile a loop, and cache it if there is anywhere to write."""
-    options = {"nogil": True, "fastmath": {"reassoc", "contract"}, "error_model": "numpy"}
-    try:
-        return njit(cache=True, **options)(function)
-    except RuntimeError:
-        return njit(**options)(function)
+    return _cached(function, _COMMON | {"fastmath": {"reassoc", "contract"}})
 
 
-@kernel
-def whiten(
-    indptr: np.ndarray,
-    rows: np.ndarray,
-    lower: np.ndarray,
-    scale: np.ndarray,
-    order: np.ndarray,
-    vectors: np.ndarray,
-) -> np.ndarray:
-    """Return D^-1/2 L^-1 P b for each row b of ``vectors``; ``scale`` is D^-1/2."""
-    out = np.empty_like(vectors)
-    for k in range(vectors.shape[0]):
-        y = out[k]
-        for j in range(y.size):
-            y[j] = vectors[k, order[j]]
-        for j in range(y.size):
-            value = y[j]
-            if value != 0.0:
-                for p in range(indptr[j], indptr[j + 1]):
-                    y[rows[p]] -= lower[p] * value
-                y[j] = value * scale[j]
-    return out
+def lane_kernel(function: Callable[..., Any]) -> Any:
+    """Do the same for one that works on `lanes`, in arrays that its caller provides."""
+    return _cached(function, _LEAN)
 
 
-@kernel
-def colour(
-    indptr: np.ndarray,
-    rows: np.ndarray,
-    lower: np.ndarray,
-    scale: np.ndarray,
-    order: np.ndarray,
-    vectors: np.ndarray,
-) -> np.ndarray:
-    """Return P' L^-T D^-1/2 z for each row z of ``vectors``."""
-    out = np.empty_like(vectors)
-    y = np.empty(vectors.shape[1])
-    for k in range(vectors.shape[0]):
-        for j in range(y.size - 1, -1, -1):
-            value = vectors[k, j] * scale[j]
-            for p in range(indptr[j], indptr[j + 1]):
-                value -= lower[p] * y[rows[p]]
-            y[j] = value
-            out[k, order[j]] = value
-    return out
+def routine(function: Callable[..., Any], **options: Any) -> Any:
+    """Mark a function that only a `lane_kernel` calls."""
+    _sources[id(function)] = _files(function)
+    return register_jitable(no_cfunc_wrapper=True, **_LEAN, **options)(function)
 
 
-@kernel
-def selected_inverse(
-    indptr: np.ndarray, rows: np.ndarray, lower: np.ndarray, scale: np.ndarray
-) -> np.ndarray:
-    """Return S = (L D L')^-1 on the pattern of L: its diagonal, then its lower entries.
-
-    Takahashi's recursion: S[i, j] = [i == j] / D[j] - sum over k > j of L[k, j] S[i, k].
-    """
-    n = scale.size
-    out = np.empty(n + lower.size)
-    diagonal, below = out[:n], out[n:]
-    column, total = np.zeros(n), np.zeros(n)
-    for j in range(n - 1, -1, -1):
-        for p in range(indptr[j], indptr[j + 1]):
-            column[rows[p]] = lower[p]
-            total[rows[p]] = 0.0
-        for p in range(indptr[j], indptr[j + 1]):
-            k, weight = rows[p], lower[p]
-            inner = weight * diagonal[k]
-            # Rows outside column j collect sums that are never read: cheaper than a test.
-            for q in range(indptr[k], indptr[k + 1]):
-                total[rows[q]] += weight * below[q]
-                inner += column[rows[q]] * below[q]
-            total[k] += inner
-        variance = scale[j] * scale[j]
-        for p in range(indptr[j], indptr[j + 1]):
-            below[p] = -total[rows[p]]
-            variance -= lower[p] * below[p]
-            column[rows[p]] = 0.0
-        diagonal[j] = variance
-    return out
+def unrolled(function: Callable[..., Any]) -> Any:
+    """Mark a `routine` that is copied into its caller."""
+    return routine(function, forceinline=True)

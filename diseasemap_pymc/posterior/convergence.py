@@ -11,7 +11,7 @@ from .._messages import listing
 from .chain_statistics import chain_statistics, suspect_elements
 from .draws import flat, require_group
 
-_LARGEST_R_HAT = 1.01
+LARGEST_R_HAT = 1.01
 _SMALLEST_ESS = 400
 _STRAY_DIVERGENCES = 0.001
 _LONG_DIMENSIONS = {"area", "row", "observation"}
@@ -136,10 +136,10 @@ def _problems(table: pd.DataFrame, divergences: int, draws: int) -> list[str]:
     problems = []
     if table.empty:
         problems.append("Nothing varies between the draws. Fit again with more draws.")
-    if (apart := ~(table["r_hat"] <= _LARGEST_R_HAT)).any():
+    if (apart := ~(table["r_hat"] <= LARGEST_R_HAT)).any():
         problems.append(
             f"The chains disagree about {listing(table.index[apart])} (R-hat up to "
-            f"{table['r_hat'].max():.3f}; it should be at most {_LARGEST_R_HAT}). "
+            f"{table['r_hat'].max():.3f}; it should be at most {LARGEST_R_HAT}). "
             "Fit again with more draws and a larger tune."
         )
     if (few := ~(table["ess_bulk"] >= _SMALLEST_ESS)).any():

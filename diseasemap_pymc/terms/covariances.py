@@ -47,15 +47,15 @@ class Covariance(Hyperparameter):
         self._scales = self.scale.size if self.scale else 0
         self.size = self._scales + self.law.transform.size
 
-    def constrain(self, free: np.ndarray) -> tuple[dict[str, Any], float]:
+    def constrain(self, free: np.ndarray) -> tuple[dict[str, Any], Any]:
         """Return the values at a point, and the prior's log density for that point."""
-        coordinates = free[self._scales :]
+        coordinates = free[..., self._scales :]
         matrix = self.law.transform.matrix(coordinates, np)
         density = self.law.log_density(matrix, np) + self.law.transform.log_jacobian(
             coordinates, np
         )
         if self.scale:
-            scales, more = self.scale.constrain(free[: self._scales])
+            scales, more = self.scale.constrain(free[..., : self._scales])
             return scales | {self.correlation: matrix}, density + more
         sigma, correlation = split_covariance(np.linalg.inv(matrix), np)
         return {self.sigma: sigma, self.correlation: correlation, self.matrix: matrix}, density
@@ -78,4 +78,4 @@ class Covariance(Hyperparameter):
 
     def root(self, values: Values, xp: Any) -> Any:
         """Return the lower Cholesky factor of the covariance."""
-        return values[self.sigma][:, None] * xp.linalg.cholesky(values[self.correlation])
+        return values[self.sigma][..., None] * xp.linalg.cholesky(values[self.correlation])

@@ -56,8 +56,8 @@ class Hyperparameter(ABC):
     stated: dict[str, str]
 
     @abstractmethod
-    def constrain(self, free: np.ndarray) -> tuple[dict[str, Any], float]:
-        """Return the values at a point, and the prior's log density for that point."""
+    def constrain(self, free: np.ndarray) -> tuple[dict[str, Any], Any]:
+        """Return the values at a point along the last axis, and its log prior density."""
 
     @abstractmethod
     def build(self) -> dict[str, Any]:
@@ -85,25 +85,25 @@ class Scalar(Hyperparameter):
             getattr(prior, "scale", prior), GammaPrecision | PCRange | LogNormal | LessOne
         )
 
-    def constrain(self, free: np.ndarray) -> tuple[dict[str, Any], float]:
+    def constrain(self, free: np.ndarray) -> tuple[dict[str, Any], Any]:
         """Return the value at a point, and the prior's log density for that point."""
         low, high = self.prior._support
         if not self.size:
-            return {self.name: np.float64(low)}, 0.0
-        log_bell = -(free[0] ** 2 + _LOG_TWO_PI) / 2
+            return {self.name: np.full(free.shape[:-1], float(low))[()]}, 0.0
+        point = free[..., 0]
+        log_bell = -(point ** 2 + _LOG_TWO_PI) / 2
         if high < np.inf:
-            value = low + (high - low) * special.ndtr(free[0])
+            value = low + (high - low) * special.ndtr(point)
             log_jacobian = np.log(high - low) + log_bell
         elif self._logarithmic:
-            value = low + self.typical * np.exp(free[0])
-            log_jacobian = np.log(self.typical) + free[0]
+            value = low + self.typical * np.exp(point)
+            log_jacobian = np.log(self.typical) + point
         else:
-            exponential = -special.log_ndtr(-free[0])
+            exponential = -special.log_ndtr(-point)
             value = self.typical * exponential**self._power
             log_jacobian = np.log(abs(self._power) * value / exponential) + log_bell + exponential
-        inside = low < value < high
-        density = self.prior._log_density(value) + log_jacobian if inside else -np.inf
-        return {self.name: value}, density
+        density = self.prior._log_density(value) + log_jacobian
+        return {self.name: value}, np.where((low < value) & (value < high), density, -np.inf)
 
     def build(self) -> dict[str, Any]:
         """Add the variable to the PyMC model in context."""
@@ -128,11 +128,11 @@ class Coefficient(Hyperparameter):
         self.size = 0 if isinstance(prior, Fixed) else 1
         self.dims, self.stated = {name: ()}, {name: repr(prior)}
 
-    def constrain(self, free: np.ndarray) -> tuple[dict[str, Any], float]:
+    def constrain(self, free: np.ndarray) -> tuple[dict[str, Any], Any]:
         """Return the value at a point, and the prior's log density for that point."""
         if isinstance(self.prior, Fixed):
-            return {self.name: np.float64(self.prior.value)}, 0.0
-        value = self.unit * free[0]
+            return {self.name: np.full(free.shape[:-1], float(self.prior.value))[()]}, 0.0
+        value = self.unit * free[..., 0]
         return {self.name: value}, self.prior._log_density(value) + np.log(self.unit)
 
     def build(self) -> dict[str, Any]:
@@ -151,12 +151,11 @@ class Repeated(Hyperparameter):
         self.scalar, self.copies, self.size = scalar, copies, copies * scalar.size
         self.dims, self.stated = {scalar.name: (dimension,)}, scalar.stated
 
-    def constrain(self, free: np.ndarray) -> tuple[dict[str, Any], float]:
+    def constrain(self, free: np.ndarray) -> tuple[dict[str, Any], Any]:
         """Return the values at a point, and the prior's log density for that point."""
-        named, densities = zip(
-            *map(self.scalar.constrain, np.split(free, self.copies)), strict=True
-        )
-        return {self.scalar.name: np.array([self.scalar.value(v) for v in named])}, sum(densities)
+        shape = (*free.shape[:-1], self.copies)
+        named, densities = self.scalar.constrain(free.reshape(*shape, self.scalar.size))
+        return named, np.broadcast_to(densities, shape).sum(axis=-1)
 
     def build(self) -> dict[str, Any]:
         """Add the variable to the PyMC model in context."""
@@ -186,16 +185,16 @@ class Polar(Hyperparameter):
         free = all(part.scalar.prior._support == (0, np.inf) for part in (first, second))
         return [cls(first, second)] if free else [first, second]
 
-    def constrain(self, free: np.ndarray) -> tuple[dict[str, Any], float]:
+    def constrain(self, free: np.ndarray) -> tuple[dict[str, Any], Any]:
         """Return the values at a point, and the prior's log density for that point."""
-        size, turn = free.reshape(2, -1)
+        size, turn = np.split(free, 2, axis=-1)
         length, angle = _TYPICAL * np.exp(size), np.pi / 2 * special.ndtr(turn)
         density = 2 * np.log(length) + np.log(np.pi / 2) - (turn**2 + _LOG_TWO_PI) / 2
         values = {}
         for part, side in zip(self.parts, (np.cos(angle), np.sin(angle)), strict=True):
             values[part.scalar.name] = length * side
             density = density + part.scalar.prior._log_density(length * side)
-        return values, density.sum()
+        return values, density.sum(axis=-1)
 
     def build(self) -> dict[str, Any]:
         """Add the variables to the PyMC model in context."""

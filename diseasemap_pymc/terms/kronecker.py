@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..graph.intrinsic import detached_groups, independent_field
-from ..graph.walk import Walk, time_bands
+from ..graph.walk import Walk
 from .effects.base import Copies, Effect, Indexed, spreading
 from .effects.single import Noise
 from .effects.temporal import MOST_CONSTRAINTS, Slope, Walking
@@ -124,7 +124,7 @@ class Frame:
             walk = last.walk or Walk(last.size, 0)
             space = (field or independent_field(first[0].size)) if first else None
             typical = information.reshape(-1, first[0].size if first else 1, last.size).mean((0, 2))
-            bands = self._bands(margins, information)
+            bands = self._bands(margins)
             basis = self._basis(walk, typical.size * (self.by.size if self.by else 1), field)
             basis = basis if bands is None else walk.extend(bands[:, walk.order :])
             effect = Walking(name, tuple(dims), walk, sigma, typical, space, basis, self.lead)
@@ -132,14 +132,13 @@ class Frame:
         effect.coords |= coords
         return self.on_rows(effect, *margins, copied=isinstance(effect, Noise))
 
-    def _bands(self, margins: tuple[Margin, ...], information: np.ndarray) -> np.ndarray | None:
+    def _bands(self, margins: tuple[Margin, ...]) -> np.ndarray | None:
         """Return the basis that separates an effect by area and period, as for an interaction."""
         walk = margins[-1].walk
         if [margin.axis for margin in margins] != ["area", "time"] or self.by or not walk:
             return None
         usable = walk.even and margins[0].shown is None and (margins[0].factor == 1).all()
-        weights = information.sum(axis=0)[: walk.size]
-        return time_bands(weights, walk.order, walk.order) if usable else None
+        return self.setting.bands(walk.size, walk.order, walk.order) if usable else None
 
     def _basis(self, walk: Walk, copies: int, field: Any) -> np.ndarray | None:
         """Return a basis for the walk if so many copies would have too many constraints."""
@@ -147,8 +146,7 @@ class Frame:
         if not nullity or (field is None and copies * nullity <= MOST_CONSTRAINTS):
             return None
         if walk.size > _MOST_DENSE and nullity == 1:
-            # Steps of one level sum to zero, and keep the loading sparse.
-            return walk.extend(np.diff(np.eye(walk.size), axis=1))
+            return walk.steps
         return None if walk.size > _MOST_DENSE and field is None else walk.extend(walk.modes)
 
     def _detached(self, margins: tuple[Margin, ...]) -> tuple[Margin, ...] | None:

@@ -9,7 +9,6 @@ import numpy as np
 from .._messages import listing
 from ..distributions.coordinates import PartlyCentred
 from ..graph.intrinsic import field_on, independent_field
-from ..graph.walk import time_bands
 from ..study.formula import check_rank
 from .effects import convolution
 from .effects.base import Effect, Indexed
@@ -53,9 +52,9 @@ class Panel:
         self.crude, self.information = setting.crude_effects(self.period, len(labels))
 
     def use_bands(self, null_order: int, order: int) -> None:
-        """Hold the terms that are made from now on in the basis of `time_bands`."""
-        bands = time_bands(self.information[: self.line.fitted], null_order, order)
-        self.line = replace(self.line, bands=bands)
+        """Hold the terms that are made from now on in a basis that suits an interaction."""
+        bands = self.setting.bands(self.line.fitted, null_order, order)
+        self.line = replace(self.line, bands=bands, steps=bands is None)
 
     def trend(self, name: str = "trend") -> Slope:
         """Return the overall linear trend, unless the formula already has one."""
@@ -95,9 +94,9 @@ class Panel:
     ) -> Effect:
         """Return the sum of some effects and noise: by period, or by area and period."""
         space, walk = independent_field(crude.size // crude.shape[-1]), self.line.walk(0)
-        (scale,) = sigma.dims
+        ((scale, by_period),) = sigma.dims.items()
         noise, held = (
-            kronecker_block(space, walk, lambda values: values[scale], basis)
+            kronecker_block(space, walk, lambda values: values[scale], basis, None, bool(by_period))
             for basis in (None, self.line.basis(walk))
         )
         dims, transform = PANEL[-crude.ndim :], PartlyCentred(information, crude)

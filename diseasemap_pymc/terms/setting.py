@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .._messages import listing
+from ..graph.walk import suits_bands, time_bands
 from ..study.formula import Formula
 from ..study.study import Study
 from .base import Term
@@ -112,6 +113,14 @@ class Setting(Study):
         weights = np.zeros(self.rows.cell.size)
         weights[self.observed] = self.likelihood.crude()[1][0]
         return weights
+
+    def bands(self, periods: int, null_order: int, order: int) -> np.ndarray | None:
+        """Return the `time_bands` over the first periods for an interaction, if they suit it."""
+        area, period = (self.rows.position[axis][self.observed] for axis in ("area", "time"))
+        counts = np.zeros((len(self.rows.axes["area"]), periods))
+        np.add.at(counts, (area, period), self.likelihood.cases)
+        weights = np.bincount(period, self.information[self.observed], periods)
+        return time_bands(weights, null_order, order) if suits_bands(counts, order) else None
 
     def crude_effects(self, index: np.ndarray, size: int = 0) -> tuple[np.ndarray, np.ndarray]:
         """Return what a rough regression leaves to each group of rows, and its precision."""

@@ -95,8 +95,7 @@ def test_a_type_iv_factor_grows_with_the_periods_and_not_their_square():
         data, where = panel(lattice(15), np.ones((225, periods)))
         model = dm.models.space_time("cases ~ 1", data, **where, interaction="IV")
         latent = LatentModel(origin(model), separate=True)
-        identity = latent.cholesky.rows == latent.cholesky.columns
-        return latent.cholesky.factor(identity.astype(float)).lower.size
+        return latent.cholesky.stored
 
     assert entries(20) < 4.5 * entries(5)
 

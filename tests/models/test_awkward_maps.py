@@ -104,12 +104,12 @@ def test_an_area_s_risk_is_the_weighted_mean_of_its_strata():
 def test_a_basis_in_place_of_sums_to_zero_is_the_same_model(name, number, monkeypatch):
     found = []
     for most in (100, 1, 0):
-        monkeypatch.setattr(base, "_MOST_SUMS", most)
+        monkeypatch.setattr(blocks, "_MOST_SUMS", most)
         latent = LatentModel(origin(build(name, number)))
         prior = latent.prior_at(latent.start)
         gaussian = Conditional(latent, prior, StandIn(latent, crude_marginals(latent), {}))
-        means = latent.report([prior.values], gaussian.mean[None])
-        found.append((len(latent.constraints), gaussian.log_marginal, means))
+        means = latent.report(prior.theta[None], gaussian.mean[None])
+        found.append((latent.sums.count, gaussian.log_marginal, means))
     assert found[0][0] > found[1][0] > found[2][0] == 0
     for _, height, means in found[1:]:
         assert height == pytest.approx(found[0][1], abs=1e-4)

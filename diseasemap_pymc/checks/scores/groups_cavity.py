@@ -39,8 +39,7 @@ def too_large(reason: str) -> ValueError:
 
 def _prior(model: LatentModel, values: Values) -> PriorAt:
     """Return the prior at hyperparameters that are known by name, without its constants."""
-    entries = np.zeros(model.cholesky.rows.size)
-    entries[model.prior_positions] = np.concatenate([b.precision(values)[0] for b in model.blocks])
+    entries = model.structure @ model.weights(values)[0]
     return PriorAt(np.empty(0), dict(values), entries, 0.0, 0.0)
 
 
@@ -109,14 +108,14 @@ class Cavities:
 
         prior = _prior(model, typical)
         conditional = settle(model, prior, crude_marginals(model), _TOLERANCE)[0]
-        self._start, factor = conditional.stand_in.marginals, conditional.factor
+        self._start = conditional.stand_in.marginals
         solves = 0 if self._variances_suffice else self._first.size
-        by_loops = 4.0 * solves * (factor.lower.size + 3 * model.size)
+        by_loops = 4.0 * solves * (model.cholesky.stored + 3 * model.size)
         by_blas = (2.0 * solves + model.size / 3) * model.size**2 / _DENSE_GAIN
         self._dense = by_blas < by_loops and model.size**2 < _MOST_PAIRS
         self.cost = (
             (by_blas if self._dense else by_loops)
-            + 8 * (np.diff(factor.indptr).astype(float) ** 2).sum()
+            + 16 * model.cholesky.operations
             + sum(3.0 * b.distinct.size * b.distinct.shape[1] ** 2 for b in self._batches)
             / _DENSE_GAIN
         )

@@ -1,28 +1,28 @@
-"""One chain of the block sampler.
+"""Chains of the block sampler, a few at a time and in step.
 
 With x = x(theta, z) from a `Conditional`, the exact posterior of (theta, z) is
 
     exp(log_marginal(theta)) N(z; 0, I) exp(r),
 
-where r is the true log-likelihood minus what the Gaussian assumed in its place.
+where r is the true log-likelihood minus what the Gaussian assumed in its place. Chains in step
+share the lengths of their trajectories, which do not depend on their states, and nothing else.
 """
 
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..gaussian.conditional import Conditional
-from ..gaussian.latent import LatentModel
-from ..gaussian.leapfrog import kick, locate, rotate
-from ..gaussian.mode import conditional_at
+from ..gaussian.latent import Priors
 from ..gaussian.stand_in import StandIn
 from .proposal import Proposal
+from .state import State
 
 _MOST_STEPS = 48
 _MIRROR_SHARE = 0.3
+# Proposals are drawn, and their priors evaluated, so many sweeps or numbers at a time.
+_AHEAD, _MOST_AHEAD = 1000, 500_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,11 +38,11 @@ class Tuning:
     walk
         Whether each sweep also takes a random-walk step in theta, which frees a chain from
         places that the proposal seldom visits or where z pins theta down.
-    sweeps
-        Sweeps per kept draw.
     reach
         How many times longer half of the trajectories are, for directions in which the
         Gaussian is too narrow.
+    interval
+        Theta moves in one sweep out of so many.
     """
 
     stand_in: StandIn
@@ -50,136 +50,122 @@ class Tuning:
     proposals: Sequence[Proposal]
     step: float
     walk: bool = False
-    sweeps: int = 1
     reach: float = 1.0
+    interval: int = 1
 
 
-class State:
-    """A point (theta, z), and what follows from it. An overflow gives a remainder of -inf."""
+class Trial(NamedTuple):
+    """An independent proposal for a group: from where to where, its gain, and its log odds."""
 
-    def __init__(self, conditional: Conditional, z: np.ndarray) -> None:
-        self.conditional, self.z = conditional, z
-        self.x, located, assumed = locate(*conditional.arrays, z)
-        likelihood, eta = conditional.model.likelihood, conditional.model.predictors(located)
-        remainder = likelihood.log_density(eta, conditional.prior.values).sum() - assumed
-        self.remainder = remainder if np.isfinite(remainder) else -np.inf
-
-    @property
-    def theta(self) -> np.ndarray:
-        """The hyperparameters, unconstrained."""
-        return self.conditional.prior.theta
+    start: np.ndarray
+    end: np.ndarray
+    gain: np.ndarray
+    log_ratio: np.ndarray
 
 
 class Sweep(NamedTuple):
-    """A new state and its acceptance probabilities; a trial is (from, to, gain) for a group."""
+    """The latest trial of each group, and the log acceptance ratios of z's move, by chain."""
 
-    state: State
-    theta_chance: float
-    z_chance: float
-    trials: list[tuple[np.ndarray, np.ndarray, float]]
+    trials: list[Trial]
+    log_ratio: np.ndarray
 
 
-def _chance(log_ratio: float) -> float:
+def chance(log_ratio: np.ndarray) -> np.ndarray:
     """Return the probability of acceptance. A NaN is a rejection."""
-    return 0.0 if np.isnan(log_ratio) else float(np.exp(min(log_ratio, 0.0)))
+    return np.nan_to_num(np.exp(np.minimum(log_ratio, 0.0)))
 
 
-def move_theta(
-    state: State, theta: np.ndarray, log_odds: float, stand_in: StandIn, rng: np.random.Generator
-) -> tuple[State, float]:
-    """Propose theta with z held fixed; ``log_odds`` is the log of q(old) / q(new).
+class Chains:
+    """A `State`, and its own stream of random numbers."""
 
-    Also returns the gain in log posterior that was on offer.
-    """
-    try:
-        proposed = State(conditional_at(state.conditional.model, theta, stand_in), state.z)
-    except np.linalg.LinAlgError:
-        return state, -np.inf
-    gain = proposed.conditional.log_marginal - state.conditional.log_marginal
-    gain += proposed.remainder - state.remainder
-    return (proposed if rng.random() < _chance(gain + log_odds) else state), gain
+    def __init__(self, state: State, rng: np.random.Generator) -> None:
+        self.state, self.model, self.rng = state, state.model, rng
+        self._stand_in: StandIn | None = None
 
-
-def move_z(state: State, tuning: Tuning, rng: np.random.Generator) -> tuple[State, float]:
-    """Take about a quarter turn of Hamiltonian dynamics, whose Gaussian part is exact."""
-    conditional = state.conditional
-    gaussian, data = conditional.arrays
-    model, values = conditional.model, conditional.prior.values
-    step, angle = tuning.step, rng.uniform(0.4, 0.6) * np.pi
-    if tuning.reach > 1.3 and rng.random() < 0.5:
-        angle *= tuning.reach
-    # Now and then finer steps, to get out of places where the likelihood is stiff.
-    step /= 3 if rng.random() < 0.05 else 1
-    steps = int(angle / step + rng.random()) or 1
-    steps, step = min(steps, _MOST_STEPS), angle / steps
-
-    z, momentum = state.z.copy(), rng.standard_normal(state.z.size)
-    energy = (z @ z + momentum @ momentum) / 2 - state.remainder
-    for index in range(steps):
-        rotate(z, momentum, step if index else step / 2)
-        located = locate(gaussian, data, z)[1]
-        kick(gaussian, data, momentum, located, model.gradient(located, values), step)
-    rotate(z, momentum, step / 2)
-    proposed = State(conditional, z)
-    chance = _chance(energy - (z @ z + momentum @ momentum) / 2 + proposed.remainder)
-    return (proposed if rng.random() < chance else state), chance
-
-
-class Chain:
-    """A state and its own stream of random numbers."""
-
-    def __init__(self, model: LatentModel, rng: np.random.Generator) -> None:
-        self.model, self.rng = model, rng
-        self.state: State | None = None
-
-    def _begin(self, tuning: Tuning) -> State:
-        """Carry on under this tuning, or start from a dispersed point."""
-        if self.state and self.state.conditional.stand_in.marginals is tuning.stand_in.marginals:
-            return self.state
-        centre, theta = np.zeros((2, self.model.start.size))
+    def _begin(self, tuning: Tuning) -> None:
+        """Carry on under this tuning, or start from dispersed points."""
+        state, width = self.state, self.state.width
+        if self._stand_in is tuning.stand_in:
+            return
+        centre, theta = np.zeros(self.model.start.size), state.theta.copy()
         for group, proposal in zip(tuning.groups, tuning.proposals, strict=True):
             centre[group] = proposal.means[0]
-            theta[group] = self.state.theta[group] if self.state else proposal.draw(self.rng, 1)[0]
-        z = self.rng.standard_normal(self.model.size)
-        for shrink in (1, 0.5, 0.1, 0):
-            with suppress(np.linalg.LinAlgError):
-                near = centre + shrink * (theta - centre)
-                state = State(conditional_at(self.model, near, tuning.stand_in), shrink * z)
-                middle = State(state.conditional, 0 * z)
-                # Far up the likelihood's exponential wall, no step would be accepted.
-                if state.remainder >= middle.remainder - 10 - z.size / 10:
-                    return state
+            if self._stand_in is None:
+                theta[:, group] = proposal.draw(self.rng, width)
+        z, shrink = self.rng.standard_normal((self.model.size, width)), np.ones(width)
+        for less in (0.5, 0.1, 0, 0):
+            near = centre + shrink[:, None] * (theta - centre)
+            middle, found = (state.place(tuning.stand_in, near, s * z) for s in (0, shrink))
+            # Far up the likelihood's exponential wall, no step would be accepted.
+            usable = found > middle - 10 - self.model.size / 10
+            if usable.all():
+                self._stand_in = tuning.stand_in
+                return
+            shrink[~usable] = less
         raise np.linalg.LinAlgError("No point to start from has a finite density.")
+
+    def _offers(self, tuning: Tuning, count: int) -> Iterator[tuple[list[Any], Priors | None]]:
+        """Yield each group's candidates and their log densities, and the priors if known."""
+        width, model = self.state.width, self.model
+        ahead = int(np.clip(_MOST_AHEAD // (width * model.structure.shape[1]), 1, _AHEAD))
+        for done in range(0, count, ahead):
+            number = min(ahead, count - done)
+            drawn = [p.draw(self.rng, number * width) for p in tuning.proposals]
+            densities = [p.log_density(c) for p, c in zip(tuning.proposals, drawn, strict=True)]
+            priors = None
+            if len(drawn) == 1:
+                priors = model.priors(drawn[0][:, np.argsort(tuning.groups[0])])
+            for start in range(0, number * width, width):
+                part = slice(start, start + width)
+                each = [(c[part], d[part]) for c, d in zip(drawn, densities, strict=True)]
+                yield each, priors and priors.part(part)
+
+    def _log_uniform(self) -> np.ndarray:
+        return -self.rng.standard_exponential(self.state.width)
+
+    def _step_to(self, theta: np.ndarray) -> None:
+        """Try a symmetric proposal."""
+        self.state.move_theta(theta, self.model.priors(theta), self._log_uniform())
+
+    def _move_theta(self, tuning: Tuning, offer: Any, density: list[Any]) -> list[Trial]:
+        """Move each group in turn. ``density`` keeps each proposal's, at the state, if known."""
+        state, rng, (candidates, priors), trials = self.state, self.rng, offer, []
+        for k, (group, proposal) in enumerate(zip(tuning.groups, tuning.proposals, strict=True)):
+            (end, offered), theta = candidates[k], state.theta.copy()
+            start, theta[:, group] = theta[:, group], end
+            here = proposal.log_density(start) if density[k] is None else density[k]
+            threshold = self._log_uniform() - (log_odds := here - offered)
+            gain = state.move_theta(theta, priors or self.model.priors(theta), threshold)
+            density[k] = np.where(gain > threshold, offered, here)
+            trials.append(Trial(start, end, gain, gain + log_odds))
+            if tuning.walk:
+                length = np.exp(rng.uniform(-1, 0.7, (state.width, 1))) / np.sqrt(group.size)
+                theta, density[k] = state.theta.copy(), None
+                theta[:, group] += length * rng.standard_normal(end.shape) @ proposal.bases[0].T
+                self._step_to(theta)
+        if self.model.mirrored and rng.random() < _MIRROR_SHARE:
+            theta, density[:] = state.theta.copy(), [None] * len(density)
+            theta[:, self.model.mirrored] *= -1
+            self._step_to(theta)
+        return trials
+
+    def _move_z(self, tuning: Tuning) -> np.ndarray:
+        """Take about a quarter turn of Hamiltonian dynamics."""
+        turn, longer, finer, rounding = self.rng.random(4).tolist()
+        angle = (0.4 + 0.2 * turn) * np.pi
+        if tuning.reach > 1.3 and longer < 0.5:
+            angle *= tuning.reach
+        # Now and then finer steps, to get out of places where the likelihood is stiff.
+        steps = int(angle / tuning.step * (3 if finer < 0.05 else 1) + rounding) or 1
+        threshold = self._log_uniform()
+        return self.state.move_z(self.rng, min(steps, _MOST_STEPS), angle / steps, threshold)
 
     def sweeps(self, tuning: Tuning, count: int) -> Iterator[Sweep]:
         """Run, yielding after each sweep."""
-        state, rng = self._begin(tuning), self.rng
-        parts = list(zip(tuning.groups, tuning.proposals, strict=True))
-        candidates = [proposal.draw(rng, count) for _, proposal in parts]
-        offered = [p.log_density(c) for p, c in zip(tuning.proposals, candidates, strict=True)]
-        density = [proposal.log_density(state.theta[group]) for group, proposal in parts]
+        self._begin(tuning)
+        offers = self._offers(tuning, -(-count // tuning.interval))
+        density = [None] * len(tuning.groups)
         for index in range(count):
-            trials, chances = [], []
-            for k, (group, proposal) in enumerate(parts):
-                before, theta = state, state.theta.copy()
-                theta[group], log_odds = candidates[k][index], density[k] - offered[k][index]
-                state, gain = move_theta(state, theta, log_odds, tuning.stand_in, rng)
-                density[k] = density[k] if state is before else offered[k][index]
-                trials.append((before.theta[group], theta[group], gain))
-                chances.append(_chance(gain + log_odds))
-                if tuning.walk:
-                    length, theta = (
-                        np.exp(rng.uniform(-1, 0.7)) / np.sqrt(group.size),
-                        state.theta.copy(),
-                    )
-                    theta[group] += length * proposal.bases[0] @ rng.standard_normal(group.size)
-                    state = move_theta(state, theta, 0.0, tuning.stand_in, rng)[0]
-                    density[k] = proposal.log_density(state.theta[group])
-            if self.model.mirrored and rng.random() < _MIRROR_SHARE:
-                theta = state.theta.copy()
-                theta[self.model.mirrored] *= -1
-                state = move_theta(state, theta, 0.0, tuning.stand_in, rng)[0]
-                density = [proposal.log_density(state.theta[group]) for group, proposal in parts]
-            state, z_chance = move_z(state, tuning, rng)
-            self.state = state
-            yield Sweep(state, sum(chances) / len(parts) if parts else 1.0, z_chance, trials)
+            if index % tuning.interval == 0:
+                trials = self._move_theta(tuning, next(offers), density)
+            yield Sweep(trials, self._move_z(tuning))

@@ -36,11 +36,11 @@ class Proposal:
         return self.means[which] + np.einsum("nab,nb->na", self.bases[which], student)
 
     def log_density(self, theta: np.ndarray) -> np.ndarray:
-        """Evaluate at (..., hyperparameter), up to a constant."""
-        white = np.einsum("cab,...cb->...ca", self._inverses, theta[..., None, :] - self.means)
+        """Evaluate at (draw, hyperparameter), up to a constant."""
+        white = self._inverses @ (theta.T - self.means[..., None])
         power = -(_DEGREES + self.means.shape[1]) / 2
-        terms = self._log_heights + power * np.log1p((white**2).sum(axis=-1) / _DEGREES)
-        return np.logaddexp.reduce(terms, axis=-1)
+        terms = self._log_heights[:, None] + power * np.log1p((white**2).sum(axis=1) / _DEGREES)
+        return np.logaddexp.reduce(terms, axis=0)
 
     def refitted(self, draws: np.ndarray, rng: np.random.Generator) -> "Proposal":
         """Fit to draws. Given enough, add clusters that can follow a curved posterior."""
@@ -112,21 +112,23 @@ class Tilted(Proposal):
         size = starts.shape[1]
         # As many degrees, up to four, as the moves can support.
         degrees = [d for d in range(1, 5) if 8 * comb(size + d, d) <= usable.sum()]
-        self._monomials = [
-            m for d in degrees for m in combinations_with_replacement(range(size), d)
-        ]
+        self._steps, lower = [], {(): 0}
+        for degree in degrees:
+            monomials = list(combinations_with_replacement(range(size), degree))
+            # Each is one of a lower degree times a coordinate.
+            self._steps.append(np.array([(lower[m[:-1]], m[-1]) for m in monomials]).T)
+            lower = {monomial: k for k, monomial in enumerate(monomials)}
         design = (self._features(ends) - self._features(starts))[usable]
-        ridge = design.T @ design + np.eye(len(self._monomials))
+        ridge = design.T @ design + np.eye(design.shape[1])
         self._coefficients = np.linalg.solve(ridge, design.T @ missed[usable])
 
     def _features(self, theta: np.ndarray) -> np.ndarray:
-        white = (theta - self.means[0]) @ self._inverses[0].T
+        white = self._inverses[0] @ (theta - self.means[0]).T
         # Far out there were no moves to learn from, so the polynomial is held level.
-        white = _REACH * np.tanh(white / _REACH)
-        features = np.ones((*white.shape[:-1], len(self._monomials)))
-        for k, monomial in enumerate(self._monomials):
-            features[..., k] = white[..., monomial].prod(axis=-1)
-        return features
+        white, features = _REACH * np.tanh(white / _REACH), [np.ones((1, len(theta)))]
+        for lower, coordinate in self._steps:
+            features.append(features[-1][lower] * white[coordinate])
+        return np.vstack(features)[1:].T
 
     def _tilt(self, theta: np.ndarray) -> np.ndarray:
         return (self._features(theta) @ self._coefficients).clip(-_LARGEST_TILT, _LARGEST_TILT)
@@ -135,13 +137,13 @@ class Tilted(Proposal):
         """Return (draw, hyperparameter), by rejection sampling."""
         kept = np.empty((0, self.means.shape[1]))
         while len(kept) < count:
-            theta = super().draw(rng, min(8 * count, 20_000))
+            theta = super().draw(rng, min(5 * (count - len(kept)) + 20, 2000))
             lucky = rng.random(len(theta)) < np.exp(self._tilt(theta) - _LARGEST_TILT)
             kept = np.vstack([kept, theta[lucky]])
         return kept[:count]
 
     def log_density(self, theta: np.ndarray) -> np.ndarray:
-        """Evaluate at (..., hyperparameter), up to a constant."""
+        """Evaluate at (draw, hyperparameter), up to a constant."""
         return super().log_density(theta) + self._tilt(theta)
 
 
@@ -157,7 +159,7 @@ class Product(Proposal):
         return np.hstack([part.draw(rng, count) for part in self._parts])
 
     def log_density(self, theta: np.ndarray) -> np.ndarray:
-        """Evaluate at (..., hyperparameter), up to a constant."""
+        """Evaluate at (draw, hyperparameter), up to a constant."""
         pieces = zip(self._parts, np.split(theta, self._cuts, axis=-1), strict=True)
         return np.sum([part.log_density(piece) for part, piece in pieces], axis=0)
 

@@ -12,17 +12,18 @@ from ...assembly.description import Description
 
 
 class Bands:
-    """L and F for a description that has bands, given its loading for all rows.
+    """L and F for a description, given the basis and its loading for all rows.
 
     Attributes
     ----------
     inner
         F.
+    gather
+        What L does after the basis: the map from cells, and then strata, to the observations.
     """
 
-    def __init__(self, description: Description, loading: sparse.csr_array) -> None:
-        assert description.bands is not None
-        self.basis, rows, observed = description.bands, description.rows, description.observed
+    def __init__(self, description: Description, basis: np.ndarray, loading: sparse.csr_array) -> None:
+        self.basis, rows, observed = basis, description.rows, description.observed
         self.shape = areas, periods = rows.shape[0], len(self.basis)
         fitted = np.flatnonzero(rows.position["time"] < periods)
         cell = rows.position["area"] * periods + rows.position["time"]
@@ -40,11 +41,15 @@ class Bands:
         within = _pruned(loading[observed] - by_cell[self.cell], largest)
         self.stratified = within.nnz > 0
         self.inner = sparse.vstack([*parts, *[within] * self.stratified], "csr")
+        own = [sparse.eye_array(self.cell.size)] * self.stratified
+        cells = sparse.eye_array(self.cells, format="csr")[self.cell]
+        self.gather = sparse.csr_array(sparse.hstack([cells, *own], "csr"))
 
     def lift(self, y: np.ndarray) -> np.ndarray:
-        """Return L y."""
-        eta = (y[: self.cells].reshape(self.shape) @ self.basis.T).ravel()[self.cell]
-        return eta + y[self.cells :] if self.stratified else eta
+        """Return L y, along the last axis."""
+        by_cell = y[..., : self.cells].reshape(-1, self.shape[1]) @ self.basis.T
+        eta = by_cell.reshape(*y.shape[:-1], -1).take(self.cell, axis=-1)
+        return eta + y[..., self.cells :] if self.stratified else eta
 
     def lower(self, g: np.ndarray) -> np.ndarray:
         """Return L'g."""

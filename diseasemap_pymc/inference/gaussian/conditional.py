@@ -5,12 +5,10 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, cg
 
+from ..._interrupts import interruptible
+from ...linalg.constraints import constrain_one, project_each
 from .latent import LatentModel, PriorAt
-from .leapfrog import constrain
 from .stand_in import Marginals, SeparatedStandIn, StandIn
-
-# Relative to the diagonal. It keeps the matrix definite along the constrained directions.
-_JITTER = 1e-10
 
 
 class Conditional:
@@ -27,33 +25,37 @@ class Conditional:
     def __init__(self, model: LatentModel, prior: PriorAt, stand_in: StandIn) -> None:
         self.model, self.prior, self.stand_in = model, prior, stand_in
         entries = prior.entries + stand_in.entries
-        self.jitter = _JITTER * entries[model.cholesky.diagonal]
+        self.jitter = model.jitter * entries[model.cholesky.diagonal]
         entries[model.cholesky.diagonal] += self.jitter
         self.factor = factor = model.cholesky.factor(entries)
 
-        self.anchor, self.normals, log_integral = constrain(
-            factor.arrays, stand_in.linear, model.constraints
-        )
+        sums, self.anchor = model.sums, stand_in.linear[model.cholesky.order]
+        self._normals = np.empty(model.size), np.empty(sums.count * sums.coordinates)
+        room = np.empty(model.size + sums.count + sums.coordinates + 1)
+        with interruptible():
+            parts = factor.values, *self._normals, self.anchor
+            constrain_one(model.cholesky.layout, sums, parts, room)
         self.log_marginal = (
             prior.log_hyperprior
             + prior.log_normaliser
             + stand_in.at_zero
-            + model.log_constraint_volume
-            + log_integral
+            + model.log_volume
+            + (room[-1] - factor.log_determinant / 2)
         )
         if not np.isfinite(self.log_marginal):
             raise np.linalg.LinAlgError("The Gaussian approximation overflowed.")
 
     def _project(self, z: np.ndarray) -> np.ndarray:
-        return z - (z @ self.normals.T) @ self.normals
+        sums, out = self.model.sums, np.array(z, order="C")
+        room = np.empty(sums.count + sums.coordinates)
+        with interruptible():
+            project_each(sums, self._normals, out.reshape(-1, self.model.size), room)
+        return out
 
-    @cached_property
-    def arrays(self) -> tuple[tuple[np.ndarray, ...], tuple[np.ndarray, ...]]:
-        """The ``gaussian`` and ``data`` that the compiled loops take."""
-        return (
-            (*self.factor.arrays, self.anchor, self.normals, self.jitter),
-            (*self.model.loading_arrays, *self.stand_in.arrays),
-        )
+    @property
+    def normals(self) -> np.ndarray:
+        """An orthonormal basis of the directions of z that the constraints remove."""
+        return self.model.sums.normals(*self._normals)
 
     @cached_property
     def mean(self) -> np.ndarray:

@@ -31,14 +31,15 @@ def congruence(matrix: sparse.csr_array, left: np.ndarray, right: np.ndarray) ->
 
 
 def curvature_terms(
-    loading: sparse.csr_array, predictors: int, bands: Bands | None, separate: bool
+    loading: sparse.csr_array | Bands, predictors: int, separate: bool
 ) -> tuple[sparse.csr_array, Products]:
     """Return the map from W to some inner weights, and the terms in them of A'WA's upper triangle.
 
     W is flattened from (observation, predictor, predictor). If the bands are kept
     ``separate``, the result is F' diag(L'WL) F.
     """
-    observations = loading.shape[0] // predictors
+    bands = loading if isinstance(loading, Bands) else None
+    observations = bands.cell.size if bands else loading.shape[0] // predictors
     observation, first, second = np.indices((observations, predictors, predictors)).reshape(3, -1)
     left, right = first * observations + observation, second * observations + observation
     inner = sparse.eye_array(left.size, format="csr")

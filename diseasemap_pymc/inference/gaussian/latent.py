@@ -6,20 +6,26 @@ and constraints C x = 0. theta holds the hyperparameters on unconstrained scales
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from ...assembly.description import Description
 from ...linalg import Cholesky
+from ...linalg.constraints import Constraints
+from ...linalg.products import Sparse
 from ...terms.effects.base import Variables
 from ...terms.hyperparameters import Values
 from .bands import Bands
 from .curvature import curvature_terms
+from .periods import OnBands, folded, time_order
 
 # Too many hyperparameters for the Laplace engine, which needs their whole Hessian.
 _MANY_PAIRS = 9
+# Relative to the diagonal. It keeps the matrix definite along the constrained directions.
+_JITTER = 1e-10
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,23 +51,43 @@ class PriorAt:
     log_normaliser: float
 
 
+class Priors(NamedTuple):
+    """The prior at each of several theta: its ``weights``, and the sum of its two log densities."""
+
+    values: dict[str, Any]
+    weights: np.ndarray
+    constant: np.ndarray
+
+    def part(self, chosen: slice) -> "Priors":
+        """Return some of them."""
+        values = {name: value[chosen] for name, value in self.values.items()}
+        return Priors(values, self.weights[chosen], self.constant[chosen])
+
+
 class LatentModel:
     """The arrays that stay fixed during a fit.
 
     To ``separate`` a description's bands is to leave the curvature between them out of the
     Gaussian. Its factor then costs as much as a map per period, and not the cube of the periods.
+    An autoregression has no bands of its own, and is separated on the ``basis`` given.
 
     Attributes
     ----------
     separated
         The bands, if they are.
+    structure
+        The map from all the blocks' weights to the entries of Q.
+    neglects
+        Whether the Gaussian also leaves out a part of the prior, which `neglected` gives.
+    log_volume
+        The constant in the integral of a Gaussian over C x = 0.
     mirrored
         The positions in theta of coefficients that may have a second mode, of opposite sign.
     groups
         Parts of theta that are nearly independent, if it has many that are known to be.
     """
 
-    def __init__(self, description: Description, separate: bool = False) -> None:
+    def __init__(self, description: Description, separate: bool = False, basis: np.ndarray | None = None) -> None:
         self.description, self.likelihood = description, description.likelihood
         self.hyperparameters = description.hyperparameters
         self._theta_parts = _slices(parameter.size for parameter in self.hyperparameters)
@@ -74,6 +100,14 @@ class LatentModel:
             [block for term in terms for block in term.blocks or ()]
             for terms in description.predictors
         ]
+        self._on_bands = {
+            k: OnBands(block, basis)
+            for k, block in enumerate(by_predictor[0])
+            if block.factors and basis is not None
+        }
+        for k, rebased in self._on_bands.items():
+            by_predictor[0][k] = rebased.block
+        self.neglects = bool(self._on_bands)
         self.shifting = [term for term in description.predictors[0] if term.shifts]
         self.blocks = [block for blocks in by_predictor for block in blocks]
         self._parts = _slices(block.size for block in self.blocks)
@@ -81,32 +115,54 @@ class LatentModel:
         self.shift = np.concatenate(
             [np.zeros(b.size) if b.shift is None else b.shift for b in self.blocks]
         )
-        self.constraints = sparse.block_diag(
-            [
-                sparse.csr_array((0, b.size)) if b.constraints is None else b.constraints
-                for b in self.blocks
-            ]
-        ).toarray(order="C")
-        self.log_constraint_volume = np.linalg.slogdet(self.constraints @ self.constraints.T)[1] / 2
+        sums = [
+            sparse.csr_array((0, b.size) if b.constraints is None else b.constraints)
+            for b in self.blocks
+        ]
+        self.constraints = sparse.csr_array(sparse.block_diag(sums))
+        self.jitter = np.concatenate([np.full(c.shape[1], _JITTER * bool(c.nnz)) for c in sums])
+        volume = np.linalg.slogdet((self.constraints @ self.constraints.T).toarray())[1]
+        self.log_volume = (volume + (self.size - self.constraints.shape[0]) * np.log(2 * np.pi)) / 2
 
         predictors, rows = len(by_predictor), description.rows.cell.size
-        none = sparse.csr_array((rows, 0))
-        self._all_loadings = sparse.block_diag(
-            [sparse.hstack([none, *(b.loading for b in blocks)]) for blocks in by_predictor], "csr"
-        )
+        self._by_predictor = by_predictor
+        self._outer = Sparse.of(self._stacked("outer"))
         known = [sum(term.offset for term in terms) for terms in description.predictors]
         self._all_offsets = np.outer(known, np.ones(rows))
         if description.offset is not None:
             self._all_offsets[0] += description.offset
-        observed = np.arange(predictors)[:, None] * rows + description.observed
-        self.loading = sparse.csr_array(self._all_loadings[observed.ravel()])
+        self._observed = (np.arange(predictors)[:, None] * rows + description.observed).ravel()
         self.offset = np.ascontiguousarray(self._all_offsets[:, description.observed])
-        bands = None if description.bands is None else Bands(description, self._all_loadings)
+        # The blocks whose x the engines hold, and the map from that to the terms' own.
+        self._held, self._change = self.blocks, None
+        if predictors == 1 and basis is None and description.bands is None:
+            self._fold()
+        basis = description.bands if basis is None else basis
+        bands = None if basis is None else Bands(description, basis, self._stacked("loading"))
         self.separated = bands if separate else None
-        inner = self.separated.inner if self.separated else self.loading
-        pattern = inner.indptr.astype(np.uint32), inner.indices.astype(np.uint32)
-        self.loading_arrays = (*pattern, inner.data.astype(float))
         self._lay_out_precision(bands)
+        self.sums = Constraints.of(self.constraints, self.cholesky)
+
+    def _fold(self) -> None:
+        rows = self.description.rows
+        if "area" in rows.axes and (found := folded(self.blocks, rows.position["area"])):
+            block, change = found
+            self._held, self._by_predictor, self._change = [block], [[block]], Sparse.of(change)
+            self.shift, self.constraints = self.shift @ change, self.constraints @ change
+
+    def _stacked(self, name: str) -> sparse.csr_array:
+        """Join one matrix of each block, for all the rows of all the predictors."""
+        none = sparse.csr_array((self.description.rows.cell.size, 0))
+        each = [
+            sparse.hstack([none, *(getattr(block, name) for block in blocks)], "csr")
+            for blocks in self._by_predictor
+        ]
+        return sparse.csr_array(each[0] if len(each) == 1 else sparse.block_diag(each, "csr"))
+
+    @cached_property
+    def loading(self) -> sparse.csr_array:
+        """A, for the observed rows."""
+        return self._stacked("loading")[self._observed]
 
     def _loose_groups(self) -> list[np.ndarray] | None:
         parts = zip(self.hyperparameters, self._theta_parts, strict=True)
@@ -118,49 +174,80 @@ class LatentModel:
 
     def _lay_out_precision(self, bands: Bands | None) -> None:
         """Find the pattern of Q + A'WA, and the linear map from W to its entries."""
-        placed = list(zip(self.blocks, self._parts, strict=True))
+        placed = list(zip(self._held, _slices(block.size for block in self._held), strict=True))
         rows = np.concatenate([block.rows + part.start for block, part in placed])
         columns = np.concatenate([block.columns + part.start for block, part in placed])
         self.inner_weights, (left, right, weight, product) = curvature_terms(
-            self.loading, len(self.offset), bands, bool(self.separated)
+            bands or self.loading, len(self.offset), bool(self.separated)
         )
         coordinates = np.r_[rows, left], np.r_[columns, right]
         self.cholesky = cholesky = Cholesky(
-            sparse.coo_array((np.ones(coordinates[0].size), coordinates), (self.size, self.size))
+            sparse.coo_array((np.ones(coordinates[0].size), coordinates), (self.size, self.size)),
+            None if bands else time_order(self.description, self.loading),
         )
-        self.prior_positions = cholesky.positions(rows, columns)
+        own = sparse.block_diag([block.structure for block in self._held], "coo")
+        self.structure = sparse.csr_array(
+            (own.data, (cholesky.positions(rows, columns)[own.row], own.col)),
+            (cholesky.rows.size, own.shape[1]),
+        )
+        self._weight_parts = _slices(block.structure.shape[1] for block in self._held)
         self._curvature_map = sparse.csr_array(
             (product, (cholesky.positions(left, right), weight)),
             (cholesky.rows.size, self.inner_weights.shape[0]),
         )
 
-    def hyperprior(self, theta: np.ndarray) -> tuple[dict[str, Any], float]:
-        """Return the hyperparameters by name, and the log density of theta."""
+    def hyperprior(self, theta: np.ndarray) -> tuple[dict[str, Any], Any]:
+        """Return the hyperparameters by name, and the log density of theta, along its last axis."""
         values: dict[str, Any] = {}
-        log_hyperprior = 0.0
+        log_hyperprior = np.zeros(theta.shape[:-1])
         for parameter, part in zip(self.hyperparameters, self._theta_parts, strict=True):
-            named, log_density = parameter.constrain(theta[part])
+            named, log_density = parameter.constrain(theta[..., part])
             values.update(named)
             log_hyperprior += log_density
-        return values, log_hyperprior
+        return values, log_hyperprior[()]
+
+    def weights(self, values: Values, shape: tuple[int, ...] = ()) -> tuple[np.ndarray, Any]:
+        """Return what `structure` takes, and the log density of x at 0."""
+        weights, constant = np.empty((*shape, self.structure.shape[1])), 0.0
+        for block, part in zip(self._held, self._weight_parts, strict=True):
+            weights[..., part], own = block.weights(values)
+            constant = constant + own
+        return weights, constant
 
     def prior_at(self, theta: np.ndarray) -> PriorAt:
         """Evaluate the prior."""
         values, log_hyperprior = self.hyperprior(theta)
         if not np.isfinite(log_hyperprior):
             raise np.linalg.LinAlgError("The hyperparameters are outside their range.")
-        parts, constants = zip(*(block.precision(values) for block in self.blocks), strict=True)
-        entries = np.zeros(self.cholesky.rows.size)
-        entries[self.prior_positions] = np.concatenate(parts)
-        return PriorAt(theta, values, entries, log_hyperprior, sum(constants))
+        weights, constant = self.weights(values)
+        return PriorAt(theta, values, self.structure @ weights, log_hyperprior, constant)
+
+    def priors(self, theta: np.ndarray) -> Priors:
+        """Evaluate it at each row of theta. Where that is impossible, the constant is -inf."""
+        values, constant = self.hyperprior(theta)
+        try:
+            weights, more = self.weights(values, constant.shape)
+        except np.linalg.LinAlgError:
+            if len(theta) == 1:
+                return Priors(values, np.ones((1, self.structure.shape[1])), constant - np.inf)
+            _, *halves = zip(*map(self.priors, np.array_split(theta, 2)), strict=True)
+            return Priors(values, *map(np.concatenate, halves))
+        constant += more + self.log_volume
+        return Priors(values, weights, np.where(np.isfinite(constant), constant, -np.inf))
+
+    def neglected(self, weights: np.ndarray, x: np.ndarray) -> np.ndarray:
+        """Return the log prior's terms between bands, for each row of the weights and of x."""
+        total = np.zeros(len(x))
+        for k, rebased in self._on_bands.items():
+            total += rebased.neglected(weights[:, self._weight_parts[k]], x[:, self._parts[k]])
+        return total
 
     def offset_at(self, values: Values) -> np.ndarray:
-        """Return the part of eta that does not depend on x."""
+        """Return the part of eta that does not depend on x, after any axis of draws."""
         if not self.shifting:
             return self.offset
-        offset = self.offset.copy()
-        offset[0] += sum(term.shift(values)[self.description.observed] for term in self.shifting)
-        return offset
+        shift = sum(term.shift(values)[..., None, self.description.observed] for term in self.shifting)
+        return self.offset + shift * np.eye(len(self.offset), 1)
 
     def curvature_entries(self, curvature: np.ndarray) -> np.ndarray:
         """Return the entries of A'WA, for W as (observation, predictor, predictor)."""
@@ -179,16 +266,13 @@ class LatentModel:
 
     def spread(self, x: np.ndarray) -> np.ndarray:
         """Return A x as (predictor, draw, observation), for x as (draw, element)."""
-        return (self.loading @ x.T).reshape(*self.offset.shape, len(x)).transpose(0, 2, 1)
+        if self.separated:
+            return self.separated.lift(self._inner.times(x))[None]
+        return self._inner.times(x).reshape(len(x), *self.offset.shape).swapaxes(0, 1)
 
-    def predictors(self, located: np.ndarray) -> np.ndarray:
-        """Return eta from what the compiled loops give: itself or, for separated bands, F x."""
-        return self.separated.lift(located[0]) + self.offset if self.separated else located
-
-    def gradient(self, located: np.ndarray, values: dict[str, Any]) -> np.ndarray:
-        """Return the log-likelihood's gradient with respect to the same."""
-        gradient = self.likelihood.gradient(self.predictors(located), values)
-        return self.separated.lower(gradient[0])[None] if self.separated else gradient
+    @cached_property
+    def _inner(self) -> Sparse:
+        return Sparse.of(self.separated.inner if self.separated else self.loading)
 
     def log_joint(self, prior: PriorAt, x: np.ndarray) -> float:
         """Return log p(counts, x | theta), for x that meets the constraints, to hold to PyMC's."""
@@ -197,23 +281,27 @@ class LatentModel:
         log_likelihood = self.likelihood.log_density(eta, prior.values).sum()
         return prior.log_normaliser + self.shift @ x - prior.entries @ products / 2 + log_likelihood
 
-    def report(self, values: list[dict[str, Any]], x: np.ndarray) -> Variables:
-        """Turn draws of the hyperparameters and of x into the model's variables."""
+    def report(self, theta: np.ndarray, x: np.ndarray) -> Variables:
+        """Turn draws of theta and of x into the model's variables."""
+        values = self.hyperprior(theta)[0]
         out: Variables = {
-            name: (dims, np.array([draw[name] for draw in values]))
+            name: (dims, values[name])
             for parameter in self.hyperparameters
             for name, dims in parameter.dims.items()
         }
-        parts = iter(self._parts)
+        x = self._change.times(x) if self._change else x
+        expanded = [b.expand(x[:, part]) for b, part in zip(self.blocks, self._parts, strict=True)]
+        parts = iter(expanded)
         for term in self.description.effects:
-            out |= term.report([x[:, next(parts)] for _ in term.blocks or ()], values)
-        predictors, rows = self._all_offsets.shape
-        eta = (self._all_loadings @ x.T).reshape(predictors, rows, -1).transpose(0, 2, 1)
+            out |= term.report([next(parts) for _ in term.blocks or ()], values)
+        whole = x if all(block.along is None for block in self.blocks) else np.hstack(expanded)
+        eta = self._outer.times(whole).reshape(len(x), *self._all_offsets.shape).swapaxes(0, 1)
+        eta += self._all_offsets[:, None]
         for term in self.shifting:
-            eta[0] += [term.shift(draw) for draw in values]
+            eta[0] += term.shift(values)
         draws = {name: values for name, (_, values) in out.items()}
         out |= self.description.derive(draws)
-        return out | self.description.report(eta + self._all_offsets[:, None], draws)
+        return out | self.description.report(eta, draws)
 
 
 def _slices(sizes: Iterable[int]) -> list[slice]:

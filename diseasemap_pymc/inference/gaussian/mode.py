@@ -2,17 +2,20 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from itertools import combinations
 
 import numpy as np
 
+from ..._interrupts import stop_if_interrupted
 from .conditional import Conditional
 from .latent import LatentModel, PriorAt
 from .stand_in import Marginals, StandIn, crude_marginals, stand_in_over
+from .workers import Workers
 
 _DIFFERENCE = 0.02
 _LONGEST_STEP = 1.5
-_ROUNDS = 60
+_ROUNDS, _USUAL_ROUNDS = 60, 8
 # No hyperparameter is vaguer than this on its unconstrained scale, for the sake of a proposal.
 _FLATTEST = 0.05
 
@@ -41,39 +44,45 @@ def conditional_at(model: LatentModel, theta: np.ndarray, stand_in: StandIn) -> 
 
 
 def settle(
-    model: LatentModel, prior: PriorAt, start: Marginals, tolerance: float
+    model: LatentModel, prior: PriorAt, start: Marginals, tolerance: float, tick: Callable[[], None] = stop_if_interrupted, rounds: int = _ROUNDS
 ) -> tuple[Conditional, Marginals, bool]:
     """Refit the stand-in to the Gaussian that it gives, until the two agree.
 
     Returns that Gaussian, its marginals, and whether they did come to agree.
     """
     over = start
-    for _ in range(_ROUNDS):
+    for _ in range(rounds):
         conditional = Conditional(model, prior, stand_in_over(model, over, prior.values))
         marginals = conditional.marginals()
+        tick()
         if over.distance(marginals) < tolerance:
             return conditional, marginals, True
         over = over.towards(marginals)
     return conditional, marginals, False
 
 
-def find_mode(model: LatentModel) -> Mode:
+def find_mode(model: LatentModel, workers: Workers | None = None, near: Mode | None = None) -> Mode:
     """Alternate a Newton step in theta with a refit of the stand-in."""
-    theta, over = model.start, crude_marginals(model)
+    workers, theta, over = workers or Workers(), model.start, crude_marginals(model)
+    if near:
+        theta, over = near.theta, near.stand_in.marginals
+        over = Marginals(over.mean, over.covariance)
+    pairs = [p for group in model.groups or [range(theta.size)] for p in combinations(group, 2)]
+    each_round = 2 * theta.size + len(pairs) + 2
+    workers.stage("Finding the mode", _USUAL_ROUNDS * (each_round + 1))
     prior = model.prior_at(theta)
-    over = settle(model, prior, over, tolerance=1.0)[0].stand_in.marginals
-    for _ in range(_ROUNDS):
+    over = settle(model, prior, over, 1.0, workers.tick)[0].stand_in.marginals
+    for done in range(1, _ROUNDS + 1):
         stand_in = stand_in_over(model, over, prior.values)
-        current = Conditional(model, prior, stand_in)
 
         def height(point: np.ndarray, stand_in: StandIn = stand_in) -> float:
+            workers.tick()
             try:
                 return _corrected(conditional_at(model, point, stand_in))
             except np.linalg.LinAlgError:
                 return -np.inf
 
-        level = _corrected(current)
-        gradient, hessian = _derivatives(height, theta, level, model.groups)
+        level, gradient, hessian = _derivatives(partial(workers.map, height), theta, pairs)
         values, vectors = np.linalg.eigh(-hessian)
         basis = vectors / np.sqrt(np.abs(values).clip(_FLATTEST))
         standardised = basis.T @ gradient
@@ -85,36 +94,43 @@ def find_mode(model: LatentModel) -> Mode:
                 break
             step /= 2
         prior = model.prior_at(theta)
-        marginals = Conditional(model, prior, stand_in).marginals()
-        close = over.distance(marginals) < 0.1 and np.linalg.norm(standardised) < 0.2
+        # Refits are cheap beside the derivatives, and an epidemic needs many.
+        refitted, marginals, _ = settle(model, prior, over, 0.1, workers.tick, 1 + each_round // 8)
+        over = refitted.stand_in.marginals
+        away = max(over.distance(marginals) / 0.1, float(np.linalg.norm(standardised)) / 0.2)
         over = over.towards(marginals)
-        if close:
+        if away < 1:
             break
+        # Each round about halves the distance.
+        workers.expect(each_round * int(min(np.log2(min(away, 1e9)) + 1, _ROUNDS - done)))
     return Mode(theta, basis, stand_in_over(model, over, prior.values))
 
 
 def _corrected(conditional: Conditional) -> float:
-    """Return the log marginal, with the level of a stand-in that moves with theta."""
-    if not conditional.model.likelihood.parameters:
-        return conditional.log_marginal
-    over = conditional.stand_in.marginals
-    return conditional.log_marginal + over.weights @ conditional.remainder(over).sum(axis=1)
+    """Return the log marginal, with the level of what else moves with theta."""
+    model, total = conditional.model, conditional.log_marginal
+    if model.neglects:
+        weights = model.weights(conditional.prior.values)[0]
+        total += model.neglected(weights[None], conditional.mean[None])[0]
+    if model.likelihood.parameters:
+        over = conditional.stand_in.marginals
+        total += over.weights @ conditional.remainder(over).sum(axis=1)
+    return total
 
 
 def _derivatives(
-    function: Callable[[np.ndarray], float],
+    heights: Callable[[list[np.ndarray]], list[float]],
     point: np.ndarray,
-    level: float,
-    groups: list[np.ndarray] | None,
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return the gradient and Hessian by finite differences; the latter is 0 between groups."""
+    pairs: list[tuple[int, int]],
+) -> tuple[float, np.ndarray, np.ndarray]:
+    """Return the value, gradient and Hessian by finite differences; that is 0 but for ``pairs``."""
     steps = _DIFFERENCE * np.eye(point.size)
-    up = np.array([function(point + step) for step in steps]) - level
-    down = np.array([function(point - step) for step in steps]) - level
+    around = [*(point + steps), *(point - steps), *(point + steps[i] + steps[j] for i, j in pairs)]
+    level, *others = heights([point, *around])
+    up, down, both = np.split(np.array(others) - level, [point.size, 2 * point.size])
     hessian = np.diag(up + down)
-    for i, j in (p for group in groups or [np.arange(point.size)] for p in combinations(group, 2)):
-        both = function(point + steps[i] + steps[j]) - level
-        hessian[i, j] = hessian[j, i] = both - up[i] - up[j]
-    if not np.isfinite(hessian).all():
+    for (i, j), rise in zip(pairs, both, strict=True):
+        hessian[i, j] = hessian[j, i] = rise - up[i] - up[j]
+    if not (np.isfinite(hessian).all() and np.isfinite(level)):
         raise np.linalg.LinAlgError("The posterior of the hyperparameters has no mode.")
-    return (up - down) / (2 * _DIFFERENCE), hessian / _DIFFERENCE**2
+    return level, (up - down) / (2 * _DIFFERENCE), hessian / _DIFFERENCE**2

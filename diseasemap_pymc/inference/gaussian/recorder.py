@@ -22,10 +22,10 @@ class Recorder:
 
     def __init__(self, model: LatentModel, settings: Settings) -> None:
         self._model, self._shape = model, (settings.chains, settings.draws)
-        self.batch = int(np.clip(250_000 // max(model.size, model.offset.size), 4, 250))
+        self.batch = int(np.clip(250_000 // max(model.size, model.offset.size), 2, 1000))
         total = settings.chains * settings.draws
         large = is_large(model.description, total)
-        example = model.report([model.prior_at(model.start).values], np.zeros((1, model.size)))
+        example = model.report(model.start[None], np.zeros((1, model.size)))
         self._dims: dict[str, Collection[str]] = {}
         self._arrays = {}
         for name, (dims, values) in example.items():
@@ -34,18 +34,29 @@ class Recorder:
                 kind = np.float32 if large and is_compact(dims) else float
                 self._arrays[name] = np.empty((total, *values.shape[1:]), kind)
 
-    def record(self, where: Any, values: list[dict[str, Any]], x: np.ndarray) -> None:
-        """Store draws at these positions among those of all chains, laid end to end."""
-        variables = self._model.report(values, x)
+    def make_room(self, draws: int, kept: np.ndarray) -> None:
+        """Hold so many draws a chain, of which the first are those ``kept`` from before.
+
+        The chains lie end to end, so a short run leaves the rest of the memory untouched.
+        """
+        chains, before = self._shape
+        for array in self._arrays.values():
+            for chain in reversed(range(chains)):
+                array[chain * draws :][: kept.size] = array[chain * before + kept]
+        self._shape = chains, draws
+
+    def record(self, where: Any, theta: np.ndarray, x: np.ndarray) -> None:
+        """Store draws at these positions among those of all chains."""
+        variables = self._model.report(theta, x)
         for name, array in self._arrays.items():
             array[where] = variables[name][1]
 
     def posterior(self) -> xr.Dataset:
         """Return the labelled draws."""
-        variables = {
-            name: (("chain", "draw", *self._dims[name]), a.reshape(*self._shape, *a.shape[1:]))
-            for name, a in self._arrays.items()
-        }
+        variables, total = {}, np.prod(self._shape)
+        for name, array in self._arrays.items():
+            held = array[:total].reshape(*self._shape, *array.shape[1:])
+            variables[name] = ("chain", "draw", *self._dims[name]), held
         return with_coords(xr.Dataset(variables), self._model.description.coords)
 
     def statistics(self, **arrays: np.ndarray) -> xr.Dataset:

@@ -117,15 +117,14 @@ class StandIn:
         return other
 
     def slope_at(self, eta: np.ndarray) -> np.ndarray:
-        """Return the gradient at eta."""
-        return self.slope + np.einsum("ikl,li->ki", self.curvature, self.centre - eta)
+        """Return the gradient at (..., predictor, observation)."""
+        return self.slope + np.einsum("ikl,...li->...ki", self.curvature, self.centre - eta)
 
     def _lay_out(self) -> None:
-        """Find the gradient and value at x = 0, and the arrays that the compiled loops take."""
-        model = self.model
-        self.linear = model.shift + self.slope_at(self.offset).ravel() @ model.loading
+        """Write it as a quadratic in y = A x, and find its gradient and value at x = 0."""
+        self.inner_slope, self.inner_curvature = self.slope_at(self.offset), self.curvature
+        self.linear = self.model.shift + self.inner_slope.ravel() @ self.model.loading
         self.at_zero = self(self.offset).sum()
-        self.arrays = self.offset, self.centre, self.slope, self.curvature
 
     def __call__(self, eta: np.ndarray) -> np.ndarray:
         """Evaluate at (predictor, ..., observation)."""
@@ -147,11 +146,11 @@ class SeparatedStandIn(StandIn):
         assert model.separated
         self.bands, self.diagonal = model.separated, model.inner_weights @ self.curvature.ravel()
         self.pivot = pivot = np.zeros(self.diagonal.size) if pivot is None else pivot
-        eta = model.predictors(pivot[None])
+        eta = self.bands.lift(pivot) + model.offset
         slope, self._level = self.bands.lower(self.slope_at(eta)[0]), super().__call__(eta)
-        self.linear = model.shift + (slope + self.diagonal * pivot) @ self.bands.inner
+        self.inner_slope, self.inner_curvature = slope + self.diagonal * pivot, self.diagonal
+        self.linear = model.shift + self.inner_slope @ self.bands.inner
         self.at_zero = -pivot @ (slope + self.diagonal * pivot / 2)
-        self.arrays = 0 * pivot[None], pivot[None], slope[None], self.diagonal[:, None, None]
 
     def __call__(self, eta: np.ndarray) -> np.ndarray:
         """Evaluate the stand-in that this one simplifies, as zero at the pivot."""

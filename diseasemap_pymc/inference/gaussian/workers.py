@@ -8,21 +8,14 @@ from functools import cache
 from typing import Any, TypeVar
 
 import numpy as np
+from numba.core import event
 from threadpoolctl import ThreadpoolController
 from tqdm import tqdm
 
 from ..._interrupts import stop_if_interrupted
-from ...assembly.description import Description
-from ..settings import Settings
-from .latent import LatentModel
-from .mode import Mode
-from .preparation import prepare
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
-
-# Matrix entries plus counts. Smaller models spend their time in Python, where threads collide.
-_SMALLEST_PARALLEL = 5000
 
 _libraries = cache(ThreadpoolController)
 
@@ -31,16 +24,47 @@ class _StoppedError(Exception):
     """Another task failed, or the user interrupted."""
 
 
-class Workers:
+class Workers(event.Listener):
     """Threads for one fit.
 
     The heavy loops release the GIL. Unlike processes, threads need no pickling and no
     ``__main__`` guard, and cannot outlive the fit.
+
+    Attributes
+    ----------
+    threaded
+        Whether the tasks are long enough for threads to pay.
     """
 
-    def __init__(self, pool: ThreadPoolExecutor | None, bar: tqdm) -> None:
-        self._pool, self._bar = pool, bar
+    def __init__(self, cores: int = 1, progress: bool = False) -> None:
+        self.threaded, self._compiling = False, 0
+        self._pool = ThreadPoolExecutor(cores, "diseasemap") if cores > 1 else None
+        self._bar = tqdm(desc="Preparing", disable=not progress, unit="", mininterval=0.2)
         self._stop, self._lock = threading.Event(), threading.Lock()
+
+    def on_start(self, _: Any) -> None:
+        """Explain the pause while Numba compiles."""
+        if not self._compiling:
+            self._bar.set_postfix_str("compiling, once after installing")
+        self._compiling += 1
+
+    def on_end(self, _: Any) -> None:
+        """Take that back at the bar's next showing."""
+        self._compiling -= 1
+        if not self._compiling:
+            self._bar.set_postfix_str("", refresh=False)
+
+    def close(self) -> None:
+        """Stop the tasks, and wait for their threads."""
+        self._stop.set()
+        if self._pool:
+            self._pool.shutdown(cancel_futures=True)
+        self._bar.close()
+
+    def expect(self, more: int) -> None:
+        """Revise the work that is left in this stage, from which the bar gives the wait."""
+        with self._lock:
+            self._bar.total = self._bar.n + more
 
     def stage(self, name: str, total: int | None) -> None:
         """Start the progress bar afresh."""
@@ -58,7 +82,7 @@ class Workers:
 
     def map(self, task: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
         """Return the task's result for each item, in order."""
-        if self._pool is None:
+        if self._pool is None or not self.threaded:
             return [task(item) for item in items]
         futures = [self._pool.submit(np.errstate(all="ignore")(task), item) for item in items]
         pending: Any = futures
@@ -72,29 +96,18 @@ class Workers:
 
 
 @contextmanager
-def at_work(
-    description: Description, settings: Settings
-) -> Iterator[tuple[LatentModel, Mode, Workers]]:
-    """Prepare a model, provide workers, and see them all ended.
+def at_work(cores: int, progress: bool) -> Iterator[Workers]:
+    """Provide workers, and see them all ended.
 
     Overflows are silent: they mean rejection.
     """
     # Freeing one large block teaches glibc to keep freed memory, which spares every
     # factorisation its page faults. Untouched, it costs nothing elsewhere.
     np.empty(4_000_000)
-    with (
-        _libraries().limit(limits=1, user_api="blas"),
-        np.errstate(all="ignore"),
-        tqdm(desc="Preparing", disable=not settings.progress, unit="", mininterval=0.2) as bar,
-    ):
-        model, mode = prepare(description)
-        large = model.cholesky.rows.size + model.offset.size >= _SMALLEST_PARALLEL
-        parallel = large and settings.cores > 1
-        pool = ThreadPoolExecutor(settings.cores, "diseasemap") if parallel else None
-        workers = Workers(pool, bar)
+    with _libraries().limit(limits=1, user_api="blas"), np.errstate(all="ignore"):
+        workers = Workers(cores, progress)
         try:
-            yield model, mode, workers
+            with event.install_listener("numba:compile", workers):
+                yield workers
         finally:
-            workers._stop.set()
-            if pool:
-                pool.shutdown(cancel_futures=True)
+            workers.close()

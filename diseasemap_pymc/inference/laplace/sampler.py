@@ -14,6 +14,7 @@ from ..gaussian.conditional import Conditional
 from ..gaussian.coupling import Coupling
 from ..gaussian.latent import LatentModel
 from ..gaussian.mode import Mode, conditional_at, settle
+from ..gaussian.preparation import prepare
 from ..gaussian.recorder import Recorder
 from ..gaussian.stand_in import Marginals, stand_in_over
 from ..gaussian.workers import Workers, at_work
@@ -156,7 +157,8 @@ def sample_laplace(description: Description, settings: Settings) -> Outcome:
             f"has {size}. Use method='auto'."
         )
     rng = np.random.default_rng(settings.seed)
-    with at_work(description, settings) as (model, mode, workers):
+    with at_work(settings.cores, settings.progress) as workers:
+        model, mode = prepare(description, workers, exact=False)
         workers.stage("Integrating (approximate)", None)
         nodes = _Nodes(model, mode, workers)
         design = choose_design(nodes, mode.theta.size, costly=model.size > _COSTLY)
@@ -196,7 +198,7 @@ def _draw(
         squares = 0.0
         for batch in np.split(draws, range(recorder.batch, draws.size, recorder.batch)):
             x, more = skewed.draw(task[1], theta[batch])
-            recorder.record(batch, [model.hyperprior(t)[0] for t in theta[batch]], x)
+            recorder.record(batch, theta[batch], x)
             squares = squares + more
             workers.tick(batch.size)
         unsettled = np.full(model.offset.shape[1], not node.settled)

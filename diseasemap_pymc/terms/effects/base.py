@@ -2,77 +2,17 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
 from scipy import sparse
 
-from ...graph.intrinsic import IntrinsicField
 from ..hyperparameters import Hyperparameter, Values
+from .blocks import Block
 
 Variables = dict[str, tuple[tuple[str, ...], np.ndarray]]
 """Posterior variables by name: their dimensions, and values whose first axis is the draw."""
-
-Scale = Callable[[Values], Any]
-"""A function of the hyperparameters that works on numbers and on tensors."""
-
-# Constraints cost as their number squared, so all but a few give way to a denser basis.
-_MOST_SUMS = 3
-EVERY = 2**62
-"""A number of constraints that leaves a block in the coordinates of its variable."""
-
-
-@dataclass(frozen=True, eq=False)
-class Block:
-    """A Gaussian vector x with log density c + shift'x - x'Qx / 2 where ``constraints`` x = 0.
-
-    Attributes
-    ----------
-    loading
-        The block adds ``loading @ x`` to its term.
-    rows, columns
-        The upper-triangular pattern of Q.
-    precision
-        From the hyperparameters to the entries of Q on that pattern, and c.
-    """
-
-    loading: sparse.csr_array
-    rows: np.ndarray
-    columns: np.ndarray
-    precision: Callable[[Values], tuple[np.ndarray, float]]
-    constraints: sparse.csr_array | None = None
-    shift: np.ndarray | None = None
-
-    @property
-    def size(self) -> int:
-        """The length of x."""
-        return self.loading.shape[1]
-
-    def spread(self, x: np.ndarray) -> np.ndarray:
-        """Return what the block adds, for each row of x."""
-        return x @ self.loading.T
-
-    def through(self, matrix: sparse.sparray) -> "Block":
-        """Return the block that adds ``matrix @ loading @ x``."""
-        return replace(self, loading=sparse.csr_array(matrix @ self.loading))
-
-    def copies(self, number: int) -> "Block":
-        """Return so many independent copies, end to end."""
-        each, starts = sparse.eye_array(number), self.size * np.arange(number)[:, None]
-
-        def precision(values: Values) -> tuple[np.ndarray, float]:
-            entries, constant = self.precision(values)
-            return np.tile(entries, number), number * constant
-
-        return Block(
-            sparse.kron(each, self.loading, "csr"),
-            (starts + self.rows).ravel(),
-            (starts + self.columns).ravel(),
-            precision,
-            None if self.constraints is None else sparse.kron(each, self.constraints, "csr"),
-            None if self.shift is None else np.tile(self.shift, number),
-        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,49 +37,6 @@ class Part:
         for part in others:
             source |= {key: -(part.block.loading @ matrix) for key, matrix in part.source.items()}
         return cls(block, source)
-
-
-def weighted_block(
-    loading: sparse.sparray,
-    structures: Sequence[Any],
-    weights: Callable[[Values], tuple[Any, float]],
-    constraints: sparse.csr_array | None = None,
-    shift: np.ndarray | None = None,
-) -> Block:
-    """Return a block whose Q is a weighted sum of fixed matrices; ``weights`` also gives c."""
-    matrices = [sparse.csr_array(structure) for structure in structures]
-    pattern = sum((abs(m) for m in matrices), sparse.eye_array(loading.shape[1]))
-    rows, columns = sparse.triu(pattern, format="coo").coords
-    entries = np.array([matrix[rows, columns] for matrix in matrices])
-
-    def precision(values: Values) -> tuple[np.ndarray, float]:
-        factors, constant = weights(values)
-        return np.dot(factors, entries), constant
-
-    return Block(sparse.csr_array(loading), rows, columns, precision, constraints, shift)
-
-
-def independent_block(loading: sparse.sparray, scale: Scale) -> Block:
-    """Return a block of independent N(0, scale^2) effects."""
-    size = loading.shape[1]
-
-    def weights(values: Values) -> tuple[list[float], float]:
-        sd = scale(values)
-        return [sd**-2], -size * np.log(sd * np.sqrt(2 * np.pi))
-
-    return weighted_block(loading, [sparse.eye_array(size)], weights)
-
-
-def intrinsic_block(field: IntrinsicField, scale: Scale, most: int | None = None) -> Block:
-    """Return an intrinsic field times a scale, with at ``most`` so many constraints."""
-    basis, sums, volume = field.with_few_constraints(_MOST_SUMS if most is None else most)
-    constant = field.log_normaliser + volume / 2
-
-    def weights(values: Values) -> tuple[list[float], float]:
-        sd = scale(values)
-        return [sd**-2], constant - field.rank * np.log(sd)
-
-    return weighted_block(basis, [basis.T @ field.precision @ basis], weights, sums)
 
 
 class Effect(ABC):
@@ -169,8 +66,6 @@ class Effect(ABC):
     """Whether it also adds a `shift`, which depends on the hyperparameters."""
     bands: np.ndarray | None = None
     """The basis over time in which its blocks hold it, if any."""
-    couples_periods = False
-    """Whether its prior ties neighbours across periods in a way that no such basis undoes."""
 
     def __init__(self) -> None:
         self.hyperparameters: list[Hyperparameter] = []
@@ -186,8 +81,8 @@ class Effect(ABC):
     def build(self, values: Values) -> Any:
         """Add the effect to the PyMC model in context; ``values`` also holds its data."""
 
-    def report(self, latent: Sequence[np.ndarray], values: Sequence[Values]) -> Variables:
-        """Turn draws of the blocks into the variables that `build` names."""
+    def report(self, latent: Sequence[np.ndarray], values: Values) -> Variables:
+        """Turn draws of the hyperparameters and of the expanded blocks into `build`'s variables."""
         raise NotImplementedError
 
     def parts(self) -> list[Part]:
@@ -195,7 +90,7 @@ class Effect(ABC):
         return []
 
     def shift(self, values: Values) -> np.ndarray:
-        """Return what the effect adds beyond its blocks, at these hyperparameters."""
+        """Return what the effect adds beyond its blocks, along a last axis."""
         raise NotImplementedError
 
     def described(self, words: str) -> Self:
@@ -214,7 +109,6 @@ class Effect(ABC):
         self.derived |= other.derived
         self.offset += other.offset
         self.shifts |= other.shifts
-        self.couples_periods |= other.couples_periods
         self.bands = other.bands if self.bands is None else self.bands
 
 
@@ -232,7 +126,7 @@ class Indexed(Effect):
         self.blocks = effect.blocks and [self._spread(block) for block in effect.blocks]
 
     def _spread(self, block: Block) -> Block:
-        return block.through(spreading(self.index, self.factor, block.loading.shape[0]))
+        return block.through(spreading(self.index, self.factor, block.outer.shape[0]))
 
     def build(self, values: Values) -> Any:
         """Add the effect to the PyMC model in context."""
@@ -240,7 +134,7 @@ class Indexed(Effect):
         by_row = by_row if self.factor is None else by_row * self.factor.ravel()
         return by_row if self.index.ndim == 1 else by_row.reshape(self.index.shape).sum(axis=1)
 
-    def report(self, latent: Sequence[np.ndarray], values: Sequence[Values]) -> Variables:
+    def report(self, latent: Sequence[np.ndarray], values: Values) -> Variables:
         """Turn draws of the blocks into the variables that `build` names."""
         return self.effect.report(latent, values)
 
@@ -250,7 +144,7 @@ class Indexed(Effect):
 
     def shift(self, values: Values) -> np.ndarray:
         """Return what the effect adds to each row beyond its blocks."""
-        return self.effect.shift(values)[self.index]
+        return self.effect.shift(values)[..., self.index]
 
 
 class Copies(Effect):
@@ -269,10 +163,10 @@ class Copies(Effect):
         """Add the effect to the PyMC model in context."""
         return self.effect.build(values).ravel()
 
-    def report(self, latent: Sequence[np.ndarray], values: Sequence[Values]) -> Variables:
+    def report(self, latent: Sequence[np.ndarray], values: Values) -> Variables:
         """Turn draws of the blocks into the variables that `build` names."""
         each = [x.reshape(len(x) * self.number, -1) for x in latent]
-        found = self.effect.report(each, [draw for draw in values for _ in range(self.number)])
+        found = self.effect.report(each, {k: v.repeat(self.number, 0) for k, v in values.items()})
         return {
             name: ((self.dimension, *dims), draws.reshape(-1, self.number, *draws.shape[1:]))
             for name, (dims, draws) in found.items()

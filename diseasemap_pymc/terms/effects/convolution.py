@@ -16,7 +16,8 @@ from ...graph.intrinsic import IntrinsicField, detached_groups, field_on, spread
 from ...priors import Fixed, PCMixing
 from ...priors.mixing import MixingOnGraph, check_identified
 from ..hyperparameters import Hyperparameter, Scalar, Values
-from .base import EVERY, Block, Effect, Part, Scale, Variables, independent_block, intrinsic_block
+from .base import Effect, Part, Variables
+from .blocks import EVERY, Block, Scale, independent_block, intrinsic_block
 from .site import Site
 
 DEFAULT_MIXING = PCMixing(0.5, 2 / 3)
@@ -92,7 +93,7 @@ class Convolution(Effect):
             found.append(Part.remainder(name("area_effect"), self.blocks[-1], found))
         return found
 
-    def report(self, latent: Sequence[np.ndarray], values: Sequence[Values]) -> Variables:
+    def report(self, latent: Sequence[np.ndarray], values: Values) -> Variables:
         """Turn draws of the blocks into the variables that `build` names."""
         site, parts = self.site, list(latent)
         out: Variables = {}
@@ -101,7 +102,7 @@ class Convolution(Effect):
             out[site.name("spatial_effect")] = (("area",), parts[0])
         if self.level:
             out[site.name("component_level")] = ((site.name("component"),), parts[1])
-            parts[1] = parts[1] @ self.groups.T
+            parts[1] = self.blocks[1].spread(parts[1])
         out[site.name("area_effect")] = (("area",), sum(parts[1:], parts[0]))
         return out
 

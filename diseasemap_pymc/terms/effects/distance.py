@@ -10,10 +10,12 @@ from scipy.linalg import lapack
 
 from ...distributions.coordinates import PartlyCentred
 from ...distributions.distance import DistanceLaw, Kernel
+from ...distributions.kriging import log_evidence
 from ...priors import PCRange, Prior
 from ...tables.centroids import planar_centroids
 from ..hyperparameters import PriorBook, Scalar, Values, rounded
-from .base import Block, Effect, independent_block
+from .base import Effect
+from .blocks import dense_block, independent_block
 from .single import Noisy, SingleField
 from .site import Site, located
 
@@ -27,7 +29,7 @@ class _ExponentialRange(Scalar):
         super().__init__(name, prior, typical)
         self.rho, self.dims[rho] = rho, ()
 
-    def constrain(self, free: np.ndarray) -> tuple[dict[str, Any], float]:
+    def constrain(self, free: np.ndarray) -> tuple[dict[str, Any], Any]:
         values, density = super().constrain(free)
         return values | {self.rho: np.exp(-2 / values[self.name])}, density
 
@@ -39,6 +41,14 @@ class _ExponentialRange(Scalar):
 def range_prior(priors: PriorBook, name: str, width: float) -> Prior:
     """Return the prior of a range, on a map of this width."""
     return priors.bounded(name, PCRange(rounded(width / 20), 0.05), 0, np.inf)
+
+
+def inverse_from_root(root: np.ndarray) -> tuple[np.ndarray, Any]:
+    """Return the weights of a `dense_block`, from lower Cholesky factors of its covariance."""
+    size = root.shape[-1]
+    upper = np.triu(np.ones((size, size), bool))
+    found = [lapack.dpotri(one.T)[0][upper] for one in root.reshape(-1, size, size)]
+    return np.reshape(found, (*root.shape[:-2], -1)), log_evidence(root, np.zeros(size))
 
 
 def geostatistical(
@@ -71,15 +81,12 @@ def geostatistical(
     reach = Scalar(name, prior, width / 5)
     if kernel == "exponential":
         reach = _ExponentialRange(name, prior, width / 5, site.name("rho"))
-    rows, columns = np.triu_indices(size)
 
-    def precision(values: Values) -> tuple[np.ndarray, float]:
-        root = np.linalg.cholesky(correlation.correlation(reach.value(values))).T
-        sd = sigma.value(values)
-        constant = -np.log(np.diag(root) * sd * np.sqrt(2 * np.pi)).sum()
-        return lapack.dpotri(root)[0][rows, columns] / sd**2, constant
+    def weights(values: Values) -> tuple[np.ndarray, Any]:
+        sd, reaches = (np.asarray(p.value(values))[..., None, None] for p in (sigma, reach))
+        return inverse_from_root(sd * np.linalg.cholesky(correlation.correlation(reaches)))
 
-    block = Block(sparse.eye_array(size, format="csr"), rows, columns, precision)
+    block = dense_block(size, weights)
     own = "spatial_effect" if unstructured else "area_effect"
     effect: Effect = SingleField(site, [reach, sigma], DistanceLaw(correlation), block, own)
     effect.coords["axis"], effect.data["centroid"] = ["x", "y"], (("area", "axis"), centroids)

@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-from scipy import optimize, sparse
-from scipy.linalg import lapack
+from scipy import optimize
 
 from ..._messages import notice
 from ...distributions.distance import GaussianLaw
@@ -16,8 +15,9 @@ from ...distributions.kriging import BlockKriging, log_evidence
 from ...distributions.law import FromLaw
 from ...priors import PC, Fixed, Flat, Normal
 from ..hyperparameters import Coefficient, Scalar, Values, rounded
-from .base import Block, Effect, Variables
-from .distance import range_prior
+from .base import Effect, Variables
+from .blocks import dense_block
+from .distance import inverse_from_root, range_prior
 from .regression import SLOPE_SD, check_kind
 from .site import Site
 
@@ -82,16 +82,16 @@ class PlugInExposure(_Exposure):
 
     def shift(self, values: Values) -> Any:
         """Return what the term adds to each area."""
-        return values[COEFFICIENT] * (self.kriged - self.kriging.centre)
+        return values[COEFFICIENT][..., None] * (self.kriged - self.kriging.centre)
 
     def build(self, values: Values) -> Any:
         """Add the term to the PyMC model in context."""
         pm.Deterministic("exposure", pt.constant(self.kriged), dims="area")
         return self.shift(values)
 
-    def report(self, latent: Sequence[np.ndarray], values: Sequence[Values]) -> Variables:
+    def report(self, latent: Sequence[np.ndarray], values: Values) -> Variables:
         """Return the variable that `build` names."""
-        return {"exposure": (("area",), np.tile(self.kriged, (len(values), 1)))}
+        return {"exposure": (("area",), np.tile(self.kriged, (len(values[COEFFICIENT]), 1)))}
 
 
 class JointExposure(_Exposure):
@@ -106,30 +106,29 @@ class JointExposure(_Exposure):
         # The counts' spread shows the coefficient's size, but only the monitors show its sign.
         self.hyperparameters[0].mirrored = self.hyperparameters[0].size > 0
         self.hyperparameters += self.process
-        size = len(site.areas)
-        rows, columns = np.triu_indices(size)
 
-        def precision(values: Values) -> tuple[np.ndarray, float]:
+        def weights(values: Values) -> tuple[np.ndarray, Any]:
             reach, sd, noise = self._parameters(values)
             _, root, white, loadings = kriging.predict(reach, sd, noise)
-            error = kriging.error_root(reach, sd, loadings).T * abs(self._coefficient(values))
-            constant = log_evidence(root, white) + log_evidence(error, np.zeros(size))
-            return lapack.dpotri(error)[0][rows, columns], constant
+            size = np.abs(self._coefficient(values))[..., None]
+            entries, constant = inverse_from_root(size * kriging.error_root(reach, sd, loadings))
+            return entries, constant + log_evidence(root, white)
 
-        self.blocks = [Block(sparse.eye_array(size, format="csr"), rows, columns, precision)]
+        self.blocks = [dense_block(len(site.areas), weights)]
 
     def _parameters(self, values: Values) -> list[Any]:
         return [parameter.value(values) for parameter in self.process]
 
-    def _coefficient(self, values: Values) -> float:
-        return values[COEFFICIENT] or 1e-9 / self.kriging.spread
+    def _coefficient(self, values: Values) -> np.ndarray:
+        value = np.asarray(values[COEFFICIENT])[..., None]
+        return np.where(value == 0, 1e-9 / self.kriging.spread, value)
 
     def _mean(self, values: Values) -> np.ndarray:
         return self.kriging.predict(*self._parameters(values))[0]
 
     def shift(self, values: Values) -> np.ndarray:
         """Return what the term adds to each area beyond its block."""
-        return values[COEFFICIENT] * (self._mean(values) - self.kriging.centre)
+        return self._coefficient(values) * (self._mean(values) - self.kriging.centre)
 
     def build(self, values: Values) -> Any:
         """Add the term to the PyMC model in context."""
@@ -141,8 +140,7 @@ class JointExposure(_Exposure):
         exposure = FromLaw("exposure", GaussianLaw(self.kriged.size), mean, error, dims="area")
         return values[COEFFICIENT] * (exposure - kriging.centre)
 
-    def report(self, latent: Sequence[np.ndarray], values: Sequence[Values]) -> Variables:
+    def report(self, latent: Sequence[np.ndarray], values: Values) -> Variables:
         """Turn draws of the block into the variable that `build` names."""
-        pairs = zip(latent[0], values, strict=True)
-        exposure = [self._mean(draw) + x / self._coefficient(draw) for x, draw in pairs]
-        return {"exposure": (("area",), np.array(exposure))}
+        exposure = self._mean(values) + latent[0] / self._coefficient(values)
+        return {"exposure": (("area",), exposure)}

@@ -20,7 +20,8 @@ from ...graph.proper import ProperField
 from ...priors import Fixed
 from ..covariances import PAIRS, Covariance
 from ..hyperparameters import Scalar, Values
-from .base import EVERY, Block, Effect, Part, Variables, independent_block, intrinsic_block
+from .base import Effect, Part, Variables
+from .blocks import EVERY, Block, independent_block, intrinsic_block
 from .convolution import announce, require_edges
 from .proper import dependence, linked_adjacency, proper_block
 from .site import Site
@@ -35,16 +36,21 @@ def coupled_block(base: Block, rank: int, covariance: Covariance) -> Block:
         a[rows <= columns] for a in (entry, first, second, rows, columns)
     )
 
-    def precision(values: Values) -> tuple[np.ndarray, float]:
-        entries, constant = base.precision(values)
+    own = base.structure[entry].tocoo()
+    places = own.row, (own.col * order + first[own.row]) * order + second[own.row]
+    structure = sparse.csr_array((own.data, places), (entry.size, own.shape[1] * order**2))
+
+    def weights(values: Values) -> tuple[np.ndarray, Any]:
+        factors, constant = base.weights(values)
         inverse = np.linalg.inv(covariance.root(values, np))
-        constant = order * constant + rank * np.log(np.diag(inverse)).sum()
-        return entries[entry] * (inverse.T @ inverse)[first, second], constant
+        constant = order * constant + rank * np.log(inverse.diagonal(0, -2, -1)).sum(axis=-1)
+        products = factors[..., None, None] * (inverse.mT @ inverse)[..., None, :, :]
+        return products.reshape(*products.shape[:-3], -1), constant
 
     constraints = None if base.constraints is None else sparse.kron(base.constraints, identity)
     loading = sparse.csr_array(sparse.kron(base.loading, identity))
     loading.eliminate_zeros()
-    return Block(loading, rows, columns, precision, constraints)
+    return Block(loading, rows, columns, structure, weights, constraints)
 
 
 def _unit(values: Values) -> float:
@@ -147,7 +153,7 @@ class MultivariateCAR(Effect):
             total += effect if part.dim == "area" else spread_levels(effect.T, self.field).T
         return pm.Deterministic("area_effect", total, dims=("area", PAIRS[0])).ravel()
 
-    def report(self, latent: Sequence[np.ndarray], values: Sequence[Values]) -> Variables:
+    def report(self, latent: Sequence[np.ndarray], values: Values) -> Variables:
         """Turn draws of the blocks into the variables that `build` names."""
         by_area = [block.spread(x) for x, block in zip(latent, self.coupled, strict=True)]
         out: Variables = {}

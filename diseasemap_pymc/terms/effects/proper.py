@@ -9,7 +9,8 @@ from ...distributions.car import ProperLaw
 from ...graph.proper import ProperField
 from ...priors import Fixed, Uniform
 from ..hyperparameters import Scalar, Values
-from .base import Block, Effect, Scale, weighted_block
+from .base import Effect
+from .blocks import Block, Scale, weighted_block
 from .convolution import announce, require_edges
 from .single import SingleField
 from .site import Site

@@ -15,7 +15,8 @@ from ...distributions.scalars import prior_variable
 from ...priors import Fixed, Flat, GammaPrecision, Normal
 from ...study.formula import check_rank, whitening
 from ..hyperparameters import PriorBook, Scalar, Values
-from .base import Block, Effect, Part, Variables, weighted_block
+from .base import Effect, Part, Variables
+from .blocks import Block, weighted_block
 
 # The default prior sds of the intercept and the slopes, by prefix. For the probability of a
 # structural zero, vaguer ones would put nearly all their mass on 0 and 1.
@@ -174,7 +175,7 @@ class Regression(Effect):
         source = {self.prefix + n: sparse.kron(groups, m, "csr") for n, m in pieces if m.size}
         return [Part(self.blocks[0], source)]
 
-    def report(self, latent: Sequence[np.ndarray], values: Sequence[Values]) -> Variables:
+    def report(self, latent: Sequence[np.ndarray], values: Values) -> Variables:
         """Turn draws of the blocks into the variables that `build` names."""
         out: Variables = {}
         x = latent[0] if latent else np.empty((1, 0))

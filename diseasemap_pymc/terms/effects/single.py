@@ -1,6 +1,7 @@
 """Effects that are one draw from one distribution."""
 
 from collections.abc import Sequence
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,8 @@ from ...distributions.independent import LogGammaLaw
 from ...distributions.law import FromLaw, Law
 from ...distributions.scalars import in_model
 from ..hyperparameters import Hyperparameter, Scalar, Values
-from .base import Block, Effect, Part, Variables, independent_block
+from .base import Effect, Part, Variables
+from .blocks import Block, independent_block
 from .site import Site
 
 
@@ -38,7 +40,7 @@ class SingleField(Effect):
         parameters = (parameter.value(values) for parameter in self.parameters)
         return FromLaw(self.name, self.law, *parameters, **self.site.where())
 
-    def report(self, latent: Sequence[np.ndarray], values: Sequence[Values]) -> Variables:
+    def report(self, latent: Sequence[np.ndarray], values: Values) -> Variables:
         """Turn draws of the block into the variable that `build` names."""
         return {self.name: (("area",), latent[0])}
 
@@ -82,7 +84,7 @@ class Noise(Effect):
         where = in_model(*self.dims) | {"default_transform": PartlyCentred(self.information)}
         return pm.Normal(self.name, 0.0, self.sigma.value(values), **where).ravel()
 
-    def report(self, latent: Sequence[np.ndarray], values: Sequence[Values]) -> Variables:
+    def report(self, latent: Sequence[np.ndarray], values: Values) -> Variables:
         """Turn draws of the block into the variable that `build` names."""
         return {self.name: (self.dims, latent[0].reshape(-1, *self.information.shape))}
 
@@ -117,7 +119,6 @@ class Noisy(Effect):
         (self.sigma,), self.transform = sigma.dims, transform
         self.hyperparameters.append(sigma)
         self.blocks = [*(block for effect in inner for block in effect.blocks or ()), held or noise]
-        self.loading = sparse.hstack([block.loading for block in self.blocks], "csr")
 
     def build(self, values: Values) -> Any:
         """Add the effect to the PyMC model in context."""
@@ -126,13 +127,13 @@ class Noisy(Effect):
         sigma = values[self.sigma]
         return pm.Normal(self.name, mean, sigma, **where, default_transform=self.transform).ravel()
 
-    def report(self, latent: Sequence[np.ndarray], values: Sequence[Values]) -> Variables:
+    def report(self, latent: Sequence[np.ndarray], values: Values) -> Variables:
         """Turn draws of the blocks into the variables that `build` names."""
         out: Variables = {}
         blocks = iter(latent)
         for effect in self.inner:
             out |= effect.report([next(blocks) for _ in effect.blocks or ()], values)
-        total = (self.loading @ np.hstack(latent).T).T
+        total = reduce(np.add, map(Block.spread, self.blocks or (), latent))
         return out | {self.name: (self.dims, total.reshape(-1, *self.transform.information.shape))}
 
     def parts(self) -> list[Part]:

@@ -57,12 +57,13 @@ class Sources(Effect):
         names = [f"bearing_{kind}{suffix}" for suffix in suffixes for kind in ("sin", "cos")]
         return pd.DataFrame(units.reshape(len(units), -1)[self.area], columns=names)
 
-    def _effect(self, values: Values, xp: Any = np) -> Any:
-        return log_multiplier(values["excess"], values["decay"], self.distance, xp).sum(axis=1)
+    def _effect(self, values: Values) -> np.ndarray:
+        excess, decay = (np.asarray(values[name])[..., None, None] for name in ("excess", "decay"))
+        return log_multiplier(excess, decay, self.distance).sum(axis=-1)
 
     def shift(self, values: Values) -> np.ndarray:
         """Return what the term adds to each row."""
-        return self._effect(values)[self.area]
+        return self._effect(values)[..., self.area]
 
     def build(self, values: Values) -> Any:
         """Add the term to the PyMC model in context."""
@@ -73,6 +74,6 @@ class Sources(Effect):
         pm.Deterministic("source_effect", by_row[first], dims="area")
         return by_row
 
-    def report(self, latent: Sequence[np.ndarray], values: Sequence[Values]) -> Variables:
+    def report(self, latent: Sequence[np.ndarray], values: Values) -> Variables:
         """Turn draws of the hyperparameters into the variable that `build` names."""
-        return {"source_effect": (("area",), np.array([self._effect(draw) for draw in values]))}
+        return {"source_effect": (("area",), self._effect(values))}

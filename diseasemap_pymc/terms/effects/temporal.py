@@ -1,7 +1,7 @@
 """Effects over periods, or over areas and periods; the latter are flattened area by area."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,8 @@ from ...graph.proper import ProperField
 from ...graph.walk import Walk, autoregression
 from ...priors import Flat, Normal, Uniform
 from ..hyperparameters import Hyperparameter, PriorBook, Scalar, Values, rounded
-from .base import EVERY, Block, Effect, Indexed, Part, Scale, Variables, weighted_block
+from .base import Effect, Indexed, Part, Variables
+from .blocks import EVERY, Block, Scale, weighted_block
 from .proper import dependence, linked_adjacency
 from .regression import SLOPE_SD, check_kind
 from .site import Site
@@ -34,12 +35,15 @@ class Line:
         The numbers of positions that are fitted, and that are forecast after them.
     bands
         A basis over the fitted positions in which the sparse engines hold the effects.
+    steps
+        Whether, with no bands, they hold walks of many areas on `Walk.steps`.
     """
 
     dimension: str
     fitted: int
     ahead: int = 0
     bands: np.ndarray | None = None
+    steps: bool = False
 
     @property
     def centred(self) -> np.ndarray:
@@ -66,10 +70,12 @@ def kronecker_block(
     scale: Scale,
     basis: np.ndarray | None = None,
     most: int | None = None,
+    by_period: bool = False,
 ) -> Block:
     """Return the block of a `KroneckerLaw`, with at ``most`` so many sums to zero over space.
 
-    On a ``basis`` of the walk's own space, its constraints hold by construction.
+    On a ``basis`` of the walk's own space, its constraints hold by construction. If ``by_period``,
+    each period has a scale of its own.
     """
     if basis is None:
         in_time, log_determinant, width = walk.precision, walk.log_determinant, walk.total
@@ -89,17 +95,20 @@ def kronecker_block(
         constraints.append(sparse.kron(each, sparse.csr_array(walk.constraints)))
     upper = sparse.triu(sparse.kron(in_space, sparse.csr_array(in_time), "csr"), format="coo")
     constant = kronecker_log_normaliser(space, walk.rank, log_determinant) + walk.rank * volume / 2
-    period = upper.row % width
+    places = np.arange(upper.nnz), upper.row % width * by_period
+    structure = sparse.csr_array((upper.data, places), (upper.nnz, width if by_period else 1))
 
-    def precision(values: Values) -> tuple[np.ndarray, float]:
-        sd = scale(values)
-        entries = upper.data * ((sd**-2)[period] if np.ndim(sd) else sd**-2)
-        return entries, constant - space.rank * walk.rank * np.mean(np.log(sd))
+    def weights(values: Values) -> tuple[np.ndarray, Any]:
+        sd = scale(values) if by_period else np.asarray(scale(values))[..., None]
+        return sd**-2, constant - space.rank * walk.rank / sd.shape[-1] * np.log(sd).sum(axis=-1)
 
-    along = sparse.eye_array(width) if basis is None else sparse.csr_array(basis)
-    loading, sums = sparse.kron(areas, along, "csr"), sparse.vstack(constraints, "csr")
+    outer = sparse.kron(areas, sparse.eye_array(walk.total), "csr")
+    sums = sparse.vstack(constraints, "csr")
     sums.eliminate_zeros()
-    return Block(loading, upper.row, upper.col, precision, sums)
+    across = None
+    if walk.order == 1 and basis is walk.steps:
+        across = areas, np.pad(-np.arange(1.0, walk.size), (0, walk.ahead))
+    return Block(outer, upper.row, upper.col, structure, weights, sums, None, basis, across)
 
 
 class Walking(Effect):
@@ -125,7 +134,8 @@ class Walking(Effect):
         ((self.sigma, by_period),) = sigma.dims.items()
         field = space or independent_field(1)
         self.law = KroneckerLaw(field, walk, information, bool(by_period), vector=space is None)
-        self.block = kronecker_block(field, walk, self._scale, basis)
+        self.by_period = bool(by_period)
+        self.block = kronecker_block(field, walk, self._scale, basis, by_period=self.by_period)
         self.blocks = [self.block]
 
     @classmethod
@@ -141,7 +151,8 @@ class Walking(Effect):
     ) -> "Walking":
         """Return a walk along a line, held on its bands if it has any."""
         dims, walk = (*[across] * (space is not None), line.dimension), line.walk(order)
-        effect = cls(name, dims, walk, sigma, information, space, line.basis(walk))
+        basis = walk.steps if line.steps and space and order else line.basis(walk)
+        effect = cls(name, dims, walk, sigma, information, space, basis)
         effect.bands = line.bands
         return effect
 
@@ -153,14 +164,13 @@ class Walking(Effect):
         where = in_model(*self.lead, *self.dims)
         return FromLaw(self.name, self.law, values[self.sigma], **where).ravel()
 
-    def report(self, latent: Sequence[np.ndarray], values: Sequence[Values]) -> Variables:
+    def report(self, latent: Sequence[np.ndarray], values: Values) -> Variables:
         """Turn draws of the block into the variable that `build` names."""
-        draws = (self.block.loading @ latent[0].T).T
-        return {self.name: (self.dims, draws.reshape(-1, *self.law.shape))}
+        return {self.name: (self.dims, self.block.spread(latent[0]).reshape(-1, *self.law.shape))}
 
     def parts(self) -> list[Part]:
         """Return the walk, on no basis."""
-        block = kronecker_block(self.law.space, self.law.walk, self._scale, most=EVERY)
+        block = kronecker_block(self.law.space, self.law.walk, self._scale, None, EVERY, self.by_period)
         return [Part.named(self.name, block)]
 
 
@@ -210,7 +220,7 @@ class Slope(Effect):
         """Add the effect to the PyMC model in context."""
         return real_variable(self.name, self.prior, self.lead)[..., None] * self.distance
 
-    def report(self, latent: Sequence[np.ndarray], values: Sequence[Values]) -> Variables:
+    def report(self, latent: Sequence[np.ndarray], values: Values) -> Variables:
         """Turn draws of the block into the variable that `build` names."""
         return {self.name: ((), latent[0][:, 0])}
 
@@ -231,17 +241,18 @@ class Autoregression(Effect):
             dependence(site, 0, closed=True),
             site.scale("sigma"),
         ]
-        self.hyperparameters, self.couples_periods = list(self.parameters), True
+        self.hyperparameters = list(self.parameters)
         self.law = AutoregressiveLaw(field, periods, site.information / line.fitted)
 
-        def weights(values: Values) -> tuple[np.ndarray, float]:
+        def weights(values: Values) -> tuple[list[Any], Any]:
             rho_time, rho, sigma = (parameter.value(values) for parameter in self.parameters)
             constant = periods * (field.log_normaliser(rho) - field.size * np.log(sigma))
-            return np.kron([1, rho], [1, rho_time, rho_time**2]) / sigma**2, constant
+            return [a * rho_time**k / sigma**2 for a in (1, rho) for k in range(3)], constant
 
-        in_time = autoregression(periods)
-        structures = [sparse.kron(a, b, "csr") for a in (field.base, field.slope) for b in in_time]
-        self.block = weighted_block(sparse.eye_array(field.size * periods), structures, weights)
+        pairs = [(a, b) for a in (field.base, field.slope) for b in autoregression(periods)]
+        structures = [sparse.kron(a, b, "csr") for a, b in pairs]
+        block = weighted_block(sparse.eye_array(field.size * periods), structures, weights)
+        self.block = replace(block, factors=pairs)
         self.blocks = [self.block]
         self.words = [
             "an area effect that follows a first-order autoregression in time, with Leroux "
@@ -257,6 +268,6 @@ class Autoregression(Effect):
         parameters = (parameter.value(values) for parameter in self.parameters)
         return FromLaw("area_effect", self.law, *parameters, dims=PANEL).ravel()
 
-    def report(self, latent: Sequence[np.ndarray], values: Sequence[Values]) -> Variables:
+    def report(self, latent: Sequence[np.ndarray], values: Values) -> Variables:
         """Turn draws of the block into the variable that `build` names."""
         return {"area_effect": (PANEL, latent[0].reshape(-1, *self.law.shape))}

@@ -1,0 +1,110 @@
+"""Choosing the block sampler's proposals and step, from all its chains together."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..gaussian.latent import LatentModel
+from ..gaussian.mode import Mode, settle
+from ..gaussian.workers import Workers
+from ..settings import Settings
+from ..stopping import first_length
+from .chain import Chains, Sweep, Trial, Tuning, chance
+from .proposal import Tilted, first_proposals
+
+# On a large map the approximation at the mode is already a good proposal.
+_TUNE, _TUNE_IF_LARGE, _LARGE = 80, 40, 3000
+# High, since leapfrog steps cost less than the factorisation that a sweep also pays for.
+_TARGET_ACCEPT = 0.92
+# Below this acceptance of theta, warm-up goes on and a random walk is added.
+_POOR_ACCEPTANCE = 0.55
+_COSTLY, _AMPLE_ESS = 20_000, 1100
+_LONGEST_REACH = 6.0
+
+
+def acceptance(sweeps: list[Sweep]) -> np.ndarray:
+    """Return the chances of theta's and z's moves, as (chain, sweep, move)."""
+    z = chance(np.array([sweep.log_ratio for sweep in sweeps]))
+    ratios = np.array([[trial.log_ratio for trial in sweep.trials] for sweep in sweeps])
+    return np.stack([chance(ratios).mean(axis=1) if ratios.size else np.ones_like(z), z]).T
+
+
+class WarmUp:
+    """Tunes the moves of some chains."""
+
+    def __init__(
+        self,
+        model: LatentModel,
+        settings: Settings,
+        workers: Workers,
+        teams: list[Chains],
+        rng: np.random.Generator,
+    ) -> None:
+        self.model, self.settings, self.workers = model, settings, workers
+        self.teams, self.rng = teams, rng
+        large = model.size >= _LARGE and not model.groups
+        self.tune = settings.tune or (_TUNE_IF_LARGE if large else _TUNE)
+
+    def first(self, mode: Mode) -> Tuning:
+        """Start from the Gaussian approximation at the mode."""
+        self.workers.stage("Warming up", self.tune * self.settings.chains)
+        step = min(1.0, 3.5 * self.model.size**-0.25)
+        groups, proposals = first_proposals(mode.theta, mode.basis, self.model.groups)
+        reach = min(1 / mode.slowest, _LONGEST_REACH)
+        tuning = Tuning(mode.stand_in, groups, proposals, step, reach=reach)
+        tuning, theta, accepted = self._adapt(tuning, self.tune)
+        if accepted < _POOR_ACCEPTANCE:
+            return self.again(tuning, theta)
+        if self.model.cholesky.stored < _COSTLY or self.model.groups:
+            return tuning
+        # Moves of theta are dear, so there are no more of them than its effective draws need.
+        sweeps = self.settings.chains * first_length(self.settings, self.model.size)
+        effective = sweeps * accepted / (2 - accepted)
+        wanted = _AMPLE_ESS if self.settings.ess is None else max(1.4 * self.settings.ess, 550)
+        return replace(tuning, interval=int(np.clip(effective // wanted, 1, 3)))
+
+    def again(self, tuning: Tuning, theta: np.ndarray) -> Tuning:
+        """Refit the stand-in and the proposal to draws of theta, and warm up at more length."""
+        self.workers.stage("Warming up again", 4 * self.tune * self.settings.chains)
+        prior = self.model.prior_at(np.median(theta, axis=0))
+        stand_in = settle(self.model, prior, tuning.stand_in.marginals, 0.05)[0].stand_in
+        tuning = replace(self._refitted(tuning, theta), stand_in=stand_in, walk=True, interval=1)
+        return self._adapt(tuning, 4 * self.tune, theta)[0]
+
+    def _refitted(self, tuning: Tuning, theta: np.ndarray) -> Tuning:
+        parts = zip(tuning.groups, tuning.proposals, strict=True)
+        return replace(tuning, proposals=[p.refitted(theta[:, g], self.rng) for g, p in parts])
+
+    def _adapt(
+        self, tuning: Tuning, sweeps: int, earlier: np.ndarray | None = None
+    ) -> tuple[Tuning, np.ndarray, float]:
+        """Run windows of growing length, pooling the chains to retune after each."""
+        history = [] if earlier is None else [earlier]
+        trials: list[list[Trial]] = []
+        target = self.settings.target_accept or _TARGET_ACCEPT
+        ends = np.unique(np.ceil(sweeps * np.array([0, 0.07, 0.16, 0.33, 0.6, 1])).astype(int))
+        for window, length in enumerate(np.diff(ends)):
+
+            def run(team: Chains, tuning: Tuning = tuning, length: int = length) -> Any:
+                made, theta = [], []
+                for sweep in team.sweeps(tuning, length):
+                    made.append(sweep)
+                    theta.append(team.state.theta)
+                    self.workers.tick(team.state.width)
+                return made, np.vstack(theta)
+
+            made, theta = zip(*self.workers.map(run, self.teams), strict=True)
+            of_theta, of_z = np.vstack([acceptance(own) for own in made]).mean(axis=(0, 1))
+            trials += [sweep.trials for own in made for sweep in own]
+            # Rejections grow about as the square of the step.
+            change = np.sqrt((1 - target) / max(1 - of_z, 1e-3)).clip(0.5, 1.6)
+            tuning = replace(tuning, step=float(np.clip(tuning.step * change, 0.01, np.pi / 2)))
+            history += theta
+            if window >= 2:
+                tuning = self._refitted(tuning, np.vstack(history))
+        tilted = [
+            Tilted(proposal, *[np.concatenate(part) for part in zip(*moves, strict=True)][:3])
+            for proposal, *moves in zip(tuning.proposals, *trials, strict=True)
+        ]
+        return replace(tuning, proposals=tilted), np.vstack(history), of_theta

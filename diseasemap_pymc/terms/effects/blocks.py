@@ -1,0 +1,165 @@
+"""The Gaussian vectors that the sparse engines work on."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ...graph.intrinsic import IntrinsicField
+from ...linalg.products import Sparse
+from ..hyperparameters import Values
+
+Scale = Callable[[Values], Any]
+"""A function of the hyperparameters that works on numbers and on tensors."""
+
+# Constraints cost as their number squared, so all but a few give way to a denser basis.
+_MOST_SUMS = 3
+EVERY = 2**62
+"""A number of constraints that leaves a block in the coordinates of its variable."""
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """A Gaussian vector x with log density c + shift'x - x'Qx / 2 where ``constraints`` x = 0.
+
+    Attributes
+    ----------
+    outer
+        The block adds ``outer @ expand(x)`` to its term.
+    rows, columns
+        The upper-triangular pattern of Q.
+    structure, weights
+        Q's entries are ``structure`` times some weights. The function gives those along a last
+        axis, and c, from hyperparameters that may have a first axis of draws.
+    along
+        If x is held on a basis over time, that basis.
+    across
+        If that is `Walk.steps`, the basis over areas; and the coefficients on the steps that give
+        1 in all the fitted periods but the last.
+    factors
+        If Q is a weighted sum of products over areas and periods, those pairs of matrices.
+    """
+
+    outer: sparse.csr_array
+    rows: np.ndarray
+    columns: np.ndarray
+    structure: sparse.csr_array
+    weights: Callable[[Values], tuple[np.ndarray, Any]]
+    constraints: sparse.csr_array | None = None
+    shift: np.ndarray | None = None
+    along: np.ndarray | None = None
+    across: tuple[sparse.csr_array, np.ndarray] | None = None
+    factors: Sequence[tuple[Any, Any]] = ()
+
+    @property
+    def size(self) -> int:
+        """The length of x."""
+        periods, width = (1, 1) if self.along is None else self.along.shape
+        return self.outer.shape[1] // periods * width
+
+    @property
+    def loading(self) -> sparse.csr_array:
+        """The matrix from x to what the block adds."""
+        if self.along is None:
+            return self.outer
+        each = sparse.eye_array(self.size // self.along.shape[1])
+        return self.outer @ sparse.kron(each, sparse.csr_array(self.along), "csr")
+
+    @cached_property
+    def _compiled(self) -> Sparse | None:
+        rows, columns = self.outer.shape
+        same = rows == columns and not (self.outer != sparse.eye_array(rows)).nnz
+        return None if same else Sparse.of(self.outer)
+
+    def precision(self, values: Values) -> tuple[np.ndarray, float]:
+        """Return Q's entries and c, at one value of the hyperparameters."""
+        weights, constant = self.weights(values)
+        return self.structure @ weights, constant
+
+    def expand(self, x: np.ndarray) -> np.ndarray:
+        """Return each row of x by period, if it is on a basis."""
+        if self.along is None:
+            return x
+        return (x.reshape(-1, self.along.shape[1]) @ self.along.T).reshape(len(x), -1)
+
+    def spread(self, expanded: np.ndarray) -> np.ndarray:
+        """Return what the block adds, for each row of what `expand` gives."""
+        return self._compiled.times(expanded) if self._compiled else expanded
+
+    def through(self, matrix: sparse.sparray) -> "Block":
+        """Return the block that adds ``matrix @ loading @ x``."""
+        return replace(self, outer=sparse.csr_array(matrix @ self.outer))
+
+    def copies(self, number: int) -> "Block":
+        """Return so many independent copies, end to end."""
+        each, starts = sparse.eye_array(number), self.size * np.arange(number)[:, None]
+
+        def weights(values: Values) -> tuple[np.ndarray, Any]:
+            found, constant = self.weights(values)
+            return found, number * constant
+
+        return Block(
+            sparse.kron(each, self.outer, "csr"),
+            (starts + self.rows).ravel(),
+            (starts + self.columns).ravel(),
+            sparse.vstack([self.structure] * number, "csr"),
+            weights,
+            None if self.constraints is None else sparse.kron(each, self.constraints, "csr"),
+            None if self.shift is None else np.tile(self.shift, number),
+            self.along,
+        )
+
+
+def dense_block(size: int, weights: Callable[[Values], tuple[np.ndarray, Any]]) -> Block:
+    """Return a block whose weights are the whole upper triangle of Q, row by row."""
+    rows, columns = np.triu_indices(size)
+    own, entries = (sparse.eye_array(n, format="csr") for n in (size, rows.size))
+    return Block(own, rows, columns, entries, weights)
+
+
+def weighted_block(
+    loading: sparse.sparray,
+    structures: Sequence[Any],
+    weights: Callable[[Values], tuple[Any, float]],
+    constraints: sparse.csr_array | None = None,
+    shift: np.ndarray | None = None,
+) -> Block:
+    """Return a block whose Q is a weighted sum of fixed matrices; ``weights`` also gives c."""
+    matrices = [sparse.csr_array(structure) for structure in structures]
+    pattern = sum((abs(m) for m in matrices), sparse.eye_array(loading.shape[1]))
+    rows, columns = sparse.triu(pattern, format="coo").coords
+    entries = sparse.csr_array(np.column_stack([matrix[rows, columns] for matrix in matrices]))
+
+    def stacked(values: Values) -> tuple[np.ndarray, Any]:
+        factors, constant = weights(values)
+        if len(factors) == 1:
+            return np.asarray(factors[0])[..., None], constant
+        return np.stack(np.broadcast_arrays(*factors), axis=-1), constant
+
+    return Block(sparse.csr_array(loading), rows, columns, entries, stacked, constraints, shift)
+
+
+def independent_block(loading: sparse.sparray, scale: Scale) -> Block:
+    """Return a block of independent N(0, scale^2) effects."""
+    size = loading.shape[1]
+
+    def weights(values: Values) -> tuple[list[float], float]:
+        sd = scale(values)
+        return [sd**-2], -size * np.log(sd * np.sqrt(2 * np.pi))
+
+    return weighted_block(loading, [sparse.eye_array(size)], weights)
+
+
+def intrinsic_block(field: IntrinsicField, scale: Scale, most: int | None = None) -> Block:
+    """Return an intrinsic field times a scale, with at ``most`` so many constraints."""
+    basis, sums, volume = field.with_few_constraints(_MOST_SUMS if most is None else most)
+    constant = field.log_normaliser + volume / 2
+
+    def weights(values: Values) -> tuple[list[float], float]:
+        sd = scale(values)
+        return [sd**-2], constant - field.rank * np.log(sd)
+
+    return weighted_block(basis, [basis.T @ field.precision @ basis], weights, sums)
