@@ -1,1 +1,1 @@
-"""Seconds to an answer, beside the plain PyMC recipe. Run by `make bench`."""
+"""Measured waits for a fit, beside the released commit and two peers. Run by `make bench`."""

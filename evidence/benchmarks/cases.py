@@ -1,32 +1,35 @@
-"""The maps that are timed."""
+"""The data and models that are timed."""
 
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import geopandas as gpd
+import numpy as np
 import pandas as pd
+from scipy.sparse.csgraph import breadth_first_order
 
 import diseasemap_pymc as dm
 
-from . import recipes
+from .exposure import simulate
 from .panel import large_panel
 
-METHODS = ("plain", "auto", "laplace")
+Mapped = tuple[pd.DataFrame, dm.AreaGraph]
+# Our own contenders, and their arguments to dm.fit.
+ENGINES = {"default": {}, "ess400": {"ess": 400}, "laplace": {"method": "laplace"}}
+PEERS = ("released", "plain", "tmb")
 
 
-def connected_edges(areas: gpd.GeoDataFrame) -> pd.DataFrame:
-    """Return queen edges, with each island linked to its nearest area: pm.ICAR needs that."""
-    return dm.AreaGraph.from_polygons(areas).link(nearest=areas).edges
+@cache
+def connected(load: Callable[[], gpd.GeoDataFrame]) -> Mapped:
+    """Return a table, and its graph with each island linked to its nearest area for pm.ICAR."""
+    rows = load()
+    areas = rows[~rows.index.duplicated()]
+    graph = dm.AreaGraph.from_polygons(areas).link(nearest=areas)
+    return pd.DataFrame(rows.drop(columns="geometry")).reset_index(), graph
 
 
-def connected(load: Callable[[], gpd.GeoDataFrame]) -> tuple[pd.DataFrame, dm.AreaGraph]:
-    """Return one map, and its graph without islands."""
-    areas = load()
-    return areas, dm.AreaGraph.from_edges(connected_edges(areas), areas=areas.index)
-
-
-def ohio_by_year() -> tuple[pd.DataFrame, dm.AreaGraph]:
+def ohio_by_year() -> Mapped:
     """Return Ohio's counts summed over gender and race, in the order of the graph's areas."""
     rows = dm.datasets.ohio_lung()
     graph = dm.AreaGraph.from_polygons(rows)
@@ -34,23 +37,99 @@ def ohio_by_year() -> tuple[pd.DataFrame, dm.AreaGraph]:
     return cells.loc[graph.areas].reset_index(), graph
 
 
+def influenza_part(seed: int, districts: int = 20, weeks: int = 104) -> Mapped:
+    """Return the districts fewest steps from a random one, over a random run of weeks."""
+    rows, graph = connected(dm.datasets.influenza)
+    rng = np.random.default_rng(seed)
+    nearest, _ = breadth_first_order(graph.adjacency, int(rng.integers(len(graph))))
+    areas, edges = graph.areas[nearest[:districts]], graph.edges
+    first = rng.integers(rows["week"].max() - weeks + 1) + 1
+    rows = rows[rows["area"].isin(areas) & rows["week"].between(first, first + weeks - 1)]
+    rows = rows.assign(expected=rows["expected"] * rows["cases"].sum() / rows["expected"].sum())
+    inside = edges["area"].isin(areas) & edges["neighbour"].isin(areas)
+    return rows, dm.AreaGraph.from_edges(edges[inside], areas=areas)
+
+
+def _west_yorkshire() -> Mapped:
+    return dm.datasets.west_yorkshire(), dm.datasets.west_yorkshire_graph()
+
+
+def _on_graph(data: Mapped, **options: Any) -> dict[str, Any]:
+    # Each run makes the graph anew: it keeps its factors, and its class differs between versions.
+    table, graph = data
+    return {"data": table, "area": "area", "graph": (graph.edges, graph.areas), **options}
+
+
+def _loader(load: Callable[..., Mapped], *given: Any, **options: Any) -> Callable[[int], Any]:
+    return lambda seed: _on_graph(load(*given), **options)
+
+
+def _monitored(seed: int) -> dict[str, Any]:
+    return dict(zip(("data", "monitors"), simulate(np.random.default_rng(1)), strict=True))
+
+
 class Case(NamedTuple):
-    """A data set, our model for it, the plain recipe, a scale to show, and what can be run."""
+    """A model for some data, who fits it, and what is timed."""
 
-    load: Callable[[], tuple[pd.DataFrame, dm.AreaGraph]]
-    factory: Callable[..., Any] = dm.models.bym2
-    recipe: Callable[..., Callable[[], None]] = recipes.bym2
-    shown: str = "sigma"
-    methods: tuple[str, ...] = METHODS
+    title: str
+    arguments: Callable[[int], dict[str, Any]]  # from a seed to the factory's, as plain data
+    contenders: tuple[str, ...] = ("default",)
+    factory: str = "space_time"
+    shown: str = "sigma_interaction"  # a scale, to show that all fit one model
+    steps: tuple[str, ...] = ("fit",)  # the fit, or functions of dm that take it
+    recipe: str | None = None  # in recipes.py
+    long: bool = False  # a first run that compiled nothing counts, as it is too dear to repeat
 
 
-_TYPE_IV = partial(dm.models.space_time, area="area", time="year", interaction="IV")
-_WALLER = partial(dm.models.waller, area="area", time="year", variances="by_period")
+_NORTH_CAROLINA = _loader(connected, dm.datasets.north_carolina_sids)
+_NEW_YORK = _loader(connected, dm.datasets.new_york_injuries)
+_SPAIN = _loader(connected, dm.datasets.spain_municipalities)
+_YEARS, _WEEKS = ({"time": time, "interaction": "IV"} for time in ("year", "week"))
+_BOTH = ("default", "released")
+_bym2 = partial(Case, contenders=(*ENGINES, *PEERS), factory="bym2", shown="sigma", recipe="bym2")
+_loo = partial(Case, contenders=_BOTH, factory="bym2", shown="sigma", steps=("loo",))
 CASES = {
-    "north_carolina": Case(partial(connected, dm.datasets.north_carolina_sids)),
-    "new_york": Case(partial(connected, dm.datasets.new_york_injuries)),
-    "spain": Case(partial(connected, dm.datasets.spain_municipalities)),
-    "ohio": Case(ohio_by_year, _TYPE_IV, recipes.type_iv, "sigma_interaction"),
-    "ohio_waller": Case(ohio_by_year, _WALLER, recipes.waller, "sigma_spatial", METHODS[:2]),
-    "large_panel": Case(large_panel, _TYPE_IV, recipes.type_iv, "sigma_interaction", METHODS[1:]),
+    "north_carolina": _bym2("BYM2, North Carolina", _NORTH_CAROLINA),
+    "new_york": _bym2("BYM2, New York", _NEW_YORK),
+    "spain": _bym2("BYM2, Spain", _SPAIN),
+    "ohio": Case(
+        "Type IV, Ohio",
+        _loader(ohio_by_year, **_YEARS),
+        (*ENGINES, "released", "plain"),
+        recipe="type_iv",
+    ),
+    "loo_new_york": _loo("BYM2, New York", _NEW_YORK),
+    "loo_spain": _loo("BYM2, Spain", _SPAIN),
+    "mcar": Case(
+        "Unstructured `mcar`, West Yorkshire",
+        _loader(_west_yorkshire, outcome="disease", unstructured=True),
+        _BOTH,
+        "mcar",
+        "sigma",
+    ),
+    "misaligned": Case(
+        "`misaligned_exposure`", _monitored, _BOTH, "misaligned_exposure", "sigma_exposure"
+    ),
+    "influenza_part": Case(
+        "Type IV, influenza, 20 x 104", lambda seed: _on_graph(influenza_part(seed), **_WEEKS)
+    ),
+    "influenza": Case(
+        "Type IV, influenza, 140 x 416",
+        _loader(connected, dm.datasets.influenza, **_WEEKS),
+        long=True,
+    ),
+    "spain_years": Case(
+        "Type IV, Spain x 25",
+        _loader(connected, dm.datasets.spain_lung_cancer, **_YEARS),
+        ("ess400",),
+        steps=("fit", "diagnose", "risk_table", "hot_spots"),
+        long=True,
+    ),
+    "space_time_ar": Case(
+        "`space_time_ar`, 3,000 x 20",
+        _loader(large_panel, time="year"),
+        factory="space_time_ar",
+        shown="sigma",
+        long=True,
+    ),
 }

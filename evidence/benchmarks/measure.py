@@ -1,86 +1,104 @@
-"""Time one engine on one map, in this process, and print the result as JSON."""
+"""Time one job in this process, printing all that is known as JSON after each step.
+
+This also runs against the released package, so it keeps to the names that are public in both.
+"""
 
 import gc
 import json
+import logging
+import pickle
+import re
 import resource
 import sys
 import time
 import warnings
+from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
-import arviz as az
+import arviz  # noqa: F401  Imported before the clock starts.
 import nutpie
-import pandas as pd
 import pymc as pm
+from numba.core import event
 from numba.core.registry import cpu_target
 
 import diseasemap_pymc as dm
-import diseasemap_pymc.inference
-import diseasemap_pymc.models
-from diseasemap_pymc.inference.quotas import available_cores
-
-from .cases import CASES, Case
-
-WANTED_ESS = 400
 
 
-def ours(
-    case: Case, areas: pd.DataFrame, graph: dm.AreaGraph, method: str, seed: int
-) -> tuple[Any, ...]:
-    """Return the draws, the total seconds, and the seconds spent on kept draws."""
-    started = time.perf_counter()
-    model = case.factory("cases ~ 1", areas, expected="expected", graph=graph)
-    fit = dm.fit(model, method=method, seed=seed, progress=False)
-    assert fit.attrs["method"] == {"auto": "block"}.get(method, method)
-    return fit.posterior, time.perf_counter() - started, fit.attrs["sampling_seconds"]
+def megabytes(field: str = "VmHWM") -> float:
+    """Return this process's peak memory or, on Linux, another field of its status."""
+    if sys.platform != "linux":
+        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+    # There, getrusage would count the parent's peak too.
+    found = re.search(rf"{field}:\s*(\d+)", Path("/proc/self/status").read_text())
+    assert found
+    return int(found[1]) * 1024 / 1e6
 
 
-def plain(
-    case: Case, areas: pd.DataFrame, graph: dm.AreaGraph, method: str, seed: int
-) -> tuple[Any, ...]:
-    """Do the same by the plain recipe under nutpie, with the same priors."""
-    build = case.recipe(areas, graph)
-    started = time.perf_counter()
-    with pm.Model() as model:
-        build()
-    compiled = nutpie.compile_pymc_model(model)
-    compiled_at = time.perf_counter()
-    trace = nutpie.sample(
-        compiled, draws=1000, chains=4, cores=available_cores(), seed=seed, progress_bar=False
-    )
-    ended = time.perf_counter()
-    # nutpie does not time its warm-up, so split its time by gradient evaluations.
-    warm, kept = (
-        float(s["n_steps"].sum()) for s in (trace.warmup_sample_stats, trace.sample_stats)
-    )
-    return trace.posterior, ended - started, (ended - compiled_at) * kept / (warm + kept)
+def ours(job: dict[str, Any]) -> Callable[[], Any]:
+    """Return the call from factory to fit."""
+    factory, fit = getattr(dm.models, job["factory"]), dm.fit
+    settings = {"seed": job["seed"], "progress": False, **job["settings"]}
+    return lambda: fit(factory("cases ~ 1", expected="expected", **job["arguments"]), **settings)
 
 
-def main(name: str, method: str, seed: str) -> None:
-    """Run one measurement."""
+def plain(job: dict[str, Any]) -> Callable[[], Any]:
+    """Return the same for the plain recipe under nutpie."""
+    from . import recipes
+
+    build = getattr(recipes, job["recipe"])(job["arguments"]["data"], job["arguments"]["graph"])
+
+    def fit() -> Any:
+        with pm.Model() as model:
+            build()
+        compiled = nutpie.compile_pymc_model(model)
+        settings = {"draws": 1000, "chains": 4, "cores": job["cores"], "seed": job["seed"]}
+        return nutpie.sample(compiled, progress_bar=False, **settings)
+
+    return fit
+
+
+def main(path: str) -> None:
+    """Run the job that was pickled there."""
     warnings.simplefilter("ignore")
-    case = CASES[name]
-    areas, graph = case.load()
-    engine = plain if method == "plain" else ours
-    # Both sides use Numba, which puts off most of its own imports until it is first called.
+    logging.disable(logging.WARNING)
+    job = pickle.loads(Path(path).read_bytes())
+    assert Path(dm.__file__).parents[1].samefile(job["package"]), dm.__file__
+    if "graph" in job["arguments"]:
+        edges, areas = job["arguments"]["graph"]
+        job["arguments"]["graph"] = dm.AreaGraph.from_edges(edges, areas=areas)
+    work = (plain if job["contender"] == "plain" else ours)(job)
+    later = {name: getattr(dm, name) for name in job["steps"] if name != "fit"}
+    # Every side uses Numba, which puts off most of its own imports until it is first called.
     cpu_target.target_context.refresh()
-    gc.collect()
-    posterior, total, sampling = engine(case, areas, graph, method, int(seed))
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    watched = ("phi", "sigma", "relative_risk")
-    names = [name for name in posterior if name.startswith(watched) and not name.endswith("__")]
-    by_name = az.ess(posterior, var_names=names, method="bulk")
-    ess = min(float(by_name[name].min()) for name in names)
-    result = {
-        "rows": len(areas),
-        "answer": total - sampling + sampling * WANTED_ESS / ess,
-        "fixed": total - sampling,
-        "whole": total,
-        "ess": ess,
-        "megabytes": peak / (1e6 if sys.platform == "darwin" else 1e3),
-        "sigma": float(posterior[case.shown].mean()),
-    }
-    print(json.dumps(result))
+    found: dict[str, Any] = {"seconds": {}, "megabytes": {}, "compiled": False}
+
+    def step(name: str, call: Callable[..., Any], *given: Any) -> Any:
+        gc.collect()
+        with event.install_recorder("numba:compile") as compilations:
+            started = time.perf_counter()
+            made = call(*given)
+            found["seconds"][name] = time.perf_counter() - started
+        found["megabytes"][name] = megabytes()
+        found["compiled"] |= bool(compilations.buffer)
+        print(json.dumps(found), flush=True)
+        return made
+
+    fit = step("fit", work)
+    made = {name: step(name, call, fit) for name, call in later.items()}
+    if job["contender"] == "plain":
+        # It is judged on what we are, and not on its raw effects or their transforms.
+        for name in list(fit.posterior.data_vars):
+            if name.endswith("__") or name in ("spatial", "noise", "walk", "cells", "years"):
+                del fit.posterior[name]
+    diagnosis = made["diagnose"] if "diagnose" in made else dm.diagnose(fit)
+    found["ess"] = float(diagnosis.table["ess_bulk"].min())
+    found["r_hat"] = float(diagnosis.table["r_hat"].max())
+    found["converged"] = diagnosis.converged
+    found["draws"] = fit.posterior.sizes["chain"] * fit.posterior.sizes["draw"]
+    found["engine"] = fit.attrs.get("method", "nuts")
+    found["sigma"] = float(fit.posterior[job["shown"]].mean())
+    print(json.dumps(found))
 
 
 if __name__ == "__main__":

@@ -19,9 +19,14 @@ from diseasemap_pymc.priors.mixing import MixingOnGraph
 RATE = dm.priors.PC(1, 0.01).rate
 
 
+def mixing_prior(graph: dm.AreaGraph) -> MixingOnGraph:
+    """Return our default prior on phi."""
+    return MixingOnGraph(dm.priors.PCMixing(0.5, 2 / 3), field_on(graph, scaled=True))
+
+
 def _area_effect(graph: dm.AreaGraph) -> Callable[[], Any]:
     (scaling,) = graph.scaling_factors
-    mixing = MixingOnGraph(dm.priors.PCMixing(0.5, 2 / 3), field_on(graph, scaled=True))
+    mixing = mixing_prior(graph)
 
     def build() -> Any:
         intercept = pm.Normal("intercept", 0, 10)
@@ -67,23 +72,5 @@ def type_iv(data: pd.DataFrame, graph: dm.AreaGraph) -> Callable[[], None]:
         pm.Potential("sums", sums)
         period = walk_sd * walk / np.sqrt(in_time) + noise_sd * pm.Normal("years", shape=years)
         _observe(data, (effect()[:, None] + period + sd * x / np.sqrt(in_space * in_time)).ravel())
-
-    return build
-
-
-def waller(data: pd.DataFrame, graph: dm.AreaGraph) -> Callable[[], None]:
-    """Do the same for a new BYM in each year, with scales of its own."""
-    shape = areas, years = len(graph.areas), data["year"].nunique()
-    (scaling,), field = graph.scaling_factors, field_on(graph, scaled=False)
-
-    def build() -> None:
-        names = ("sigma_spatial", "sigma_unstructured")
-        spatial_sd, noise_sd = (pm.Exponential(name, RATE, shape=years) for name in names)
-        level = pm.Exponential("sigma_time_unstructured", RATE) * pm.Normal("years", shape=years)
-        x, noise = pm.Flat("cells", shape=shape), pm.Normal("noise", shape=shape)
-        squares = ((x[field.left] - x[field.right]) ** 2).sum()
-        pm.Potential("field", _near_zero(x, 0, areas) - squares / 2)
-        effect = spatial_sd * x / np.sqrt(scaling) + noise_sd * noise
-        _observe(data, (pm.Normal("intercept", 0, 10) + level + effect).ravel())
 
     return build

@@ -1,63 +1,90 @@
-"""Time our engines against the plain recipes, over the whole zoo, and as a map grows."""
+"""Time fits beside the released commit and two peers, over the whole zoo, and as a map grows."""
 
 import argparse
 import json
-import subprocess
+import logging
 import sys
+import tempfile
 from importlib.metadata import version
+from pathlib import Path
 
-from . import scaling, zoo
-from .cases import CASES, METHODS
+from diseasemap_pymc.inference.quotas import available_cores
 
-
-def measure(case: str, method: str, seed: int) -> dict[str, float]:
-    """Return one fresh process's measurement."""
-    command = [sys.executable, "-m", "benchmarks.measure", case, method, str(seed)]
-    run = subprocess.run(command, capture_output=True, text=True)
-    if run.returncode:
-        sys.exit(f"{case}, {method} failed:\n{run.stderr}")
-    return json.loads(run.stdout.splitlines()[-1])
+from . import scaling, summary, tmb, zoo
+from .cases import CASES, ENGINES, PEERS
+from .launch import RELEASED, Launcher, git
 
 
-def against_plain(cases: list[str], seed: int) -> None:
-    """Print the table in Markdown."""
-    # Untimed: fills the on-disk compilation caches of both sides.
-    for method in METHODS:
-        measure("north_carolina", method, seed)
-    print("| Map | Engine | Answer (s) | Times faster | Fixed (s) | Whole (s) | ESS | MB | sigma |")
-    print("|---|---|" + "---:|" * 7)
-    for case in cases:
-        results = {}
-        for method in CASES[case].methods:
-            r = results[method] = measure(case, method, seed)
-            ratio = f"{results['plain']['answer'] / r['answer']:.1f}" if "plain" in results else ""
-            print(
-                f"| {case} ({r['rows']:,}) | {method} | {r['answer']:.2f} "
-                f"| {ratio} | {r['fixed']:.2f} "
-                f"| {r['whole']:.1f} | {r['ess']:.0f} | {r['megabytes']:.0f} | {r['sigma']:.3f} |",
-                flush=True,
-            )
+def _parse() -> argparse.Namespace:
+    parts = [*CASES, "zoo", "scaling"]
+    parser = argparse.ArgumentParser(description=__doc__)
+    add = parser.add_argument
+    add("--cases", nargs="+", choices=parts, default=parts, metavar="CASE", help=", ".join(parts))
+    add("--engines", nargs="*", choices=ENGINES, default=list(ENGINES), help="our own runs")
+    add("--against", nargs="*", choices=PEERS, default=PEERS, help="name none to run alone")
+    add("--seeds", nargs="+", type=int, default=[1, 2, 3], help="zoo and scaling take the first")
+    add("--limit", type=float, default=1800, help="seconds before a run's process is stopped")
+    add("--record", type=Path, metavar="FILE", help="append each run there, as a line of JSON")
+    return parser.parse_args()
+
+
+def _peers(wanted: list[str], launcher: Launcher) -> list[str]:
+    """Return those that can be run, and say what they are."""
+    peers = list(wanted)
+    if "released" in peers and not launcher.check_out():
+        peers.remove("released")
+        print(f"The released commit, {RELEASED}, is not in this history, and is skipped.")
+    if "tmb" in peers and not tmb.installed():
+        peers.remove("tmb")
+        print("Rscript or its package TMB is not installed, and is skipped.")
+    named = {"released": f"The released commit is {RELEASED}.", "tmb": f"{tmb.installed()}."}
+    print(*(text for peer, text in named.items() if peer in peers), end="\n\n")
+    return peers
+
+
+def waits(cases: list[str], options: argparse.Namespace) -> bool:
+    """Print the times and the targets in Markdown, and return whether every run ended."""
+    results: summary.Results = {}
+    with tempfile.TemporaryDirectory(prefix="diseasemap-bench-") as folder:
+        launcher = Launcher(Path(folder), options.limit)
+        chosen = [*options.engines, *_peers(options.against, launcher)]
+        plan = [(name, who) for name in cases for who in CASES[name].contenders if who in chosen]
+        needs_unit = "released" in chosen and any(name in summary.UNITS for name, _ in plan)
+        if needs_unit and summary.UNIT not in plan:
+            plan.insert(0, summary.UNIT)
+        print(summary.HEADER, flush=True)
+        for key in plan:
+            runs = results[key] = launcher.runs(*key, options.seeds)
+            print(*summary.rows(runs), sep="\n", flush=True)
+            if options.record:
+                with options.record.open("a") as file:
+                    file.writelines(f"{json.dumps(run)}\n" for run in runs)
+    print("", *summary.targets(results), "", sep="\n", flush=True)
+    return not any("failure" in run for runs in results.values() for run in runs)
 
 
 def main() -> None:
-    """Print the tables, and fail if a step grows faster than its bound."""
-    parts = [*CASES, "zoo", "scaling"]
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--cases", nargs="+", choices=parts, default=parts)
-    parser.add_argument("--seed", type=int, default=1)
-    options = parser.parse_args()
-
-    print(f"PyMC {version('pymc')}, nutpie {version('nutpie')}\n")
-    if cases := [case for case in options.cases if case in CASES]:
-        against_plain(cases, options.seed)
-        print()
+    """Print the tables, and fail if a run does, or if a step grows faster than its bound."""
+    options = _parse()
+    logging.disable(logging.WARNING)
+    if options.record:
+        options.record.touch()  # Fail before the wait, if it cannot be written.
+    commit = (git("describe", "--always", "--dirty") or b"unknown").decode().strip()
+    print(
+        f"Commit {commit}, PyMC {version('pymc')}, nutpie {version('nutpie')}; "
+        f"cores: {available_cores()}; seeds: {', '.join(map(str, options.seeds))}."
+    )
+    faults, seed = [], options.seeds[0]
+    if (cases := [name for name in options.cases if name in CASES]) and not waits(cases, options):
+        faults.append("A run did not end.")
     if "zoo" in options.cases:
-        zoo.table(options.seed)
+        zoo.table(seed)
         print()
     if "scaling" in options.cases and sys.platform != "linux":
         print("The scaling run reads its memory from Linux, and is skipped.")
-    elif "scaling" in options.cases and not scaling.table(options.seed):
-        sys.exit("A bound was missed.")
+    elif "scaling" in options.cases and not scaling.table(seed):
+        faults.append("A bound on growth was missed.")
+    sys.exit(" ".join(faults) or None)
 
 
 if __name__ == "__main__":

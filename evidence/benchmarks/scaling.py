@@ -6,7 +6,6 @@ import gc
 import io
 import json
 import logging
-import re
 import subprocess
 import sys
 import time
@@ -18,10 +17,9 @@ from typing import Any
 import matplotlib.pyplot as plt
 
 import diseasemap_pymc as dm
-from diseasemap_pymc.graph.intrinsic import field_on
-from diseasemap_pymc.priors.mixing import MixingOnGraph
 
 from .irregular import irregular_map
+from .measure import megabytes
 
 SIZES = (8_000, 80_000)
 # The most that time and memory may grow.
@@ -31,7 +29,7 @@ BOUNDS = {
     "scaling factors": FACTORISING,
     "PC prior": FACTORISING,
     "factory": FACTORISING,
-    "sweep of block": FACTORISING,
+    "short block fit": FACTORISING,
     "laplace": FACTORISING,
     "risk table": LINEAR,
     "DIC": LINEAR,
@@ -40,13 +38,7 @@ BOUNDS = {
     "map": LINEAR,
 }
 MOST_MEGABYTES = 8_000
-_SWEEPS = {"chains": 2, "draws": 20}
-
-
-def _megabytes(field: str) -> float:
-    found = re.search(rf"{field}:\s*(\d+)", Path("/proc/self/status").read_text())
-    assert found
-    return int(found[1]) * 1024 / 1e6
+_SHORT = {"chains": 2, "tune": 50, "draws": 20}
 
 
 def walk(size: int, seed: int) -> dict[str, list[float]]:
@@ -58,22 +50,21 @@ def walk(size: int, seed: int) -> dict[str, list[float]]:
         gc.collect()
         ctypes.CDLL(None).malloc_trim(0)
         Path("/proc/self/clear_refs").write_text("5")
-        before, started = _megabytes("VmRSS"), time.perf_counter()
+        before, started = megabytes("VmRSS"), time.perf_counter()
         made = work()
-        seconds, peak = time.perf_counter() - started, _megabytes("VmHWM")
+        seconds, peak = time.perf_counter() - started, megabytes()
         results[name] = [seconds, peak - before, peak]
         return made
 
     areas = irregular_map(size, seed)
     graph = step("graph", lambda: dm.AreaGraph.from_polygons(areas))
     step("scaling factors", lambda: graph.scaling_factors)
-    step("PC prior", lambda: MixingOnGraph(dm.priors.PCMixing(0.5, 2 / 3), field_on(graph, True)))
+    step("PC prior", lambda: dm.priors.PCMixing(0.5, 2 / 3).quantile(0.5, graph))
     model = step(
         "factory", lambda: dm.models.bym2("cases ~ 1", areas, expected="expected", graph=graph)
     )
     run = {"seed": seed, "progress": False}
-    short = step("sweep of block", lambda: dm.fit(model, method="block", **_SWEEPS, **run).attrs)
-    results["sweep of block"][0] = short["sampling_seconds"] / _SWEEPS["draws"]
+    step("short block fit", lambda: dm.fit(model, method="block", **_SHORT, **run))
     fit = step("laplace", lambda: dm.fit(model, method="laplace", **run))
     for name, work in {"risk table": dm.risk_table, "DIC": dm.dic, "WAIC": dm.waic}.items():
         step(name, lambda work=work: work(fit))
@@ -85,7 +76,7 @@ def walk(size: int, seed: int) -> dict[str, list[float]]:
 
 def table(seed: int) -> bool:
     """Print the table in Markdown, and return whether every bound was met."""
-    command = [sys.executable, "-m", "benchmarks.scaling", "--seed", str(seed), "--size"]
+    command = [sys.executable, "-m", __name__, "--seed", str(seed), "--size"]
     small, large = (
         json.loads(subprocess.run([*command, str(n)], stdout=subprocess.PIPE, check=True).stdout)
         for n in SIZES
