@@ -41,7 +41,7 @@ Span = tuple[float, float]
 
 def says_total(label: Any, stratum: bool) -> bool:
     """Tell whether a label is a usual word for a total, of strata or else of areas."""
-    if not isinstance(label, str):
+    if not isinstance(label, str) or label.isdigit():
         return False
     words = " ".join(re.findall(r"[^\W_]+", label.casefold()))
     if stratum and _CATEGORY.fullmatch(words):

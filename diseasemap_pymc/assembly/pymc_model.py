@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
 from pytensor.graph.traversal import ancestors
@@ -17,8 +18,12 @@ _ORIGIN = "_diseasemap_origin"
 
 def to_pymc(description: Description) -> pm.Model:
     """Build the PyMC model."""
+    # PyMC goes through the labels one by one, which is slow for an index of text.
+    coords = {
+        n: c.tolist() if isinstance(c, pd.Index) else c for n, c in description.coords.items()
+    }
     # model=None keeps it out of any model whose context the caller is in.
-    with pm.Model(coords=description.coords, model=None) as model:
+    with pm.Model(coords=coords, model=None) as model:
         values = {name: _data(name, *item) for name, item in description.data.items()}
         for name, item in noted_data(description).items():
             _data(name, *item)
@@ -37,7 +42,7 @@ def to_pymc(description: Description) -> pm.Model:
             eta,
             values,
             lambda: pm.logp(cases, description.likelihood.cases.astype(int)),
-            lambda by_row: pt.zeros(int(np.prod(rows.shape)))[rows.cell].inc(by_row),
+            lambda by_row: pt.zeros(int(np.prod(rows.shape)))[pt.constant(rows.cell)].inc(by_row),
             pt,
         )
         for name, (dims, quantity) in (description.derive(model.named_vars) | risks).items():

@@ -2,6 +2,7 @@
 
 import json
 import platform
+import sys
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from functools import cache
@@ -20,7 +21,7 @@ from ..assembly.carried import study_variables
 from ..assembly.description import Description
 from ..assembly.record import record_of
 from ..posterior.convergence import Diagnosis
-from ..posterior.counts import log_likelihoods
+from ..posterior.counts import Counts
 from ..posterior.draws import require_group
 from ..study.noted import EDGES
 from .settings import Settings
@@ -78,15 +79,23 @@ def labelled(model: pm.Model, arrays: Mapping[str, np.ndarray], lead: Any = ()) 
 def with_coords(dataset: xr.Dataset, coords: Mapping[Any, Any]) -> xr.Dataset:
     """Label every dimension, by number where there are no ``coords``."""
     labels = {d: range(n) if coords.get(d) is None else coords[d] for d, n in dataset.sizes.items()}
-    # Plain NumPy labels: pandas' own types cannot be saved as netCDF.
-    plain = {d: pd.Index(list(v), tupleize_cols=False).to_numpy() for d, v in labels.items()}
-    return dataset.assign_coords(plain)
+    return dataset.assign_coords({dim: _plain(values) for dim, values in labels.items()})
+
+
+def _plain(labels: Any) -> np.ndarray:
+    """Return NumPy's own labels: pandas' types cannot be saved as netCDF."""
+    labels = list(labels)
+    if set(map(type, labels)) == {str}:
+        return np.array(labels, object)
+    return pd.Index(labels, tupleize_cols=False).to_numpy()
 
 
 @cache
 def _versions() -> str:
     libraries = ("pymc", "pytensor", "nutpie", "arviz", "numpy", "scipy", "numba", "xarray")
-    return json.dumps({"python": platform.python_version()} | {n: version(n) for n in libraries})
+    # A library that is loaded answers far sooner than its metadata.
+    found = {n: getattr(sys.modules.get(n), "__version__", None) or version(n) for n in libraries}
+    return json.dumps({"python": platform.python_version()} | found)
 
 
 def assemble(
@@ -128,7 +137,7 @@ def assemble(
         groups["constant_data"].update(study_variables(description))
     large = is_large(description, settings.chains * settings.draws)
     if unchanged and not large:
-        pointwise = np.concatenate(list(log_likelihoods(make_fit(groups))), axis=-1)
+        pointwise = Counts(make_fit(groups)).log_likelihood(settings.cores)
         groups["log_likelihood"] = labelled(model, {"cases": pointwise}, lead)
     elif not unchanged and model.observed_RVs:
         whole = make_fit(groups)

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import special
 
 from ..linalg.kernels import kernel
-from .draws import chunks
+from .draws import chunks, for_each
 
 _TAILS = np.array([0.05, 0.95])
 _GRID = 512
@@ -23,33 +23,43 @@ _CROWDED = 0.04
 _ESS_MARGIN, _BETWEEN_MARGIN = 1.1, 0.7
 
 
-def chain_statistics(values: np.ndarray, elements: np.ndarray, tails: bool) -> np.ndarray:
+def chain_statistics(
+    values: np.ndarray, elements: np.ndarray, tails: bool, cores: int = 1
+) -> np.ndarray:
     """Return R-hat, bulk ESS and tail ESS (or NaN) for elements of (chain, draw, element) draws."""
     chains, draws, _ = values.shape
     size, out = chains * draws, np.empty((elements.size, 3))
     # The quantile lies between this draw and the next, so the same draws are at or below both.
     cuts = ((size - 1) * _TAILS[: 2 * tails]).astype(np.int64)
-    for part in chunks(elements.size, size):
+    scores = _normal_scores(draws // 2 * 2 * chains)
+
+    def examine(part: slice) -> None:
         chosen = np.ascontiguousarray(values[..., elements[part]].reshape(size, -1).T, float)
         order = np.argsort(chosen)
         order += size * np.arange(len(chosen))[:, None]
         levels, codes = chosen.take(order), np.empty(chosen.size, np.uint32)
         codes[order] = np.arange(size, dtype=np.uint32)
-        scores = _normal_scores(draws // 2 * 2 * chains)
         out[part] = _statistics(codes.reshape(-1, chains, draws), levels, scores, cuts)[:, :3]
+
+    for_each(examine, chunks(elements.size, size), cores)
     return out
 
 
-def suspect_elements(values: np.ndarray, elements: np.ndarray, fewest: int) -> np.ndarray:
+def suspect_elements(
+    values: np.ndarray, elements: np.ndarray, fewest: int, cores: int = 1
+) -> np.ndarray:
     """Return those of the elements that could have the largest R-hat or the smallest bulk ESS."""
     chains, draws, total = values.shape
     if elements.size <= 2 * fewest or chains * draws < _GRID:
         return elements
     pooled, found = values.reshape(chains * draws, total), np.empty((total, 4))
     scores, cuts = _normal_scores(draws // 2 * 2 * chains), np.empty(0, np.int64)
-    for part in chunks(total, chains * draws):
-        codes, levels = _rounded(np.array(pooled[:, part], np.float32, order="C"))
+
+    def screen(part: slice) -> None:
+        codes, levels = _rounded(pooled[:, part])
         found[part] = _statistics(codes.reshape(-1, chains, draws), levels, scores, cuts)
+
+    for_each(screen, chunks(total, chains * draws), cores)
     r_hat, ess, _, crowding = found[elements].T
     chosen = ~((crowding < _CROWDED) & np.isfinite(r_hat + ess))
     if (known := np.flatnonzero(~chosen)).size:
@@ -67,51 +77,26 @@ def _normal_scores(size: int) -> np.ndarray:
     return special.ndtri((np.arange(2, 2 * size + 1) / 2 - 0.375) / (size + 0.25))
 
 
-@kernel
 def _rounded(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return the codes and levels of (draw, element) float32 draws, rounded to a grid each.
+    """Return the codes and levels of (draw, element) draws, rounded to a grid each.
 
-    The grid of a positive quantity is even in its bits, which is nearly even in its logarithm.
+    The grid of positive draws is even in their bits, and so nearly even in their logarithm.
+    Where no grid can be laid, the levels are NaN.
     """
-    size, elements = values.shape
-    bits = values.view(np.int32)
-    low, high = values[0].copy(), values[0].copy()
-    spoilt = np.zeros(elements, np.float32)
-    for t in range(size):
-        for e in range(elements):
-            x = values[t, e]
-            low[e] = x if x < low[e] else low[e]
-            high[e] = x if x > high[e] else high[e]
-            spoilt[e] += x * np.float32(0)
-    start, scale = np.empty(elements, np.float32), np.empty(elements, np.float32)
-    levels = np.empty((elements, _GRID))
-    for e in range(elements):
-        first, last = float(low[e]), float(high[e])
-        if low[e] > 0:
-            first, last = float(low.view(np.int32)[e]), float(high.view(np.int32)[e])
-        step = (last - first) / _GRID
-        start[e], scale[e] = first, 1 / step
-        for k in range(_GRID):
-            middle = first + (k + 0.5) * step
-            level = np.int32(middle).view(np.float32) if low[e] > 0 else middle
-            levels[e, k] = level + spoilt[e]
-    codes = np.empty((elements, size), np.uint32)
-    # A few draws at a time, so that turning rows into columns stays within the cache.
-    tile, top = np.empty((32, elements), np.int32), np.float32(_GRID - 1)
-    for begin in range(0, size, 32):
-        rows = min(32, size - begin)
-        for t in range(rows):
-            plain, whole = values[begin + t], bits[begin + t]
-            for e in range(elements):
-                x, key = plain[e], np.float32(whole[e])
-                place = ((key if low[e] > 0 else x) - start[e]) * scale[e]
-                place = place if place > 0 else np.float32(0)
-                tile[t, e] = np.int32(place if place < top else top)
-        for e in range(elements):
-            column = codes[e, begin:]
-            for t in range(rows):
-                column[t] = tile[t, e]
-    return codes, levels
+    with np.errstate(all="ignore"):
+        keys = np.ascontiguousarray(values.astype(np.float32).T)
+        low, high = keys.min(axis=1, keepdims=True), keys.max(axis=1, keepdims=True)
+        finite, positive = np.isfinite(high - low), (low > 0).all()
+        if positive:
+            keys, low, high = (x.view(np.int32).astype(np.float32) for x in (keys, low, high))
+        scale = (_GRID - 1) / (high - low)
+        keys -= low
+        keys *= scale
+        levels = low + np.arange(0.5, _GRID) / scale
+        if positive:
+            levels = levels.astype(np.int32).view(np.float32).astype(float)
+        levels[~(finite & np.isfinite(scale))[:, 0]] = np.nan
+        return keys.astype(np.int32).view(np.uint32), levels
 
 
 @kernel

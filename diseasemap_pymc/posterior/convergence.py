@@ -76,7 +76,7 @@ def diagnose(fit: Fit) -> Diagnosis:
 
 
 def examine_draws(
-    posterior: xr.Dataset, stats: xr.Dataset | None, suspects: int | None = 5
+    posterior: xr.Dataset, stats: xr.Dataset | None, suspects: int | None = 5, cores: int = 1
 ) -> Diagnosis:
     """Diagnose from all elements of each variable, or quickly and with no tail ESS.
 
@@ -96,7 +96,7 @@ def examine_draws(
                 )
             )
             if moving.size:
-                rows[name] = _worst(values, moving, suspects)
+                rows[name] = _worst(values, moving, suspects, cores)
     table = pd.DataFrame.from_dict(rows, "index", columns=["r_hat", "ess_bulk", "ess_tail"])
     divergences = int(stats["diverging"].sum()) if stats and "diverging" in stats else 0
     draws_kept = posterior.sizes["chain"] * posterior.sizes["draw"]
@@ -108,15 +108,17 @@ def examine_draws(
     return Diagnosis(table, divergences, tuple(problems), approximate)
 
 
-def _worst(values: np.ndarray, elements: np.ndarray, suspects: int | None) -> list[float]:
+def _worst(
+    values: np.ndarray, elements: np.ndarray, suspects: int | None, cores: int
+) -> list[float]:
     if len(values) == 1:
         # R-hat wants two chains; the halves of one will still show a drift.
         values = values[:, : values.shape[1] // 2 * 2].reshape(2, -1, values.shape[2])
     if values.shape[1] < 4:
         return [np.nan] * 3
     if suspects is not None:
-        elements = suspect_elements(values, elements, suspects)
-    r_hat, bulk, tail = chain_statistics(values, elements, tails=suspects is None).T
+        elements = suspect_elements(values, elements, suspects, cores)
+    r_hat, bulk, tail = chain_statistics(values, elements, suspects is None, cores).T
     return [r_hat.max(), bulk.min(), tail.min()]
 
 

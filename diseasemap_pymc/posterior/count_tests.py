@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse, special, stats
 
 from .._messages import notice
-from .draws import pooled
+from .draws import gather, pooled
 from .rows import FittedRows
 from .structure import graph_of, notes_of
 from .views import Risks
@@ -95,7 +95,10 @@ def _null(rows: FittedRows, unit: np.ndarray, risks: Risks, threshold: float) ->
     matrix = rows.matrix(unit, rows.counted, risk.shape[1])
 
     def moments(eta: np.ndarray, some: np.ndarray, at: np.ndarray) -> tuple[np.ndarray, ...]:
-        factor = threshold / risk[np.ix_(some, unit[at])].astype(float)
+        factor = threshold / gather(risk, some, unit[at])
+        if rows.counts.family == "poisson":
+            # SciPy's checks would be most of the time on a large panel.
+            return (rows.exposure[at] * rows.unit_mean(eta) * factor,) * 2
         if rows.proportion and not odds:
             moved = special.logit((special.expit(eta[0]) * factor).clip(max=1 - 1e-12))
         else:
@@ -105,10 +108,15 @@ def _null(rows: FittedRows, unit: np.ndarray, risks: Risks, threshold: float) ->
     totals = np.zeros((4, risk.shape[1]))
     counted = np.flatnonzero(rows.counted)
     read, part = rows.reader(counted), matrix[:, counted]
+
+    def summed(values: np.ndarray) -> np.ndarray:
+        # Draw by draw, as sums down the columns of a transposed product are slow.
+        return np.array([part @ draw for draw in values])
+
     for some in np.array_split(draws, min(draws.size, 1 + draws.size * counted.size // 500_000)):
         eta = read(some)
-        mean, variance = ((part @ values.T).T for values in moments(eta, some, counted))
-        zero = (part @ special.expit(eta[1]).T).T if len(eta) > 1 else 0 * mean
+        mean, variance = map(summed, moments(eta, some, counted))
+        zero = summed(special.expit(eta[1])) if len(eta) > 1 else 0 * mean
         totals += [values.sum(axis=0) for values in (mean, mean**2, variance, zero)]
     mean, square, variance, zero = totals / draws.size
     # Doubt about what the area is compared with adds to the variance.

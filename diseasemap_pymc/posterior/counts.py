@@ -10,8 +10,11 @@ from scipy import special
 
 from .._compat import Fit, group
 from ..likelihoods import FAMILIES, Likelihood, Predictive, make_likelihood
-from .draws import chunks, flat, pooled, require_group, variable
+from .draws import chunks, flat, for_each, gather, pooled, require_group, variable
 from .structure import notes_of
+
+# Values that go through many cheap steps should stay in the nearest cache.
+_CACHED = 30_000
 
 
 class Counts:
@@ -59,7 +62,7 @@ class Counts:
         names = self.risk.indexes[dim].astype(str)
         if index.max() >= len(names) or not all(
             f" | {name} | " in f" | {row} | "
-            for name, row in zip(names[index], self.rows, strict=True)
+            for name, row in zip(names[index].tolist(), self.rows.tolist(), strict=True)
         ):
             raise ValueError(
                 f"This fit was cut or reordered by {dim}. Do that to the table instead."
@@ -84,6 +87,28 @@ class Counts:
             likelihood = make_likelihood(self.family, *known, len(eta) > 1)
             yield likelihood, eta.reshape(len(eta), *shape, -1), values
 
+    def log_likelihood(self, cores: int) -> np.ndarray:
+        """Return the whole (chain, draw, observation) log-likelihood."""
+        rows, shape = self.observed, self.risk.shape[:2]
+        draws, out = np.arange(np.prod(shape)), np.empty((np.prod(shape), rows.size))
+        values = {name: v.reshape(-1, 1) for name, v in self.parameters().items()}
+        known = self.observations, self.exposure[rows], self.upper
+        likelihood = make_likelihood(self.family, *known, len(self.predictors(rows[:1])) > 1)
+
+        def fill(part: slice) -> None:
+            eta = self.predictors(rows, draws[part])
+            out[part] = likelihood.log_density(eta, {n: v[part] for n, v in values.items()})
+
+        for_each(fill, chunks(draws.size, max(rows.size, 1), _CACHED), cores)
+        return out.reshape(*shape, -1)
+
+    @cached_property
+    def unit_means(self) -> np.ndarray | None:
+        """The (draw, cell) mean count for a unit of exposure, if a cell's rows all have it."""
+        if {"linear_predictor", "zero_predictor"} & self._stored:
+            return None
+        return self._pooled("probability" if "trials" in self.data else "relative_risk")
+
     @cached_property
     def family(self) -> str:
         """The name of the likelihood."""
@@ -104,10 +129,7 @@ class Counts:
         """Return the linear predictors of some rows, as (predictor, draw, row)."""
 
         def read(name: str, at: np.ndarray) -> np.ndarray:
-            values = self._pooled(name)
-            return (values.take(at, 1) if draws is None else values[np.ix_(draws, at)]).astype(
-                float
-            )
+            return gather(self._pooled(name), draws, at)
 
         if "linear_predictor" in self._stored:
             eta = [read("linear_predictor", rows)]

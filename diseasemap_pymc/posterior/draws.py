@@ -1,6 +1,7 @@
 """Reading a fit: its draws, and the data that it carries."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pandas as pd
@@ -58,10 +59,35 @@ def pooled(draws: xr.DataArray) -> np.ndarray:
     return draws.to_numpy().reshape(draws.shape[0] * draws.shape[1], -1)
 
 
-def chunks(elements: int, draws: int) -> Iterator[slice]:
+def gather(values: np.ndarray, draws: np.ndarray | None, elements: np.ndarray) -> np.ndarray:
+    """Return as float64 some elements of (draw, element) values, in some draws or in all."""
+    if draws is None:
+        found = values.take(elements, 1)
+    elif draws.size and (np.diff(draws) == 1).all():
+        found = values[draws[0] : draws[-1] + 1].take(elements, 1)
+    elif 4 * elements.size > values.shape[1]:
+        found = values[draws].take(elements, 1)
+    else:
+        # NumPy is several times slower with two index arrays than with one.
+        found = values[np.ix_(draws, elements)]
+    return found.astype(float, copy=False)
+
+
+def chunks(elements: int, draws: int, size: int = _CHUNK) -> Iterator[slice]:
     """Split elements so that no temporary array is large."""
-    step = max(1, _CHUNK // draws)
+    step = max(1, size // draws)
     return (slice(start, start + step) for start in range(0, elements, step))
+
+
+def for_each(work: Callable[[slice], None], parts: Iterable[slice], cores: int) -> None:
+    """Do some work on each chunk, in threads if there are several cores."""
+    parts = list(parts)
+    if cores == 1 or len(parts) < 2:
+        for part in parts:
+            work(part)
+        return
+    with ThreadPoolExecutor(cores) as pool:
+        list(pool.map(work, parts))
 
 
 def summarise(draws: np.ndarray, level: float) -> dict[str, np.ndarray]:
@@ -71,7 +97,16 @@ def summarise(draws: np.ndarray, level: float) -> dict[str, np.ndarray]:
     parts = []
     for part in chunks(pooled.shape[1], len(pooled)):
         # Copied before it is transposed: a walk down each column would miss the cache.
-        ordered = np.sort(np.ascontiguousarray(pooled[:, part].copy().T, dtype=float))
-        median, lower, upper = np.quantile(ordered, [0.5, outside, 1 - outside], 1)
+        ordered = np.ascontiguousarray(pooled[:, part].copy("K").T)
+        ordered.sort()
+        ordered = ordered.astype(float, copy=False)
+        median, lower, upper = (_quantile(ordered, q) for q in (0.5, outside, 1 - outside))
         parts.append([ordered.mean(1), median, ordered.std(1, ddof=1), lower, upper])
     return dict(zip(("mean", "median", "sd", "lower", "upper"), np.hstack(parts), strict=True))
+
+
+def _quantile(ordered: np.ndarray, q: float) -> np.ndarray:
+    """Return what ``np.quantile`` would of rows that are sorted already."""
+    below, share = divmod(q * (ordered.shape[1] - 1), 1)
+    between = np.quantile(ordered[:, int(below) : int(below) + 2], share, axis=1)
+    return np.where(np.isnan(ordered[:, -1]), np.nan, between)

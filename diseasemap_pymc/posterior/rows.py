@@ -14,7 +14,7 @@ from ..likelihoods import Predictive
 from ..study.noted import COPIED, POPULATION
 from ..tables import columns
 from .counts import Counts
-from .draws import chunks, labels, require_group, variable
+from .draws import chunks, gather, labels, require_group, variable
 from .strata import strata_of
 
 Value = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]
@@ -200,9 +200,18 @@ class FittedRows:
         for start in range(0, matrix.shape[0], step):
             part = matrix[start : start + step]
             rows = np.unique(part.indices)
-            part, read = part[:, rows], self.reader(rows)
+            part, read = part[:, rows], self._values(value, rows)
             batches = (draws[some] for some in chunks(draws.size, max(rows.size, 1)))
-            yield np.vstack([(part @ value(read(some), some, rows).T).T for some in batches])
+            yield np.hstack([part @ read(some).T for some in batches]).T
+
+    def _values(self, value: Value, rows: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
+        """Return the function from some draws to the value in these rows."""
+        stored, cells = self.counts.unit_means, self.cell[rows]
+        if stored is not None and value in (self.unit_mean, self.marginal_mean):
+            # Going by the predictors would take a logarithm, only to undo it.
+            return lambda draws: gather(stored, draws, cells)
+        read = self.reader(rows)
+        return lambda draws: value(read(draws), draws, rows)
 
     def reader(self, rows: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
         """Return the function from some draws to the (predictor, draw, row) of these rows.

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -63,7 +64,7 @@ class Counts:
         named = [*columns.names(self.time), *columns.names(self.outcome), *self.strata]
         return list(dict.fromkeys(named))
 
-    @property
+    @cached_property
     def ids(self) -> pd.Index:
         """Each row's area."""
         if not self.has_areas:
@@ -192,7 +193,7 @@ def own_ids(table: pd.DataFrame, area: Any) -> Any:
 
 def _among(labels: Iterable[Any]) -> Callable[[Any], bool]:
     """Return the test of whether a label is one of these, however it is spelled."""
-    known = set(map(spelling, labels))
+    known = set(map(spelling, labels.tolist() if hasattr(labels, "tolist") else labels))
     return lambda name: spelling(name) in known
 
 

@@ -122,7 +122,7 @@ def arrange_rows(
     """Sort and label rows whose cells are known, and add one for each cell that has none."""
     shape = tuple(len(labels) for labels in axes.values())
     keys = [cell, *(levels(name, "strata=")(table)[0] for name in strata)]
-    absent = np.setdiff1d(np.arange(np.prod(shape)), cell)
+    absent = np.flatnonzero(np.bincount(cell, minlength=math.prod(shape)) == 0)
     order = np.lexsort(keys[::-1])
     cell = np.r_[cell[order], absent]
     source = np.r_[order, np.full(absent.size, -1)][np.argsort(cell, kind="stable")]

@@ -64,7 +64,7 @@ def plain_ids(values: Iterable[Any], where: str) -> pd.Index:
     # Going through a list turns categorical, nullable and Arrow values into ordinary ones.
     items = values.tolist() if hasattr(values, "tolist") else list(values)
     ids = pd.Index(items, name="area", tupleize_cols=False)
-    blank = [name for name in ids.unique() if isinstance(name, str) and not name.strip()]
+    blank = [name for name in ids.unique().tolist() if isinstance(name, str) and not name.strip()]
     missing = np.flatnonzero(ids.isna() | ids.isin(blank))
     if missing.size:
         raise ValueError(
@@ -159,6 +159,8 @@ def _code_and_name(name: Any) -> tuple[str, str]:
 
 def spelling(name: Any) -> str:
     """Reduce an id to what survives a trip through a spreadsheet."""
+    if type(name) is str and name.isascii() and name.isdigit():
+        return name.lstrip("0") or "0"
     text = " ".join(unicodedata.normalize("NFC", str(name)).casefold().split())
     # Whole numbers only: "1.1" and "1.10" may well be different districts.
     number = _WHOLE_NUMBER.fullmatch(text)

@@ -36,3 +36,10 @@ def test_one_bad_area_is_found_even_by_the_quick_check(noise):
 def test_divergences_are_a_problem(noise):
     (problem,) = dm.diagnose(synthetic(noise, divergences=30)).problems
     assert "30 of 4000" in problem
+
+
+def test_the_quick_check_finds_the_worst_on_any_number_of_cores():
+    fit = synthetic(np.random.default_rng(2).lognormal(size=(4, 1000, 300)))
+    full = dm.diagnose(fit).table[["r_hat", "ess_bulk"]]
+    for cores in (1, 2):
+        assert examine_draws(group(fit, "posterior"), None, cores=cores).table[[*full]].equals(full)
