@@ -11,10 +11,12 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse import csgraph, linalg
+from scipy.sparse import csgraph
 
 from ...posterior.draws import chunks
 from .parts import FittedPart
+from .solver import Solver
+from .threads import in_threads
 
 # The squared size of what may be left on other rows: as for one of ten areas that sum to zero.
 _MOST_LEFT = 0.1 + 1e-6
@@ -33,9 +35,10 @@ class Compensation:
         self.ends = np.cumsum([0, *(levels.size for _, levels in self.movers)])
         nothing = sparse.csr_array((part.loading.shape[0], 0))
         self.loading = sparse.hstack([nothing, *(p.loading[:, s] for p, s in self.movers)], "csr")
-        self.spread = part.loading @ self.broken
-        self.overlap = self.loading.T @ self.spread
-        self.unmix = _solver(part.constraints @ self.broken)
+        spread = part.loading @ self.broken
+        self.overlap, self.gram = sparse.csr_array(self.loading.T @ spread), spread.T @ spread
+        self.ridge = sparse.csr_array((0, 0))
+        self.unmix = Solver(part.constraints @ self.broken)
         self.solve = self._least_squares() if self.movers else np.asarray
         expansions = [p.expansion(levels) for p, levels in self.movers]
         self.weights = np.hstack([np.empty((part.draws.count, 0)), *(w for w, _ in expansions)])
@@ -48,11 +51,12 @@ class Compensation:
         priors = [p.typical[levels][:, levels] for p, levels in self.movers]
         seen = np.split(normal.diagonal(), self.ends[1:-1])
         stiffest = max(q.trace() / max(s.sum(), 1) for q, s in zip(priors, seen, strict=True))
-        matrix = normal + _RIDGE / (stiffest or 1) * sparse.block_diag(priors)
-        matrix += sparse.diags_array(1e-10 * matrix.diagonal())
+        self.ridge = _RIDGE / (stiffest or 1) * sparse.block_diag(priors, "csr")
+        self.ridge += sparse.diags_array(1e-10 * (normal + self.ridge).diagonal())
+        matrix = normal + self.ridge
         sums = sparse.block_diag([p.constraints[:, levels] for p, levels in self.movers], "csr")
         sums = sparse.csr_array(sums)[np.flatnonzero(np.diff(sums.indptr))]
-        solve = _solver(sparse.block_array([[matrix, sums.T], [sums, None]]))
+        solve = Solver(sparse.block_array([[matrix, sums.T], [sums, None]]))
         return lambda right: solve(np.pad(right, [(0, sums.shape[0]), (0, 0)]))[: len(right)]
 
     def _by_level(self, matrices: list[list[sparse.csr_array]]) -> tuple[np.ndarray, np.ndarray]:
@@ -65,17 +69,18 @@ class Compensation:
         narrowest = np.full(size, -1)
         order = np.argsort(-widths[constraint], kind="stable")
         narrowest[level[order]] = constraint[order]
-        step = int(np.clip(_MOST_ELEMENTS // max(self.loading.shape), 16, 128))
-        for start in range(0, count, step):
-            levels = np.flatnonzero((start <= narrowest) & (narrowest < start + step))
-            if not levels.size:
-                continue
+        step = int(np.clip(_MOST_ELEMENTS // max(self.overlap.shape), 16, 128))
+        batches = [np.flatnonzero(narrowest // step == n) for n in range(count // step + 1)]
+
+        def fill(levels: np.ndarray) -> None:
             touched = np.unique(self.broken[levels].indices)
             c = self.broken[levels][:, touched]
             mixed = self.unmix((np.arange(count)[:, None] == touched).astype(float))
-            y = self.solve(self.overlap @ mixed)
-            rest = self.loading @ y - self.spread @ mixed
-            left[levels] = _quadratic(c, rest.T @ rest)
+            right = self.overlap @ mixed
+            y = self.solve(right)
+            # By the normal equations, which spares a product with every row of the data.
+            explained = y.T @ (right + self.ridge @ y)
+            left[levels] = _quadratic(c, mixed.T @ (self.gram @ mixed) - explained)
             found = []
             for (part, own), group, moved in zip(
                 self.movers, matrices, np.split(y, self.ends[1:])[:-1], strict=True
@@ -87,6 +92,8 @@ class Compensation:
                         cross = force[np.searchsorted(own, levels[inside])]
                         found[-1][inside] += 2 * c[inside].multiply(cross).sum(axis=1)
             energies[:, levels] = np.reshape(found, (-1, levels.size))
+
+        in_threads("Preparing LOO", fill, [levels for levels in batches if levels.size])
         # A constraint on one level alone holds it at zero.
         left[level[widths[constraint] == 1]] = np.inf
         return energies, left
@@ -116,12 +123,6 @@ def _small_pieces(part: FittedPart) -> np.ndarray:
     labels = csgraph.connected_components(abs(links), directed=False)[1][: part.size]
     sizes = np.bincount(labels)
     return np.flatnonzero(sizes[labels] < sizes.max())
-
-
-def _solver(matrix: sparse.sparray) -> Callable[[np.ndarray], np.ndarray]:
-    # Pivots stay on the diagonal, or a sum over all areas would fill the factor.
-    options = {"SymmetricMode": True}
-    return linalg.splu(sparse.csc_array(matrix), "MMD_AT_PLUS_A", 0.0, options=options).solve
 
 
 def _quadratic(rows: sparse.csr_array, matrix: np.ndarray) -> np.ndarray:

@@ -142,12 +142,15 @@ class SharedShift:
         height = _joint(log_likelihood, shift)
         centre, sd = _peak(height, shift)
         reach = np.arcsinh((np.abs(centre - shift.mean) + 8 * np.sqrt(shift.variance)) / sd)
-        steps = [step * reach for step in np.linspace(-1, 1, _GRID)]
-        self.nodes = [centre + sd * np.sinh(step) for step in steps]
-        self.log_weights = [
-            height(node) + np.log(np.cosh(step))
-            for node, step in zip(self.nodes, steps, strict=True)
-        ]
+        self.nodes, self.log_weights = [centre], [height(centre)]
+        # The hyperbolic functions of each step come from its exponential, which is a power.
+        power, ratio = np.ones_like(reach), np.exp(reach / (_GRID // 2))
+        for _ in range(_GRID // 2):
+            power *= ratio
+            sinh = (power - 1 / power) / 2
+            log_cosh, pair = np.log(power - sinh), [centre - sd * sinh, centre + sd * sinh]
+            self.nodes += pair
+            self.log_weights += [height(node) + log_cosh for node in pair]
         top = reduce(np.maximum, self.log_weights)
         total = top + np.log(sum(np.exp(weight - top) for weight in self.log_weights))
         for weight in self.log_weights:
