@@ -7,6 +7,7 @@ from pathlib import Path
 
 import matplotlib.pyplot as plt
 import nbformat
+import pymc as pm
 import pytest
 
 import diseasemap_pymc as dm
@@ -29,6 +30,8 @@ PAGES += [
     pytest.param(f"docs/{n}.md", marks=pytest.mark.slow)
     for n in ("comparing", "many-fits", "rates")
 ]
+TERMS = sorted(set(dm.terms.__all__) - {"Term"})
+CARDS = [*dm.models.__all__, *(f"terms/{term}" for term in TERMS)]
 DOWNLOADS = {
     "ohio_lung": "ohio_lung/dataohiocomplete.csv",
     "pennsylvania_lung": "penn_lung/pennLC_sf.rda",
@@ -92,10 +95,20 @@ def test_a_card_runs_and_is_right_about_priors_and_engines(factory, run_examples
         assert dm.fit(names["model"], method="laplace", seed=1).attrs["method"] == "laplace"
 
 
-@pytest.mark.parametrize("term", sorted(set(dm.terms.__all__) - {"Term"}))
+@pytest.mark.parametrize("term", TERMS)
 def test_every_term_has_a_card_whose_example_uses_it(term, run_examples):
     assert f"(terms/{term}.md)" in read("models/README.md")
     assert isinstance(run_examples(f"models/terms/{term}.md")["terms"][-1], getattr(dm.terms, term))
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("card", CARDS)
+def test_plain_sampling_converges_on_a_card(card, run_examples):
+    with run_examples(f"models/{card}.md")["model"]:
+        # The default number of chains is two to four, by the machine's cores.
+        trace = pm.sample(chains=4, random_seed=1, progressbar=False)
+    diagnosis = dm.diagnose(trace)
+    assert diagnosis.converged, diagnosis
 
 
 def test_the_readme_lists_every_page():

@@ -9,8 +9,9 @@ import pytensor.tensor as pt
 from pytensor.graph.traversal import ancestors
 
 from .._compat import guard_observed
-from ..terms.effects.base import take
+from ..terms.effects.base import GUIDE, take
 from .description import Description
+from .guides import guides
 from .notes import noted_data
 
 _ORIGIN = "_diseasemap_origin"
@@ -30,7 +31,8 @@ def to_pymc(description: Description) -> pm.Model:
         for parameter in description.hyperparameters:
             values.update(parameter.build())
         zeros = pt.zeros(description.rows.cell.size)
-        eta = [sum((t.build(values) for t in terms), zeros) for terms in description.predictors]
+        eta = [sum((t.build(values | {GUIDE: guide}) for t, guide in guides(description)), zeros)]
+        eta += [sum((t.build(values) for t in ts), zeros) for ts in description.predictors[1:]]
         eta[0] = eta[0] + values.get("offset", 0)
         cases = description.likelihood.observe(
             [take(predictor, description.observed) for predictor in eta],

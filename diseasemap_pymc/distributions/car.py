@@ -1,5 +1,6 @@
 """Proper conditional autoregressions."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,12 @@ from ..graph import as_graph
 from ..graph.proper import ProperField
 from .coordinates import PartlyCentred
 from .dims import OverAreas
+from .guide import Guide
 from .law import Law
+from .modes import Axis, Modal, Modes
+
+TYPICAL_RHO = 0.8
+"""The dependence that a basis suits best. It is high, as that is where a poor basis would hurt."""
 
 
 class ProperLaw(Law):
@@ -21,6 +27,19 @@ class ProperLaw(Law):
     def __init__(self, name: str, field: ProperField, information: np.ndarray | float = 0) -> None:
         self.name, self.field, self.shape, self.rank = name, field, (field.size,), field.rank
         self.transform = PartlyCentred(information / field.typical_diagonal, vector=True)
+
+    @property
+    def axis(self) -> Axis:
+        """A typical precision, and no constraints."""
+        return self.field.base + TYPICAL_RHO * self.field.slope, None
+
+    def mode_precisions(self, modes: Sequence[Modes], rho: Any, sigma: Any) -> Any:
+        """Return the prior precision of each of the first modes."""
+        return (1 + (rho - TYPICAL_RHO) * modes[0].diagonal(self.field.slope)) * sigma**-2
+
+    def following(self, guide: Guide) -> Modal | None:
+        """Return coordinates that follow a guide."""
+        return Modal.if_small(self.transform.name, guide, [self.axis], self.mode_precisions)
 
     def logp(self, value: Any, *parameters: Any) -> Any:
         """Return the log density."""

@@ -43,7 +43,11 @@ class PartlyCentred(Transform):
             return 0.0, scale
         if not self.information.any():  # Plainly non-centred; this too avoids that loop.
             return inputs[-2], sigma
-        return self.crude + (inputs[-2] - self.crude) * (scale / sigma) ** 2, scale
+        return self._towards(self.crude, *inputs[-2:])
+
+    def _towards(self, crude: Any, mean: Any, sigma: Any) -> tuple[Any, Any]:
+        scale = posterior_scale(sigma, self.information)
+        return crude + (mean - crude) * (scale / sigma) ** 2, scale
 
     def forward(self, value: Any, *inputs: Any) -> Any:
         """Standardise."""

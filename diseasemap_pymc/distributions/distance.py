@@ -9,6 +9,7 @@ import pytensor.tensor as pt
 from pymc.distributions.transforms import Transform
 
 from .._messages import check_choice
+from .guide import Guide
 from .law import Law
 
 # Smooth kernels are singular to machine precision, and two areas can share a centroid.
@@ -66,6 +67,36 @@ class _Whitened(Transform):
         return pt.log(pt.diagonal(self.moments(*inputs[-2:])[1])).sum()
 
 
+class _Conditioned(Transform):
+    """The same, standardised again by the posterior that a guide gives."""
+
+    name = _Whitened.name
+    ndim_supp = 1
+
+    def __init__(self, white: _Whitened, information: np.ndarray) -> None:
+        self.white, self.information = white, information
+
+    def _moments(self, inputs: Any) -> tuple[Any, Any]:
+        """Return U, where U'U is the white values' precision, and U times their mean."""
+        (estimate, noise), (mean, root) = inputs[2:4], self.white.moments(*inputs[-2:])
+        weighted = root.T * (self.information / (1 + self.information * noise**2))
+        lower = pt.linalg.cholesky(np.eye(self.information.size) + weighted @ root)
+        return lower.T, pt.linalg.solve_triangular(lower, weighted @ (estimate - mean), lower=True)
+
+    def forward(self, value: Any, *inputs: Any) -> Any:
+        upper, shift = self._moments(inputs)
+        return upper @ self.white.forward(value, *inputs) - shift
+
+    def backward(self, value: Any, *inputs: Any) -> Any:
+        upper, shift = self._moments(inputs)
+        white = pt.linalg.solve_triangular(upper, value + shift, lower=False)
+        return self.white.backward(white, *inputs)
+
+    def log_jac_det(self, value: Any, *inputs: Any) -> Any:
+        own = pt.log(pt.diagonal(self._moments(inputs)[0])).sum()
+        return self.white.log_jac_det(value, *inputs) - own
+
+
 class GaussianLaw(Law):
     """A Gaussian vector, given its mean and the lower Cholesky root of its covariance."""
 
@@ -78,6 +109,10 @@ class GaussianLaw(Law):
     def moments(self, first: Any, second: Any, xp: Any = pt) -> tuple[Any, Any]:
         """Return the mean and the root, from the parameters."""
         return first, second
+
+    def following(self, guide: Guide) -> Transform:
+        """Return coordinates that follow a guide."""
+        return _Conditioned(self.transform, guide.information)
 
     def logp(self, value: Any, *parameters: Any) -> Any:
         """Return the log density."""

@@ -11,7 +11,9 @@ from ..graph import as_graph
 from ..graph.intrinsic import IntrinsicField, field_on
 from .coordinates import ZeroSum
 from .dims import OverAreas
+from .guide import Guide
 from .law import Law
+from .modes import Axis, Modal, by_sigma
 
 
 def pairwise_potential(x: Any, field: IntrinsicField) -> Any:
@@ -39,6 +41,17 @@ class IntrinsicLaw(Law):
     def __init__(self, field: IntrinsicField, information: np.ndarray | float = 0.0) -> None:
         self.field, self.shape, self.rank = field, (field.size,), field.rank
         self.transform = ZeroSum(field, np.median(information / field.precision.diagonal()))
+
+    @property
+    def axis(self) -> Axis:
+        """Its precision and constraints."""
+        return self.field.precision, self.field.constraints
+
+    mode_precisions = staticmethod(by_sigma)
+
+    def following(self, guide: Guide) -> Modal | None:
+        """Return coordinates that follow a guide."""
+        return Modal.if_small(self.transform.name, guide, [self.axis], by_sigma)
 
     def logp(self, value: Any, *parameters: Any) -> Any:
         """Return the normalised log density on the constrained space."""

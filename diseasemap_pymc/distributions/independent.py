@@ -7,6 +7,7 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from .coordinates import PartlyCentred
+from .guide import Following, Guide
 from .law import Law
 
 
@@ -23,6 +24,10 @@ class LogGammaLaw(Law):
 
     def __init__(self, information: np.ndarray, crude: np.ndarray) -> None:
         self.transform = PartlyCentred(information, crude)
+
+    def following(self, guide: Guide) -> Following:
+        """Return coordinates that follow a guide."""
+        return Following(guide.information)
 
     def logp(self, value: Any, *parameters: Any) -> Any:
         """Return the log density."""

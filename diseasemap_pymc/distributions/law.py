@@ -33,6 +33,8 @@ class Law(ABC):
         The shape of one value.
     transform
         The coordinates in which NUTS moves.
+    direct
+        Any form of `draw` that takes arrays of parameters, and that Numba can compile.
     """
 
     name: str
@@ -40,6 +42,7 @@ class Law(ABC):
     shape: tuple[int, ...] = ()
     dtype = "float64"
     transform: Any = None
+    direct: Any = None
 
     def __repr__(self) -> str:
         return self.name
@@ -55,6 +58,10 @@ class Law(ABC):
     def start(self, *parameters: Any) -> Any:
         """Return a point of the support."""
         return 0.0
+
+    def following(self, guide: Any) -> Any:
+        """Return coordinates that follow a `Guide`, if it has any."""
+        return None
 
 
 class LawRV(RandomVariable):
@@ -78,6 +85,8 @@ class LawRV(RandomVariable):
         if size is None:
             size = np.broadcast_shapes(*(v.shape[:cut] for v, cut in pairs))
         values = [np.broadcast_to(v, (*size, *v.shape[cut:])) for v, cut in pairs]
+        if self.law.direct:
+            return np.asarray(self.law.direct(rng, *values))
         out = np.empty((*size, *self.law.shape), self.dtype)
         for index in np.ndindex(*size):
             out[index] = self.law.draw(rng, *(v[index] for v in values))
@@ -86,6 +95,8 @@ class LawRV(RandomVariable):
 
 @numba_core_rv_funcify.register(LawRV)
 def _draw_under_numba(op: LawRV, node: Any) -> tuple[Callable[..., Any], None]:
+    if op.law.direct:
+        return numba.njit(op.law.direct), None
     # PyTensor would call back into Python by itself, but with a warning at every use.
     core = numba.from_dtype(np.dtype(op.dtype))
     result = numba.types.Array(core, len(op.law.shape), "C") if op.law.shape else core

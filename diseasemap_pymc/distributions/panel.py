@@ -1,6 +1,6 @@
 """Fields over areas and periods."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,11 +10,13 @@ from pymc.distributions.transforms import Transform
 
 from ..graph.intrinsic import IntrinsicField
 from ..graph.proper import ProperField
-from ..graph.walk import Walk
-from .car import ProperLaw
+from ..graph.walk import Walk, autoregression
+from .car import TYPICAL_RHO, ProperLaw
 from .coordinates import ZeroSum, posterior_scale
+from .guide import Guide
 from .icar import pairwise_potential, vanishes
 from .law import Law
+from .modes import Modal, Modes, by_sigma
 
 
 def _flip(matrix: Any) -> Any:
@@ -113,6 +115,13 @@ class KroneckerLaw(Law):
             vector,
         )
 
+    def following(self, guide: Guide) -> Modal | None:
+        """Return coordinates that follow a guide, unless each period has a scale."""
+        if self.by_period:
+            return None
+        axes = [(part.precision, part.constraints) for part in (self.space, self.walk)]
+        return Modal.if_small(self.transform.name, guide, axes[self.vector :], by_sigma)
+
     def _by_difference(self, sigma: Any) -> Any:
         return sigma if self.by_period else sigma[..., None]
 
@@ -166,6 +175,19 @@ class AutoregressiveLaw(Law):
         by_area = information / field.typical_diagonal
         basis = np.hstack([walk.null, walk.modes])
         self.transform = Spectral(basis, prior_sd, np.tile(by_area, (periods, 1)))
+
+    def following(self, guide: Guide) -> Modal | None:
+        """Return coordinates that follow a guide."""
+        powers = autoregression(self.shape[1])
+
+        def prior(modes: Sequence[Modes], rho_time: Any, rho: Any, sigma: Any) -> Any:
+            first, second, third = map(modes[1].diagonal, powers)
+            in_time = first + rho_time * (second + rho_time * third)
+            return self.innovation.mode_precisions(modes, rho, sigma)[:, None] * in_time
+
+        typical = sum(TYPICAL_RHO**power * matrix for power, matrix in enumerate(powers))
+        axes = [self.innovation.axis, (typical, None)]
+        return Modal.if_small(self.transform.name, guide, axes, prior)
 
     def logp(self, value: Any, *parameters: Any) -> Any:
         """Return the log density."""

@@ -35,7 +35,7 @@ def interaction(kind, order, sigma=0.7, **options):
 
 
 def draws(variable, *parameters):
-    law, rng = variable.owner.op.law, np.random.default_rng(1)
+    law, rng = variable.owner.op.law.law, np.random.default_rng(1)
     return np.array([law.draw(rng, *parameters).ravel() for _ in range(4000)])
 
 
@@ -48,7 +48,7 @@ def test_density_and_rank_match_the_dense_form(kind, order):
         dense = stats.multivariate_normal(cov=covariance, allow_singular=True).logpdf(x)
         variable = interaction(kind, order, sigma)
         assert evaluate(pm.logp(variable, x.reshape(6, 5))) == pytest.approx(dense)
-    law = variable.owner.op.law
+    law = variable.owner.op.law.law
     assert law.space.rank * law.walk.rank == rank
 
 

@@ -14,6 +14,9 @@ from .blocks import Block
 Variables = dict[str, tuple[tuple[str, ...], np.ndarray]]
 """Posterior variables by name: their dimensions, and values whose first axis is the draw."""
 
+GUIDE = "<guide>"
+"""Among the values that `Effect.build` takes, the key of any `Guide` to the effect's levels."""
+
 
 @dataclass(frozen=True, eq=False)
 class Part:

@@ -1,6 +1,7 @@
 """Area effects made of an intrinsic field, independent noise, or both."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,13 +11,13 @@ from scipy import sparse
 
 from ..._messages import listing, no_edges, notice
 from ...distributions.coordinates import PartlyCentred
+from ...distributions.guide import guided, normal
 from ...distributions.icar import IntrinsicLaw, holds_islands_at_zero
-from ...distributions.law import FromLaw
 from ...graph.intrinsic import IntrinsicField, detached_groups, field_on, spread_levels
 from ...priors import Fixed, PCMixing
 from ...priors.mixing import MixingOnGraph, check_identified
 from ..hyperparameters import Hyperparameter, Scalar, Values
-from .base import Effect, Part, Variables
+from .base import GUIDE, Effect, Part, Variables
 from .blocks import EVERY, Block, Scale, independent_block, intrinsic_block
 from .site import Site
 
@@ -56,12 +57,14 @@ class Convolution(Effect):
 
     def build(self, values: Values) -> Any:
         """Add the term to the PyMC model in context."""
-        site, total = self.site, pt.zeros(())
+        site, total, guide = self.site, pt.zeros(()), values.get(GUIDE)
+        noise = self.noise(values) if self.noise else None
         # Noise takes up what the data say about each area, and leaves the field loose.
         information = site.information * (self.noise is None)
         if self.field and self.spatial:
             law = IntrinsicLaw(self.field, information)
-            total = FromLaw(site.name("spatial_effect"), law, self.spatial(values), **site.where())
+            name, inner = site.name("spatial_effect"), guide and replace(guide, noise=noise)
+            total = guided(name, law, inner, self.spatial(values), **site.where())
         if self.field and self.level:
             levels = pm.Normal(
                 site.name("component_level"),
@@ -73,13 +76,8 @@ class Convolution(Effect):
             total = total + spread_levels(levels, self.field)
         if self.noise is None:
             return pm.Deterministic(site.name("area_effect"), total, dims=site.where().get("dims"))
-        return pm.Normal(
-            site.name("area_effect"),
-            total,
-            self.noise(values),
-            **site.where(),
-            default_transform=PartlyCentred(site.information, site.crude),
-        )
+        plain = PartlyCentred(site.information, site.crude)
+        return normal(site.name("area_effect"), total, noise, guide, plain, **site.where())
 
     def parts(self) -> list[Part]:
         """Return the field, the levels and the noise."""

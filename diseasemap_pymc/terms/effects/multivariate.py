@@ -12,15 +12,15 @@ from scipy import sparse
 
 from ...distributions.car import ProperLaw
 from ...distributions.covariance import CoupledLaw
+from ...distributions.guide import guided
 from ...distributions.icar import IntrinsicLaw, holds_islands_at_zero
 from ...distributions.independent import NoiseLaw
-from ...distributions.law import FromLaw
 from ...graph.intrinsic import detached_groups, field_on, spread_levels
 from ...graph.proper import ProperField
 from ...priors import Fixed
 from ..covariances import PAIRS, Covariance
 from ..hyperparameters import Scalar, Values
-from .base import Effect, Part, Variables
+from .base import GUIDE, Effect, Part, Variables
 from .blocks import EVERY, Block, independent_block, intrinsic_block
 from .convolution import announce, require_edges
 from .proper import dependence, linked_adjacency, proper_block
@@ -143,9 +143,10 @@ class MultivariateCAR(Effect):
         """Add the term to the PyMC model in context."""
         total = pt.zeros(())
         for part in self.addends:
-            effect = FromLaw(
+            effect = guided(
                 part.name,
                 CoupledLaw(part.law, self.information * (part.name != "unstructured_effect")),
+                values.get(GUIDE) if part is self.addends[0] else None,
                 *(parameter.value(values) for parameter in part.parameters),
                 part.covariance.root(values, pt),
                 dims=(part.dim, PAIRS[0]),

@@ -1,20 +1,21 @@
 """Effects that are one draw from one distribution."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import reduce
 from typing import Any
 
 import numpy as np
-import pymc as pm
 import pytensor.tensor as pt
 from scipy import sparse
 
 from ...distributions.coordinates import PartlyCentred
+from ...distributions.guide import guided, normal
 from ...distributions.independent import LogGammaLaw
-from ...distributions.law import FromLaw, Law
+from ...distributions.law import Law
 from ...distributions.scalars import in_model
 from ..hyperparameters import Hyperparameter, Scalar, Values
-from .base import Effect, Part, Variables
+from .base import GUIDE, Effect, Part, Variables
 from .blocks import Block, independent_block
 from .site import Site
 
@@ -38,7 +39,7 @@ class SingleField(Effect):
     def build(self, values: Values) -> Any:
         """Add the term to the PyMC model in context."""
         parameters = (parameter.value(values) for parameter in self.parameters)
-        return FromLaw(self.name, self.law, *parameters, **self.site.where())
+        return guided(self.name, self.law, values.get(GUIDE), *parameters, **self.site.where())
 
     def report(self, latent: Sequence[np.ndarray], values: Values) -> Variables:
         """Turn draws of the block into the variable that `build` names."""
@@ -62,7 +63,7 @@ class GammaEffects(Effect):
         """Add the term to the PyMC model in context."""
         site, sd = self.site, self.alpha.value(values) ** -0.5
         law, name = LogGammaLaw(site.information, site.crude), site.name("area_effect")
-        return FromLaw(name, law, 0.0, sd, **site.where())
+        return guided(name, law, values.get(GUIDE), 0.0, sd, **site.where())
 
 
 class Noise(Effect):
@@ -81,8 +82,9 @@ class Noise(Effect):
 
     def build(self, values: Values) -> Any:
         """Add the effect to the PyMC model in context."""
-        where = in_model(*self.dims) | {"default_transform": PartlyCentred(self.information)}
-        return pm.Normal(self.name, 0.0, self.sigma.value(values), **where).ravel()
+        sigma, plain = self.sigma.value(values), PartlyCentred(self.information)
+        where = in_model(*self.dims)
+        return normal(self.name, 0.0, sigma, values.get(GUIDE), plain, **where).ravel()
 
     def report(self, latent: Sequence[np.ndarray], values: Values) -> Variables:
         """Turn draws of the block into the variable that `build` names."""
@@ -123,9 +125,15 @@ class Noisy(Effect):
     def build(self, values: Values) -> Any:
         """Add the effect to the PyMC model in context."""
         where = in_model(*self.lead, *self.dims)
-        mean = sum((e.build(values).reshape(where["shape"]) for e in self.inner), pt.zeros(()))
-        sigma = values[self.sigma]
-        return pm.Normal(self.name, mean, sigma, **where, default_transform=self.transform).ravel()
+        mean, sigma, guide = pt.zeros(()), values[self.sigma], values.get(GUIDE)
+        # The counts guide the first effect through the noise; the others are lines and levels.
+        inner = guide and replace(guide, noise=sigma.mean() if sigma.ndim else sigma)
+        for effect in self.inner:
+            mean, inner = (
+                mean + effect.build({**values, GUIDE: inner}).reshape(where["shape"]),
+                None,
+            )
+        return normal(self.name, mean, sigma, guide, self.transform, **where).ravel()
 
     def report(self, latent: Sequence[np.ndarray], values: Values) -> Variables:
         """Turn draws of the blocks into the variables that `build` names."""

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ...distributions.law import FromLaw
+from ...distributions.guide import guided
 from ...distributions.panel import AutoregressiveLaw, KroneckerLaw, kronecker_log_normaliser
 from ...distributions.scalars import in_model, real_variable
 from ...graph.intrinsic import IntrinsicField, detached_groups, independent_field
@@ -15,7 +15,7 @@ from ...graph.proper import ProperField
 from ...graph.walk import Walk, autoregression
 from ...priors import Flat, Normal, Uniform
 from ..hyperparameters import Hyperparameter, PriorBook, Scalar, Values, rounded
-from .base import Effect, Indexed, Part, Variables
+from .base import GUIDE, Effect, Indexed, Part, Variables
 from .blocks import EVERY, Block, Scale, weighted_block
 from .proper import dependence, linked_adjacency
 from .regression import SLOPE_SD, check_kind
@@ -162,7 +162,7 @@ class Walking(Effect):
     def build(self, values: Values) -> Any:
         """Add the effect to the PyMC model in context."""
         where = in_model(*self.lead, *self.dims)
-        return FromLaw(self.name, self.law, values[self.sigma], **where).ravel()
+        return guided(self.name, self.law, values.get(GUIDE), values[self.sigma], **where).ravel()
 
     def report(self, latent: Sequence[np.ndarray], values: Values) -> Variables:
         """Turn draws of the block into the variable that `build` names."""
@@ -266,7 +266,7 @@ class Autoregression(Effect):
     def build(self, values: Values) -> Any:
         """Add the term to the PyMC model in context."""
         parameters = (parameter.value(values) for parameter in self.parameters)
-        return FromLaw("area_effect", self.law, *parameters, dims=PANEL).ravel()
+        return guided("area_effect", self.law, values.get(GUIDE), *parameters, dims=PANEL).ravel()
 
     def report(self, latent: Sequence[np.ndarray], values: Values) -> Variables:
         """Turn draws of the block into the variable that `build` names."""
