@@ -55,6 +55,7 @@ def check_engine_against_pymc(model, points=5):
 
 def check_parts(description, values, point, latent, x):
     """What cross-validation reads from the variables is what the engines hold."""
+    x = latent._change.times(x[None])[0] if latent._change else x
     starts = np.cumsum([0, *(block.size for block in latent.blocks)])
     vectors = iter(np.split(x, starts[1:-1]))
     for effect in description.effects:

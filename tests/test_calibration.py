@@ -61,8 +61,10 @@ def test_the_command_refuses_bad_arguments(arguments, capsys):
     assert "error:" in capsys.readouterr().err
 
 
-@pytest.mark.parametrize("name", ["space_time IV", "space_time IV, separated"])
-def test_only_the_separated_case_separates_its_bands(name, monkeypatch):
+@pytest.mark.parametrize(
+    "name", ["space_time IV", "space_time IV, separated", "space_time IV, by period"]
+)
+def test_each_form_of_an_interaction_is_the_one_that_runs(name, monkeypatch):
     seen, prepare = [], sampler.prepare
 
     def watched(*arguments):
@@ -72,6 +74,7 @@ def test_only_the_separated_case_separates_its_bands(name, monkeypatch):
     monkeypatch.setattr(sampler, "prepare", watched)
     ranks = rank_truths(CASES[name], 1, 1)[1]
     assert [bool(model.separated) for model, _ in seen] == [CASES[name].separated]
+    assert (seen[0][0].description.bands is None) == CASES[name].by_period
     assert {"sigma_interaction", "phi", "beta[x]", "risk, forecast", "log-likelihood"} < {*ranks}
 
 

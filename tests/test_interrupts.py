@@ -49,7 +49,9 @@ def test_in_a_compiled_loop_outside_a_fit(monkeypatch):
 
 def test_a_fit_stops_at_once_although_ctrl_c_was_discarded(scotland_model, monkeypatch):
     prepare, done = sampler.prepare, []
-    monkeypatch.setattr(sampler, "prepare", lambda *a: (prepare(*a), done.clear(), lose_ctrl_c())[0])
+    monkeypatch.setattr(
+        sampler, "prepare", lambda *a: (prepare(*a), done.clear(), lose_ctrl_c())[0]
+    )
     monkeypatch.setattr(workers.tqdm, "update", lambda self, count: done.append(count))
     with pytest.raises(KeyboardInterrupt):
         fit(scotland_model)

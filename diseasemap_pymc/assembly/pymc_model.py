@@ -31,7 +31,8 @@ def to_pymc(description: Description) -> pm.Model:
         for parameter in description.hyperparameters:
             values.update(parameter.build())
         zeros = pt.zeros(description.rows.cell.size)
-        eta = [sum((t.build(values | {GUIDE: guide}) for t, guide in guides(description)), zeros)]
+        guided = guides(description, values)
+        eta = [sum((t.build(values | {GUIDE: guide}) for t, guide in guided), zeros)]
         eta += [sum((t.build(values) for t in ts), zeros) for ts in description.predictors[1:]]
         eta[0] = eta[0] + values.get("offset", 0)
         cases = description.likelihood.observe(

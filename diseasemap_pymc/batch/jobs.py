@@ -44,12 +44,14 @@ class Job:
     def fingerprint(self) -> str:
         """A digest of all that decides the draws."""
         options = {key: value for key, value in self.options.items() if key != "cores"}
-        return digest([self.model_digest, options])
+        return digest([self.model_digest, _stated(self.factory, options)])
 
 
 def _stated(factory: str, arguments: Mapping[str, Any]) -> dict[str, Any]:
     """Leave out the arguments newer than release 0.1 while unused, so that its fits are reused."""
-    newer = {"absent", "terms"} | ({"unstructured"} if factory == "geostatistical" else set())
+    newer = {"absent", "terms", "ess"} | (
+        {"unstructured"} if factory == "geostatistical" else set()
+    )
     return {
         name: value
         for name, value in arguments.items()

@@ -26,6 +26,10 @@ class InterceptLaw(Law):
         self.log_normaliser = 0.0 if sd == np.inf else -np.log(sd * np.sqrt(2 * np.pi))
         self.transform = Affine(pull=pull)
 
+    def following(self, guide: Any) -> Affine:
+        """Return coordinates that also move with a guide's estimate."""
+        return Affine(pull=self.transform.pull, follows=True)
+
     def start(self, *parameters: Any) -> Any:
         """Return the mean."""
         return self.mean + float(self.at_centre) * parameters[0]

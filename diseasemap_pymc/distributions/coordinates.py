@@ -118,23 +118,31 @@ class ZeroSum(Transform):
 
 
 class Affine(Transform):
-    """x = ``basis`` z for a vector, or z + ``pull`` times the last parameter for a scalar."""
+    """x = ``basis`` z for a vector, or z + ``pull`` times the last parameter for a scalar.
+
+    One that ``follows`` adds the first parameter to the last.
+    """
 
     name = "centred"
 
-    def __init__(self, basis: np.ndarray | None = None, pull: float = 0.0) -> None:
-        self.basis, self.pull = basis, pull
+    def __init__(
+        self, basis: np.ndarray | None = None, pull: float = 0.0, follows: bool = False
+    ) -> None:
+        self.basis, self.pull, self.follows = basis, pull, follows
         self.ndim_supp = int(basis is not None)
+
+    def _shift(self, inputs: Any) -> Any:
+        return self.pull * (inputs[2] + inputs[-1] if self.follows else inputs[-1])
 
     def forward(self, value: Any, *inputs: Any) -> Any:
         """Return z."""
         if self.basis is None:
-            return value - self.pull * inputs[-1]
+            return value - self._shift(inputs)
         return value @ np.linalg.inv(self.basis).T
 
     def backward(self, value: Any, *inputs: Any) -> Any:
         """Return x."""
-        return value + self.pull * inputs[-1] if self.basis is None else value @ self.basis.T
+        return value + self._shift(inputs) if self.basis is None else value @ self.basis.T
 
     def log_jac_det(self, value: Any, *inputs: Any) -> Any:
         """Return the log Jacobian of `backward`."""

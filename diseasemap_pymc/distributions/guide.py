@@ -68,7 +68,7 @@ def guided(name: str, law: Law, guide: Guide | None, *parameters: Any, **where: 
     transform = None if guide is None else law.following(guide)
     if guide is None or transform is None:
         return FromLaw(name, law, *parameters, **where)
-    estimate = guide.estimate.reshape(law.shape or where["shape"])
+    estimate = guide.estimate.reshape(law.shape or where.get("shape", ()))
     noise = 0.0 if guide.noise is None else guide.noise
     return FromLaw(name, Guided(law, transform), estimate, noise, *parameters, **where)
 

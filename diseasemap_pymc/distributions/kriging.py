@@ -87,7 +87,9 @@ class BlockKriging:
 
     def _covariance(self, weights: np.ndarray, reach: Any, sd: Any, xp: Any) -> Any:
         rows, columns, _ = weights.shape
-        flat = xp.dot(self.kernel.at(_as_array(reach, xp)[..., None], xp), weights.reshape(-1, _KNOTS).T)
+        flat = xp.dot(
+            self.kernel.at(_as_array(reach, xp)[..., None], xp), weights.reshape(-1, _KNOTS).T
+        )
         variance = _as_array(sd, xp)[..., None, None] ** 2
         own = np.eye(rows, columns) * (_NUGGET * variance + _FLOOR * self.spread**2)
         shape = (*tuple(flat.shape)[:-1], rows, columns)

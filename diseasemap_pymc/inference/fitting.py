@@ -17,12 +17,12 @@ from .._messages import (
     notice,
     warn,
 )
+from .._quotas import available_cores
 from ..assembly.pymc_model import origin, unchanged_description
 from ..assembly.variants import model_of
 from ..posterior.misfit import misfit_advice
 from .choice import run_engine
 from .memory import with_room
-from .quotas import available_cores
 from .result import assemble
 from .settings import METHODS, Settings
 from .stopping import unmet

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import pymc as pm
 
+from .._quotas import total_memory
 from ..assembly.description import Description
-from .quotas import total_memory
 from .result import is_compact, is_kept, is_large
 from .settings import Settings
 

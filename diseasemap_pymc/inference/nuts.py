@@ -94,7 +94,10 @@ def _until_enough(run: Callable[..., Outcome], settings: Settings) -> Outcome:
             xr.concat([old.isel(draw=kept), new], "draw").assign_coords(draw=range(draws))
             for old, new in ((outcome.posterior, more.posterior), (outcome.stats, more.stats))
         )
-        outcome, length = _examined(posterior, stats.assign_attrs(thinning=thinning)), draws * thinning
+        outcome, length = (
+            _examined(posterior, stats.assign_attrs(thinning=thinning)),
+            draws * thinning,
+        )
     return outcome
 
 

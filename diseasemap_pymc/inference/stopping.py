@@ -24,7 +24,7 @@ def first_length(settings: Settings, quantities: int) -> int:
 
 
 def shortfall(diagnosis: Diagnosis, settings: Settings) -> float:
-    """Return how many times longer a run should become: 1 if it will do, or was meant to be short."""
+    """Return how many times longer a run should become: 1 if it will do, or is meant as short."""
     if (settings.ess is None and not settings.long_enough) or diagnosis.table.empty:
         return 1.0
     table = diagnosis.table.astype(float).fillna({"ess_bulk": 0.0, "r_hat": np.inf})

@@ -29,7 +29,9 @@ class _Exponential(Likelihood):
         """Return the log probability of each count."""
         constant, weight, shift, logistic = self.natural(values)
         r = eta[0] + shift if self.parameters else eta[0]
-        return constant() + self.cases * r - weight * (np.logaddexp(0, r) if logistic else np.exp(r))
+        return (
+            constant() + self.cases * r - weight * (np.logaddexp(0, r) if logistic else np.exp(r))
+        )
 
     def gradient(self, eta: np.ndarray, values: Values) -> np.ndarray:
         """Return the derivatives of `log_density`."""

@@ -55,7 +55,10 @@ class Cholesky:
         # In a quadratic form, an entry above the diagonal stands for two.
         self.multiplicity = 2.0 - (self.rows == self.columns)
         widths = np.diff(self.layout.first)
-        self.place, self.panel_of = np.argsort(self.order), np.repeat(np.arange(widths.size), widths)
+        self.place, self.panel_of = (
+            np.argsort(self.order),
+            np.repeat(np.arange(widths.size), widths),
+        )
         self.stored, self.dense = int(self.layout.base[-1]), bool(widths.max() > NARROW)
         self._longest = int(np.diff(self.layout.start).max())
         self._room = self.dense * int(widths.max()) * self._longest

@@ -32,7 +32,7 @@ class Constraints(NamedTuple):
         of its first column. That is the constraint's own number if the range is its alone.
     runs
         Ranges of columns, each with the coordinate of the first.
-    count, coordinates
+    number, coordinates
         The numbers of constraints, and of those plus the columns that they share.
     """
 
@@ -40,7 +40,7 @@ class Constraints(NamedTuple):
     reached: np.ndarray
     reach: np.ndarray
     runs: np.ndarray
-    count: int
+    number: int
     coordinates: int
 
     @classmethod
@@ -76,9 +76,9 @@ class Constraints(NamedTuple):
 
     def normals(self, private: np.ndarray, basis: np.ndarray) -> np.ndarray:
         """Return an orthonormal basis of N's rows, from what `constrain` stores."""
-        out, basis = np.zeros((self.count, private.size)), basis.reshape(-1, self.coordinates or 1)
+        out, basis = np.zeros((self.number, private.size)), basis.reshape(-1, self.coordinates or 1)
         for begin, end, at in self.runs.reshape(-1, 3):
-            alone = at < self.count
+            alone = at < self.number
             part = basis[:, at : at + (1 if alone else end - begin)]
             out[:, begin:end] = part * private[begin:end] if alone else part
         return out
@@ -112,7 +112,7 @@ def _orthonormalise(
     volume = every(0.0, y)
     for j in range(layout.first[-1]):
         y[j] = 0.0
-    for c in range(sums.count):
+    for c in range(sums.number):
         row, begin, end = basis + c * size, sums.reached[c], sums.reached[c + 1]
         for j in range(size):
             row[j] = 0.0
@@ -146,7 +146,7 @@ def _orthonormalise(
 @routine
 def project(sums: Constraints, private: Any, basis: Any, z: Any, u: Any) -> None:
     """Remove from z what lies along N. ``u`` has room for the coordinates and the constraints."""
-    runs, count, before = plain(sums.runs), sums.count, u + sums.coordinates
+    runs, count, before = plain(sums.runs), sums.number, u + sums.coordinates
     for c in range(count):
         u[c] = 0.0
     for r in range(0, sums.runs.size, 3):

@@ -15,7 +15,9 @@ from .symbolic import NARROW, Layout
 
 
 @unrolled
-def _subtract(size: Any, wide: Any, source: Any, rows: Any, count: int, target: Any, at: Any) -> None:
+def _subtract(
+    size: Any, wide: Any, source: Any, rows: Any, count: int, target: Any, at: Any
+) -> None:
     """Subtract the products of a source's rows with its first few, from adjoining columns."""
     k, span, top, row = extent(size), extent(wide), registers(source), registers(source)
     for j in range(span * k):
@@ -32,7 +34,9 @@ def _subtract(size: Any, wide: Any, source: Any, rows: Any, count: int, target: 
 
 
 @unrolled
-def _update(size: Any, source: Any, rows: Any, columns: int, count: int, target: Any, at: Any) -> None:
+def _update(
+    size: Any, source: Any, rows: Any, columns: int, count: int, target: Any, at: Any
+) -> None:
     """Apply a narrow panel whose first rows are so many of the target's columns."""
     k, c = extent(size), 0
     while c < columns:

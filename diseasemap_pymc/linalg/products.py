@@ -21,13 +21,15 @@ class Sparse(NamedTuple):
     def of(cls, matrix: Any) -> "Sparse":
         """Convert any matrix."""
         rows = sparse.csr_array(matrix)
-        return cls(rows.indptr.astype(np.int64), rows.indices.astype(np.int32), rows.data.astype(float))
+        return cls(
+            rows.indptr.astype(np.int64), rows.indices.astype(np.int32), rows.data.astype(float)
+        )
 
     def times(self, vectors: np.ndarray) -> np.ndarray:
         """Return the product with each row of ``vectors``, which must have the right length."""
         out = np.empty((len(vectors), self.start.size - 1))
         with interruptible():
-            _times_each(self, np.require(vectors, float, "CW"), out)
+            _times_each(self, np.require(vectors, float, ["C", "W"]), out)
         return out
 
 

@@ -12,8 +12,9 @@ from functools import lru_cache
 import numpy as np
 from scipy import special
 
+from .._threads import in_threads
 from ..linalg.kernels import kernel
-from .draws import chunks, for_each
+from .draws import chunks
 
 _TAILS = np.array([0.05, 0.95])
 _GRID = 512
@@ -24,7 +25,7 @@ _ESS_MARGIN, _BETWEEN_MARGIN = 1.1, 0.7
 
 
 def chain_statistics(
-    values: np.ndarray, elements: np.ndarray, tails: bool, cores: int = 1
+    values: np.ndarray, elements: np.ndarray, tails: bool, cores: int | None = 1
 ) -> np.ndarray:
     """Return R-hat, bulk ESS and tail ESS (or NaN) for elements of (chain, draw, element) draws."""
     chains, draws, _ = values.shape
@@ -41,12 +42,12 @@ def chain_statistics(
         codes[order] = np.arange(size, dtype=np.uint32)
         out[part] = _statistics(codes.reshape(-1, chains, draws), levels, scores, cuts)[:, :3]
 
-    for_each(examine, chunks(elements.size, size), cores)
+    in_threads("Diagnosing" if tails else None, examine, chunks(elements.size, size), cores=cores)
     return out
 
 
 def suspect_elements(
-    values: np.ndarray, elements: np.ndarray, fewest: int, cores: int = 1
+    values: np.ndarray, elements: np.ndarray, fewest: int, cores: int | None = 1
 ) -> np.ndarray:
     """Return those of the elements that could have the largest R-hat or the smallest bulk ESS."""
     chains, draws, total = values.shape
@@ -59,7 +60,7 @@ def suspect_elements(
         codes, levels = _rounded(pooled[:, part])
         found[part] = _statistics(codes.reshape(-1, chains, draws), levels, scores, cuts)
 
-    for_each(screen, chunks(total, chains * draws), cores)
+    in_threads(None, screen, chunks(total, chains * draws), cores=cores)
     r_hat, ess, _, crowding = found[elements].T
     chosen = ~((crowding < _CROWDED) & np.isfinite(r_hat + ess))
     if (known := np.flatnonzero(~chosen)).size:

@@ -72,11 +72,11 @@ def diagnose(fit: Fit) -> Diagnosis:
     >>> dm.diagnose(scotland_fit).converged
     True
     """
-    return examine_draws(require_group(fit, "posterior"), group(fit, "sample_stats"), None)
+    return examine_draws(require_group(fit, "posterior"), group(fit, "sample_stats"), None, None)
 
 
 def examine_draws(
-    posterior: xr.Dataset, stats: xr.Dataset | None, suspects: int | None = 5, cores: int = 1
+    posterior: xr.Dataset, stats: xr.Dataset | None, suspects: int | None = 5, cores: int | None = 1
 ) -> Diagnosis:
     """Diagnose from all elements of each variable, or quickly and with no tail ESS.
 
@@ -109,7 +109,7 @@ def examine_draws(
 
 
 def _worst(
-    values: np.ndarray, elements: np.ndarray, suspects: int | None, cores: int
+    values: np.ndarray, elements: np.ndarray, suspects: int | None, cores: int | None
 ) -> list[float]:
     if len(values) == 1:
         # R-hat wants two chains; the halves of one will still show a drift.

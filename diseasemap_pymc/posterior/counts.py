@@ -9,8 +9,9 @@ import pandas as pd
 from scipy import special
 
 from .._compat import Fit, group
+from .._threads import in_threads
 from ..likelihoods import FAMILIES, Likelihood, Predictive, make_likelihood
-from .draws import chunks, flat, for_each, gather, pooled, require_group, variable
+from .draws import chunks, flat, gather, pooled, require_group, variable
 from .structure import notes_of
 
 # Values that go through many cheap steps should stay in the nearest cache.
@@ -99,7 +100,7 @@ class Counts:
             eta = self.predictors(rows, draws[part])
             out[part] = likelihood.log_density(eta, {n: v[part] for n, v in values.items()})
 
-        for_each(fill, chunks(draws.size, max(rows.size, 1), _CACHED), cores)
+        in_threads(None, fill, chunks(draws.size, max(rows.size, 1), _CACHED), cores=cores)
         return out.reshape(*shape, -1)
 
     @cached_property

@@ -1,7 +1,6 @@
 """Reading a fit: its draws, and the data that it carries."""
 
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
@@ -73,21 +72,10 @@ def gather(values: np.ndarray, draws: np.ndarray | None, elements: np.ndarray) -
     return found.astype(float, copy=False)
 
 
-def chunks(elements: int, draws: int, size: int = _CHUNK) -> Iterator[slice]:
+def chunks(elements: int, draws: int, size: int | None = None) -> Iterator[slice]:
     """Split elements so that no temporary array is large."""
-    step = max(1, size // draws)
+    step = max(1, (size or _CHUNK) // draws)
     return (slice(start, start + step) for start in range(0, elements, step))
-
-
-def for_each(work: Callable[[slice], None], parts: Iterable[slice], cores: int) -> None:
-    """Do some work on each chunk, in threads if there are several cores."""
-    parts = list(parts)
-    if cores == 1 or len(parts) < 2:
-        for part in parts:
-            work(part)
-        return
-    with ThreadPoolExecutor(cores) as pool:
-        list(pool.map(work, parts))
 
 
 def summarise(draws: np.ndarray, level: float) -> dict[str, np.ndarray]:

@@ -91,7 +91,7 @@ class Scalar(Hyperparameter):
         if not self.size:
             return {self.name: np.full(free.shape[:-1], float(low))[()]}, 0.0
         point = free[..., 0]
-        log_bell = -(point ** 2 + _LOG_TWO_PI) / 2
+        log_bell = -(point**2 + _LOG_TWO_PI) / 2
         if high < np.inf:
             value = low + (high - low) * special.ndtr(point)
             log_jacobian = np.log(high - low) + log_bell

@@ -78,7 +78,6 @@ class Case(NamedTuple):
     shown: str = "sigma_interaction"  # a scale, to show that all fit one model
     steps: tuple[str, ...] = ("fit",)  # the fit, or functions of dm that take it
     recipe: str | None = None  # in recipes.py
-    long: bool = False  # a first run that compiled nothing counts, as it is too dear to repeat
 
 
 _NORTH_CAROLINA = _loader(connected, dm.datasets.north_carolina_sids)
@@ -116,20 +115,17 @@ CASES = {
     "influenza": Case(
         "Type IV, influenza, 140 x 416",
         _loader(connected, dm.datasets.influenza, **_WEEKS),
-        long=True,
     ),
     "spain_years": Case(
         "Type IV, Spain x 25",
         _loader(connected, dm.datasets.spain_lung_cancer, **_YEARS),
         ("ess400",),
         steps=("fit", "diagnose", "risk_table", "hot_spots"),
-        long=True,
     ),
     "space_time_ar": Case(
         "`space_time_ar`, 3,000 x 20",
         _loader(large_panel, time="year"),
         factory="space_time_ar",
         shown="sigma",
-        long=True,
     ),
 }

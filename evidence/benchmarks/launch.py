@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from diseasemap_pymc.inference.quotas import available_cores
+from diseasemap_pymc._quotas import available_cores
 
 from . import tmb
 from .cases import CASES, ENGINES
@@ -42,10 +42,10 @@ class Launcher:
         return bool(compileall.compile_dir(self._folder / PACKAGE, quiet=1))
 
     def runs(self, name: str, contender: str, seeds: Sequence[int]) -> list[Record]:
-        """Return a record for each seed, after an untimed run that fills the caches."""
+        """Return a record for each seed, repeating the first if it had caches to fill."""
         first = self._run(name, contender, seeds[0])
         # A run that failed would only fail again, after the same wait.
-        if "failure" not in first and (not CASES[name].long or first["compiled"]):
+        if "failure" not in first and first.get("compiled", True):
             first = self._run(name, contender, seeds[0])
         return [first, *(self._run(name, contender, seed) for seed in seeds[1:])]
 

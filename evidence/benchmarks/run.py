@@ -8,7 +8,7 @@ import tempfile
 from importlib.metadata import version
 from pathlib import Path
 
-from diseasemap_pymc.inference.quotas import available_cores
+from diseasemap_pymc._quotas import available_cores
 
 from . import scaling, summary, tmb, zoo
 from .cases import CASES, ENGINES, PEERS

@@ -55,13 +55,15 @@ _PROCESS = {"range_exposure": Fixed(3), "sigma_exposure": Fixed(1), "sigma_measu
 class Case:
     """A factory, with its priors and arguments beyond the common ones.
 
-    ``separated`` makes the block sampler separate the bands, as it does on a larger map.
+    ``separated`` makes the block sampler separate the bands, as it does on a larger map, and
+    ``by_period`` makes it hold an interaction as it does that of an epidemic.
     """
 
     factory: str
     priors: dict[str, Any] = field(default_factory=dict)
     arguments: dict[str, Any] = field(default_factory=dict)
     separated: bool = False
+    by_period: bool = False
 
     def build(self) -> pm.Model:
         """Return the model, with counts that only hold the place of the simulated ones."""
@@ -125,7 +127,13 @@ CASES = {
     "space_time IV, separated": Case(
         "space_time", _SPACE_TIME, _YEARS | {"interaction": "IV"}, separated=True
     ),
+    "space_time IV, by period": Case(
+        "space_time", _SPACE_TIME, _YEARS | {"interaction": "IV"}, by_period=True
+    ),
     "space_time_ar": Case("space_time_ar", {"sigma": HalfNormal(0.4)}, _YEARS),
+    "space_time_ar, separated": Case(
+        "space_time_ar", {"sigma": HalfNormal(0.4)}, _YEARS, separated=True
+    ),
     "age_period_cohort": Case(
         "age_period_cohort",
         _SIGMA

@@ -38,7 +38,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     parser.add_argument("--workers", type=int, default=2, help="processes")
     parser.add_argument("--ranks", type=Path, help="a CSV file to write every rank to")
     options = parser.parse_args(arguments)
-    known = sorted({name.split()[0] for name in CASES})
+    known = sorted({name.split()[0].rstrip(",") for name in CASES})
     if unknown := [name for name in options.factories if name not in known]:
         parser.error(f"there is no factory {unknown[0]!r}; choose from {', '.join(known)}")
     if min(options.replicates, options.workers) < 1 or options.seed < 0:
@@ -46,7 +46,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if options.ranks and not options.ranks.parent.is_dir():
         parser.error(f"there is no folder {options.ranks.parent}")
 
-    names = [name for name in CASES if name.split()[0] in (options.factories or known)]
+    names = [name for name in CASES if name.split()[0].rstrip(",") in (options.factories or known)]
     run = partial(run_case, replicates=options.replicates, seed=options.seed)
     results = {}
     with ProcessPoolExecutor(options.workers, get_context("spawn")) as pool:

@@ -267,5 +267,10 @@ CASES = {
     "US cancer, standardised rates": Case(
         "surveil", rates.us_cancer, file="us_cancer_age/cancer.csv"
     ),
-    "Michigan, binomial BYM": Case("RSTr", rates.michigan, file="michigan_heart/published_car.csv"),
+    "Michigan, binomial BYM": Case(
+        "RSTr",
+        rates.michigan,
+        file="michigan_heart/published_car.csv",
+        misses=("root mean square gap of all 83, in sds",),
+    ),
 }

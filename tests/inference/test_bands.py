@@ -13,6 +13,7 @@ from diseasemap_pymc.inference.gaussian.latent import LatentModel
 from diseasemap_pymc.inference.gaussian.mode import conditional_at, find_mode
 from diseasemap_pymc.inference.gaussian.stand_in import StandIn
 from diseasemap_pymc.priors import Fixed, Uniform
+from diseasemap_pymc.terms import setting
 from tests.support import PIECES, assert_same_posterior, draws_of, fit, lattice, panel
 
 
@@ -81,7 +82,8 @@ def test_separate_bands_give_the_same_posterior(options, monkeypatch):
 
 
 @pytest.mark.parametrize(("size", "separated"), [(5, True), (1e5, False)])
-def test_gaps_among_huge_counts_keep_the_bands_together(size, separated):
+def test_gaps_among_huge_counts_keep_the_bands_together(size, separated, monkeypatch):
+    monkeypatch.setattr(setting, "suits_bands", lambda *_: True)
     rng, graph = np.random.default_rng(1), lattice(6)
     cases = rng.poisson(size * rng.lognormal(0, 0.2, (36, 11))).astype(float)
     cases[rng.random(cases.shape) < 0.1] = np.nan

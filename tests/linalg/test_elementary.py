@@ -2,7 +2,7 @@ import numpy as np
 from numba import njit
 from numpy.testing import assert_allclose, assert_array_equal
 
-from diseasemap_pymc.linalg.elementary import exp, log
+from diseasemap_pymc.linalg.elementary import exp, log, log1p
 
 
 @njit
@@ -19,6 +19,11 @@ def test_they_agree_with_numpy_over_their_whole_range():
     assert_allclose(both(x)[0], np.exp(x), rtol=5e-16)
     x = np.r_[np.exp(rng.uniform(-744, 709, 50_000)), 1 + rng.normal(0, 0.1, 50_000)]
     assert_allclose(both(x)[1], np.log(x), rtol=7e-16)
+
+
+def test_log1p_keeps_small_numbers():
+    x = np.r_[0, np.exp(np.random.default_rng(1).uniform(-700, 0, 2000)), np.linspace(0, 1, 500)]
+    assert_allclose(njit(lambda x: [log1p(one) for one in x])(x), np.log1p(x), rtol=1e-15)
 
 
 def test_the_ends_are_as_in_numpy():

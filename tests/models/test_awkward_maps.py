@@ -10,7 +10,7 @@ from diseasemap_pymc.assembly.pymc_model import origin
 from diseasemap_pymc.inference.gaussian.conditional import Conditional
 from diseasemap_pymc.inference.gaussian.latent import LatentModel
 from diseasemap_pymc.inference.gaussian.stand_in import StandIn, crude_marginals
-from diseasemap_pymc.terms.effects import base
+from diseasemap_pymc.terms.effects import blocks
 from diseasemap_pymc.terms.field import FIELDS
 from tests.support import PATH, PIECES, draws_of, fit, sparse_counts, standard_error, table
 from tests.zoo import build
@@ -109,7 +109,7 @@ def test_a_basis_in_place_of_sums_to_zero_is_the_same_model(name, number, monkey
         prior = latent.prior_at(latent.start)
         gaussian = Conditional(latent, prior, StandIn(latent, crude_marginals(latent), {}))
         means = latent.report(prior.theta[None], gaussian.mean[None])
-        found.append((latent.sums.count, gaussian.log_marginal, means))
+        found.append((latent.sums.number, gaussian.log_marginal, means))
     assert found[0][0] > found[1][0] > found[2][0] == 0
     for _, height, means in found[1:]:
         assert height == pytest.approx(found[0][1], abs=1e-4)

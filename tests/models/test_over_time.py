@@ -238,7 +238,7 @@ def test_a_basis_in_place_of_constraints_is_the_same_model(factory, monkeypatch)
         latent = LatentModel(origin(factory("cases ~ 1", DATA, **WHERE)))
         stand_in = StandIn(latent, crude_marginals(latent), {})
         gaussian = Conditional(latent, latent.prior_at(latent.start), stand_in)
-        evidence.append([latent.sums.count, gaussian.log_marginal])
+        evidence.append([latent.sums.number, gaussian.log_marginal])
     counts, heights = np.transpose(evidence)
     assert counts[0] > counts[1] > counts[2]
     assert_allclose(heights, heights[0], atol=1e-4)

@@ -6,14 +6,13 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse, special, stats
 
 import diseasemap_pymc as dm
+from diseasemap_pymc import _threads as threads
 from diseasemap_pymc._compat import ARVIZ_1, az, groups_of, make_fit
-from diseasemap_pymc.checks.scores import threads
 from diseasemap_pymc.checks.scores.pareto import smooth
 from diseasemap_pymc.checks.scores.quadrature import _RULES, integrate_normal
 from diseasemap_pymc.checks.scores.shifts import NormalShift
 from diseasemap_pymc.checks.scores.solver import Solver
 from diseasemap_pymc.checks.scores.sums import log_mean, resample
-from tests.support import table
 
 LAWS = {
     "poisson": lambda n, eta, size: stats.poisson(n * np.exp(eta)),
@@ -139,7 +138,7 @@ def test_threads_change_nothing_and_only_a_long_wait_is_shown(scotland_fit, monk
         monkeypatch.setattr(threads, "_QUIET_SECONDS", quiet)
         loo = dm.loo(result)
         found.append([loo.pointwise, loo.pit, dm.dic(result).pointwise, dm.waic(result).pointwise])
-        assert ("56/56" in capsys.readouterr().err) == (not quiet)
+        assert ("100%" in capsys.readouterr().err) == (not quiet)
     assert_array_equal(*found)
     assert_allclose(found[0][-1], stored)
 
@@ -154,17 +153,3 @@ def test_the_solver_against_dense_algebra(size):
     right = rng.normal(size=(size + 2, 5))
     found = Solver(sparse.csr_array(matrix))(right)
     assert_allclose(found, np.linalg.solve(matrix, right), atol=1e-10)
-
-
-def test_gamma_effects_on_another_family():
-    """With the other parameters known, each count's score is one integral."""
-    data, known = table([0, 3, 12]), {"intercept": 0.5, "alpha": 4, "dispersion": 3}
-    model = dm.models.glm(
-        "cases ~ 1",
-        data,
-        expected="expected",
-        family="negative_binomial",
-        terms=[dm.terms.Field("poisson_gamma")],
-        priors={name: dm.priors.Fixed(value) for name, value in known.items()},
-    )
-    print(model.named_vars)

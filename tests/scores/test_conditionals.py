@@ -84,21 +84,19 @@ def test_a_shift_integrates_to_the_law_of_its_unit(name, options, monkeypatch):
     prior = latent.prior_at(latent.start + rng.normal(0, 0.3, latent.start.size))
     precision = np.zeros((latent.size, latent.size))
     precision[latent.cholesky.rows, latent.cholesky.columns] = prior.entries
-    free = linalg.null_space(latent.constraints) if len(latent.constraints) else np.eye(latent.size)
+    sums = latent.constraints.toarray()
+    free = linalg.null_space(sums) if len(sums) else np.eye(latent.size)
     root = free @ np.linalg.cholesky(
         np.linalg.inv(free.T @ (precision + np.triu(precision, 1).T) @ free)
     )
 
     # In place of draws, the columns of a root of the prior covariance: their sums are exact.
-    def record(self, where, values, x):
+    def record(self, where, theta, x):
         monkeypatch.undo()
-        self.record(slice(None), [prior.values] * root.shape[1], root.T / 100)
+        self.record(slice(None), np.tile(prior.theta, (root.shape[1], 1)), root.T / 100)
         monkeypatch.setattr(Recorder, "record", lambda *_: None)
 
     monkeypatch.setattr(Recorder, "record", record)
-    monkeypatch.setattr(
-        "diseasemap_pymc.inference.block.chain.move_z", lambda state, *_: (state, 0.9)
-    )
     result = fit(model, method="block", chains=1, draws=root.shape[1], tune=2)
     conditionals = Conditionals(result, origin(model))
     units = np.arange(conditionals.unit.max() + 1)

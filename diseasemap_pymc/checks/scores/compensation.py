@@ -13,10 +13,10 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
+from ..._threads import in_threads
 from ...posterior.draws import chunks
 from .parts import FittedPart
 from .solver import Solver
-from .threads import in_threads
 
 # The squared size of what may be left on other rows: as for one of ten areas that sum to zero.
 _MOST_LEFT = 0.1 + 1e-6

@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from ..._compat import Fit, group
+from ..._threads import in_threads
 from ...likelihoods import Likelihood
 from ...likelihoods.base import Values
 from ...posterior.counts import Counts, log_likelihoods, observations
 from ...posterior.draws import chunks
 from .sums import log_mean
-from .threads import in_threads
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,7 @@ from scipy import optimize, special
 
 from ..._compat import Fit, az, elpd_data, groups_of, make_fit
 from ..._messages import listing, notice, warn
+from ..._threads import in_threads
 from ...assembly.description import Description
 from ...assembly.variants import model_of, require_description, scoring_description
 from ...posterior.counts import log_likelihoods, observations
@@ -26,7 +27,6 @@ from .groups import leave_groups_out
 from .pareto import smooth
 from .refits import LARGEST_K, MOST_REFITS, places_in
 from .sums import log_mean
-from .threads import in_threads
 
 _FEW_DRAWS = 100
 # Within both of these, plain importance sampling is good, and a shared effect is left as it is.

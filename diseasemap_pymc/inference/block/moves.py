@@ -19,7 +19,7 @@ from ...linalg.symbolic import Layout
 
 OTHER, EXPONENTIAL, LOGISTIC = range(3)
 """Kinds of likelihood. Python evaluates the first."""
-GRADIENT, DENSITY, NEGLECTED = range(3)
+GRADIENT, DENSITY, NEGLECTED, NEGLECTED_GRADIENT = range(4)
 """What the loops can ask of Python."""
 _LARGEST = 1e300
 
@@ -199,7 +199,11 @@ def _force(p: Problem, point: Any, work: Any) -> None:
         for i in range(size):
             j = k * size + i
             gradient[j] += _bent(p, point, y, i, k, size) - point[at.slope + j]
+    if p.neglects:
+        call(p.callback, NEGLECTED_GRADIENT)
     multiply(p.transposed, gradient, None, x)
+    for j in range(p.order.size * p.neglects):
+        x[j] += work[to.entries + j]
     whiten(p.layout, point + at.values, x, 0, p.layout.first.size - 1)
     project(p.sums, point + at.private, point + at.basis, x, work + to.coordinates)
 

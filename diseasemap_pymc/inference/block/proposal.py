@@ -112,7 +112,8 @@ class Tilted(Proposal):
         size = starts.shape[1]
         # As many degrees, up to four, as the moves can support.
         degrees = [d for d in range(1, 5) if 8 * comb(size + d, d) <= usable.sum()]
-        self._steps, lower = [], {(): 0}
+        self._steps = []
+        lower: dict[tuple[int, ...], int] = {(): 0}
         for degree in degrees:
             monomials = list(combinations_with_replacement(range(size), degree))
             # Each is one of a lower degree times a coordinate.

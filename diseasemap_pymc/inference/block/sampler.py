@@ -15,7 +15,7 @@ from ..gaussian.workers import Workers, at_work
 from ..result import Outcome
 from ..settings import Settings
 from ..stopping import first_length, longer, shortfall
-from .chain import Chains, Tuning
+from .chain import Chains, Sweep, Tuning
 from .proposal import bundled
 from .state import State, lay_out
 from .warm_up import WarmUp, acceptance
@@ -73,7 +73,7 @@ class _Run:
     @property
     def theta(self) -> np.ndarray:
         """The unconstrained hyperparameters of all the draws."""
-        return np.vstack(self._rows[..., 2:])
+        return np.vstack([*self._rows[..., 2:]])
 
     def extend(self, tuning: Tuning, length: int) -> Outcome:
         """Go on to so many sweeps a chain, and return the whole run."""
@@ -81,13 +81,18 @@ class _Run:
         if self.model.groups and not tuning.walk:
             groups, proposals = bundled(tuning.groups, tuning.proposals)
             tuning = replace(tuning, groups=groups, proposals=proposals)
-        recorder, (draws, thinning, kept) = self.recorder, longer(self.length, length, self.settings)
+        recorder, (draws, thinning, kept) = (
+            self.recorder,
+            longer(self.length, length, self.settings),
+        )
         recorder.make_room(draws, kept)
         count = (draws - kept.size) * thinning
-        self.workers.stage("Sampling further" if self.length else "Sampling", count * self.settings.chains)
+        self.workers.stage(
+            "Sampling further" if self.length else "Sampling", count * self.settings.chains
+        )
 
         def run(task: tuple[Chains, int]) -> np.ndarray:
-            (team, first), made = task, []
+            (team, first), made = task, list[Sweep]()
             state, batch = team.state, max(recorder.batch // team.state.width, 1)
             chains = (first + np.arange(state.width)) * draws + kept.size
             theta = np.empty((draws - kept.size, *state.theta.shape))
@@ -101,7 +106,7 @@ class _Run:
                 if len(made) - begun == batch or done == count:
                     where = (np.arange(begun, len(made))[:, None] + chains).ravel()
                     flat = x.reshape(-1, self.model.size)[: where.size]
-                    recorder.record(where, np.vstack(theta[begun : len(made)]), flat)
+                    recorder.record(where, np.vstack([*theta[begun : len(made)]]), flat)
                     begun = len(made)
             return np.concatenate([acceptance(made), theta.swapaxes(0, 1)], axis=2)
 
@@ -114,4 +119,5 @@ class _Run:
         stats = recorder.statistics(hyper_acceptance=rows[..., 0], acceptance_rate=rows[..., 1])
         stats.attrs.update(thinning=thinning, step_size=tuning.step)
         attrs = {"sampling_seconds": self.seconds}
-        return Outcome(posterior, stats, examine_draws(posterior, stats), attrs)
+        diagnosis = examine_draws(posterior, stats, cores=self.settings.cores)
+        return Outcome(posterior, stats, diagnosis, attrs)

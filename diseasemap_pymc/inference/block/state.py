@@ -33,7 +33,7 @@ def lay_out(model: LatentModel) -> Problem:
         Point,
         values=cholesky.stored,
         **dict.fromkeys(["private", "anchor", "jitter"], size),
-        basis=sums.count * sums.coordinates,
+        basis=sums.number * sums.coordinates,
         slope=inner,
         curvature=inner * predictors,
         offset=model.offset.size,
@@ -52,7 +52,7 @@ def lay_out(model: LatentModel) -> Problem:
         cells=inner * bool(bands),
         eta=model.offset.size,
         gradient=max(inner, model.offset.size),
-        coordinates=sums.count + sums.coordinates,
+        coordinates=sums.number + sums.coordinates,
         room=cholesky.workspace()[1].size,
     )
     return Problem(
@@ -208,7 +208,11 @@ def _answerer(
                 work.answer[0] = likelihood.log_density(eta.copy(), values).sum(axis=-1)
             else:
                 x = work.x.take(model.cholesky.place, axis=0).T
-                work.answer[0] = model.neglected(parameters[len(names) :].T, x)
+                force = model.neglected(parameters[len(names) :].T, x)
+                if request == moves.NEGLECTED:
+                    work.answer[0] = np.einsum("ij,ij->i", force, x) / 2
+                else:
+                    work.entries[: model.size] = force.take(model.cholesky.order, axis=1).T
         except BaseException as error:
             # No exception can pass through compiled code, so it waits for the move's end.
             errors.append(error)

@@ -22,7 +22,9 @@ class Bands:
         What L does after the basis: the map from cells, and then strata, to the observations.
     """
 
-    def __init__(self, description: Description, basis: np.ndarray, loading: sparse.csr_array) -> None:
+    def __init__(
+        self, description: Description, basis: np.ndarray, loading: sparse.csr_array
+    ) -> None:
         self.basis, rows, observed = basis, description.rows, description.observed
         self.shape = areas, periods = rows.shape[0], len(self.basis)
         fitted = np.flatnonzero(rows.position["time"] < periods)

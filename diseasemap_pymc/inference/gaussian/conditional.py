@@ -30,8 +30,8 @@ class Conditional:
         self.factor = factor = model.cholesky.factor(entries)
 
         sums, self.anchor = model.sums, stand_in.linear[model.cholesky.order]
-        self._normals = np.empty(model.size), np.empty(sums.count * sums.coordinates)
-        room = np.empty(model.size + sums.count + sums.coordinates + 1)
+        self._normals = np.empty(model.size), np.empty(sums.number * sums.coordinates)
+        room = np.empty(model.size + sums.number + sums.coordinates + 1)
         with interruptible():
             parts = factor.values, *self._normals, self.anchor
             constrain_one(model.cholesky.layout, sums, parts, room)
@@ -47,7 +47,7 @@ class Conditional:
 
     def _project(self, z: np.ndarray) -> np.ndarray:
         sums, out = self.model.sums, np.array(z, order="C")
-        room = np.empty(sums.count + sums.coordinates)
+        room = np.empty(sums.number + sums.coordinates)
         with interruptible():
             project_each(sums, self._normals, out.reshape(-1, self.model.size), room)
         return out

@@ -87,7 +87,9 @@ class LatentModel:
         Parts of theta that are nearly independent, if it has many that are known to be.
     """
 
-    def __init__(self, description: Description, separate: bool = False, basis: np.ndarray | None = None) -> None:
+    def __init__(
+        self, description: Description, separate: bool = False, basis: np.ndarray | None = None
+    ) -> None:
         self.description, self.likelihood = description, description.likelihood
         self.hyperparameters = description.hyperparameters
         self._theta_parts = _slices(parameter.size for parameter in self.hyperparameters)
@@ -134,7 +136,8 @@ class LatentModel:
         self._observed = (np.arange(predictors)[:, None] * rows + description.observed).ravel()
         self.offset = np.ascontiguousarray(self._all_offsets[:, description.observed])
         # The blocks whose x the engines hold, and the map from that to the terms' own.
-        self._held, self._change = self.blocks, None
+        self._held = self.blocks
+        self._change: Sparse | None = None
         if predictors == 1 and basis is None and description.bands is None:
             self._fold()
         basis = description.bands if basis is None else basis
@@ -236,17 +239,23 @@ class LatentModel:
         return Priors(values, weights, np.where(np.isfinite(constant), constant, -np.inf))
 
     def neglected(self, weights: np.ndarray, x: np.ndarray) -> np.ndarray:
-        """Return the log prior's terms between bands, for each row of the weights and of x."""
-        total = np.zeros(len(x))
+        """Return the gradient of the log prior's terms between bands, for each row of both.
+
+        Those terms are quadratic, and so are half its product with x.
+        """
+        force = np.zeros(x.shape)
         for k, rebased in self._on_bands.items():
-            total += rebased.neglected(weights[:, self._weight_parts[k]], x[:, self._parts[k]])
-        return total
+            part = self._parts[k]
+            force[:, part] = rebased.neglected(weights[:, self._weight_parts[k]], x[:, part])
+        return force
 
     def offset_at(self, values: Values) -> np.ndarray:
         """Return the part of eta that does not depend on x, after any axis of draws."""
         if not self.shifting:
             return self.offset
-        shift = sum(term.shift(values)[..., None, self.description.observed] for term in self.shifting)
+        shift = sum(
+            term.shift(values)[..., None, self.description.observed] for term in self.shifting
+        )
         return self.offset + shift * np.eye(len(self.offset), 1)
 
     def curvature_entries(self, curvature: np.ndarray) -> np.ndarray:

@@ -44,7 +44,12 @@ def conditional_at(model: LatentModel, theta: np.ndarray, stand_in: StandIn) -> 
 
 
 def settle(
-    model: LatentModel, prior: PriorAt, start: Marginals, tolerance: float, tick: Callable[[], None] = stop_if_interrupted, rounds: int = _ROUNDS
+    model: LatentModel,
+    prior: PriorAt,
+    start: Marginals,
+    tolerance: float,
+    tick: Callable[[], None] = stop_if_interrupted,
+    rounds: int = _ROUNDS,
 ) -> tuple[Conditional, Marginals, bool]:
     """Refit the stand-in to the Gaussian that it gives, until the two agree.
 
@@ -67,7 +72,7 @@ def find_mode(model: LatentModel, workers: Workers | None = None, near: Mode | N
     if near:
         theta, over = near.theta, near.stand_in.marginals
         over = Marginals(over.mean, over.covariance)
-    pairs = [p for group in model.groups or [range(theta.size)] for p in combinations(group, 2)]
+    pairs = [p for group in model.groups or [np.arange(theta.size)] for p in combinations(group, 2)]
     each_round = 2 * theta.size + len(pairs) + 2
     workers.stage("Finding the mode", _USUAL_ROUNDS * (each_round + 1))
     prior = model.prior_at(theta)
@@ -111,7 +116,7 @@ def _corrected(conditional: Conditional) -> float:
     model, total = conditional.model, conditional.log_marginal
     if model.neglects:
         weights = model.weights(conditional.prior.values)[0]
-        total += model.neglected(weights[None], conditional.mean[None])[0]
+        total += model.neglected(weights[None], conditional.mean[None])[0] @ conditional.mean / 2
     if model.likelihood.parameters:
         over = conditional.stand_in.marginals
         total += over.weights @ conditional.remainder(over).sum(axis=1)

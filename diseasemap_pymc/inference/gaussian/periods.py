@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy import linalg, sparse
@@ -52,7 +53,9 @@ def folded(blocks: Sequence[Block], area: np.ndarray) -> tuple[Block, sparse.csr
     own = [k for k, m in by_area.items() if m.shape == identity.shape and not (m != identity).nnz]
     if not own:
         return None
-    across, ramp = blocks[walk].across or ()
+    steps = blocks[walk].across
+    assert steps
+    across, ramp = steps
     labels = csgraph.connected_components(abs(across) @ abs(across).T)[1]
     members = sparse.csr_array(np.eye(labels.max() + 1)[labels])
     whole = sparse.hstack([across, members[:, abs(across.T @ members).sum(axis=0) == 0]])
@@ -77,7 +80,7 @@ def _changed(blocks: Sequence[Block], change: sparse.csr_array, log_determinant:
             matrix.eliminate_zeros()
             structures.append(matrix)
 
-    def weights(values: Values) -> tuple[list[np.ndarray], np.ndarray]:
+    def weights(values: Values) -> tuple[Any, Any]:
         found, constants = zip(*(block.weights(values) for block in blocks), strict=True)
         each = [weight for part in found for weight in np.moveaxis(part, -1, 0)]
         return each, sum(constants) + log_determinant
@@ -113,16 +116,18 @@ class OnBands:
             self._between.append((in_space, whole - np.diag(whole.diagonal())))
         volume = block.size // len(basis) * np.linalg.slogdet(basis)[1]
 
-        def weights(values: Values) -> tuple[np.ndarray, np.ndarray]:
+        def weights(values: Values) -> tuple[Any, Any]:
             found, constant = block.weights(values)
             return np.moveaxis(found, -1, 0), constant + volume
 
         self.block = replace(weighted_block(block.outer, structures, weights), along=basis)
 
     def neglected(self, weights: np.ndarray, x: np.ndarray) -> np.ndarray:
-        """Return the rest of the log density, for each row of the weights and of x."""
-        out, spaces = np.zeros(len(x)), {id(a): a for a, _ in self._between}
+        """Return the gradient of the rest of the log density, for each row of both."""
+        out, spaces = np.zeros(x.shape), {id(a): a for a, _ in self._between}
         for row, y in enumerate(np.ascontiguousarray(x).reshape(len(x), -1, self._periods)):
-            squares = {key: y.T @ (in_space @ y) for key, in_space in spaces.items()}
-            out[row] = weights[row] @ [np.vdot(squares[id(a)], b) for a, b in self._between]
-        return -out / 2
+            for in_space in spaces.values():
+                pairs = zip(weights[row], self._between, strict=True)
+                in_time = sum(weight * b for weight, (a, b) in pairs if a is in_space)
+                out[row] -= (in_space @ (y @ in_time)).ravel()
+        return out

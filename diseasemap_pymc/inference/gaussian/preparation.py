@@ -16,7 +16,7 @@ _TRIFLING, AFFORDABLE = 2e5, 1e8
 # Beyond this ratio of the Gaussian's worst errors in precision, separate bands save no time.
 _WORST_CONDITION = 20
 _MOST_BASES = 4
-# Numbers in a factor, plus counts. Smaller models spend their time in Python, where threads collide.
+# Numbers in a factor, plus counts. Below that, time goes to Python, where threads collide.
 _SMALLEST_PARALLEL = 15_000
 
 
@@ -57,11 +57,15 @@ def _with_mode(
     return model, find_mode(model, workers, near)
 
 
-def _separate_autoregression(description: Description, workers: Workers) -> tuple[LatentModel, Mode]:
+def _separate_autoregression(
+    description: Description, workers: Workers
+) -> tuple[LatentModel, Mode]:
     """Alternate the mode with the basis that suits it."""
     block = next(b for term in description.predictors[0] for b in term.blocks or () if b.factors)
     period = description.rows.position["time"][description.observed]
-    information = np.bincount(period, description.likelihood.crude()[1][0], description.rows.shape[1])
+    information = np.bincount(
+        period, description.likelihood.crude()[1][0], description.rows.shape[1]
+    )
     pairs = (p.constrain(p.start())[0].items() for p in description.hyperparameters)
     values, mode = dict(item for items in pairs for item in items), None
     for _ in range(_MOST_BASES):

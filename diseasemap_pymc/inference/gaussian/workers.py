@@ -4,20 +4,17 @@ import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from contextlib import contextmanager
-from functools import cache
 from typing import Any, TypeVar
 
 import numpy as np
 from numba.core import event
-from threadpoolctl import ThreadpoolController
 from tqdm import tqdm
 
 from ..._interrupts import stop_if_interrupted
+from ..._threads import own_threads
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
-
-_libraries = cache(ThreadpoolController)
 
 
 class _StoppedError(Exception):
@@ -68,6 +65,7 @@ class Workers(event.Listener):
 
     def stage(self, name: str, total: int | None) -> None:
         """Start the progress bar afresh."""
+        self._bar.refresh()
         self._bar.total = total
         self._bar.set_description_str(name, refresh=False)
         self._bar.reset()
@@ -101,10 +99,7 @@ def at_work(cores: int, progress: bool) -> Iterator[Workers]:
 
     Overflows are silent: they mean rejection.
     """
-    # Freeing one large block teaches glibc to keep freed memory, which spares every
-    # factorisation its page faults. Untouched, it costs nothing elsewhere.
-    np.empty(4_000_000)
-    with _libraries().limit(limits=1, user_api="blas"), np.errstate(all="ignore"):
+    with own_threads(), np.errstate(all="ignore"):
         workers = Workers(cores, progress)
         try:
             with event.install_listener("numba:compile", workers):

@@ -10,12 +10,13 @@ from scipy import sparse
 
 from ..._messages import listing
 from ...distributions.coefficients import InterceptLaw, SlopesLaw
+from ...distributions.guide import guided
 from ...distributions.law import FromLaw
 from ...distributions.scalars import prior_variable
 from ...priors import Fixed, Flat, GammaPrecision, Normal
 from ...study.formula import check_rank, whitening
 from ..hyperparameters import PriorBook, Scalar, Values
-from .base import Effect, Part, Variables
+from .base import GUIDE, Effect, Part, Variables
 from .blocks import Block, weighted_block
 
 # The default prior sds of the intercept and the slopes, by prefix. For the probability of a
@@ -160,8 +161,9 @@ class Regression(Effect):
             total = (values[f"{prefix}covariates"] * beta[rows]).sum(axis=-1)
             at_zero = -(self.centre * beta).sum(axis=-1)
         if self.intercept:
-            name = f"{prefix}intercept"
-            return total + FromLaw(name, self.intercept, at_zero, dims=self.dims or None)[rows]
+            name, guide = f"{prefix}intercept", None if self.dims else values.get(GUIDE)
+            where = {"dims": self.dims or None}
+            return total + guided(name, self.intercept, guide, at_zero, **where)[rows]
         if self.known and self.has_intercept:
             return total + prior_variable(f"{prefix}intercept", self.known, self.dims)[rows]
         return total

@@ -65,6 +65,10 @@ class Sources(Effect):
         """Return what the term adds to each row."""
         return self._effect(values)[..., self.area]
 
+    def by_area(self, values: Values) -> Any:
+        """Return it for each area as a tensor, at the distances that the model was made with."""
+        return log_multiplier(values["excess"], values["decay"], self.distance, pt).sum(axis=1)
+
     def build(self, values: Values) -> Any:
         """Add the term to the PyMC model in context."""
         by_row = log_multiplier(values["excess"], values["decay"], values["distance"], pt).sum(

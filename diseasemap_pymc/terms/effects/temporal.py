@@ -170,7 +170,9 @@ class Walking(Effect):
 
     def parts(self) -> list[Part]:
         """Return the walk, on no basis."""
-        block = kronecker_block(self.law.space, self.law.walk, self._scale, None, EVERY, self.by_period)
+        block = kronecker_block(
+            self.law.space, self.law.walk, self._scale, None, EVERY, self.by_period
+        )
         return [Part.named(self.name, block)]
 
 

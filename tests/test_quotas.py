@@ -5,7 +5,7 @@ from types import SimpleNamespace
 import pytest
 
 import diseasemap_pymc as dm
-from diseasemap_pymc.inference import quotas
+from diseasemap_pymc import _quotas as quotas
 
 NO_LIMIT = "9223372036854771712"
 LAYOUTS = {
