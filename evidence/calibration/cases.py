@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from inspect import signature
 from typing import Any
+from unittest.mock import patch
 
 import geopandas as gpd
 import numpy as np
@@ -12,6 +13,7 @@ import shapely
 
 import diseasemap_pymc as dm
 from diseasemap_pymc.priors import LKJ, PC, Fixed, HalfNormal, LogNormal, Normal
+from diseasemap_pymc.terms import setting
 
 # Six squares in a block, a pair and an island.
 _X, _Y = np.array([[0, 1, 2, 0, 1, 2, 4, 5, 4], [0, 0, 0, 1, 1, 1, 0, 0, 2]])
@@ -72,7 +74,8 @@ class Case:
         common["absent"] = "unknown"
         common = {k: v for k, v in common.items() if k in signature(factory).parameters}
         priors = {"intercept": Normal(0, 0.3), "beta": Normal(0, 0.3), **self.priors}
-        return factory(**common | self.arguments, priors=priors)
+        with patch.object(setting, "suits_bands", lambda *_: not self.by_period):
+            return factory(**common | self.arguments, priors=priors)
 
 
 T = dm.terms

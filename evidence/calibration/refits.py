@@ -13,9 +13,6 @@ from diseasemap_pymc.assembly.variants import with_counts
 from diseasemap_pymc.inference.choice import run_engine
 from diseasemap_pymc.inference.gaussian import preparation
 from diseasemap_pymc.inference.settings import Settings
-from diseasemap_pymc.terms import setting
-
-from .cases import Case
 
 DRAWS, THINNING = 19, 10
 """A truth is ranked among so many draws, which are so many sweeps apart."""
@@ -24,17 +21,16 @@ Refit = Callable[[np.ndarray, int], tuple[str, dict[str, np.ndarray]]]
 """From the observed rows' counts and a seed to the engine's name and its thinned draws."""
 
 
-def refitter(description: Description, case: Case) -> Refit:
+def refitter(description: Description, separated: bool) -> Refit:
     """Return a way to fit the model again and again."""
 
     def refit(counts: np.ndarray, seed: int) -> tuple[str, dict[str, np.ndarray]]:
         cases = np.full(description.rows.cell.size, np.nan)
         cases[description.observed] = counts
-        with patch.object(setting, "suits_bands", lambda *_: not case.by_period):
-            model = with_counts(description, cases)
+        model = with_counts(description, cases)
         settings = Settings(DRAWS * THINNING, 1, None, 1, None, seed, False, None)
         forced = patch.multiple(preparation, _TRIFLING=0, AFFORDABLE=0)
-        with forced if case.separated else nullcontext():
+        with forced if separated else nullcontext():
             engine, outcome = run_engine("auto", model, origin(model), settings)
         return engine, _thinned(outcome.posterior)
 
