@@ -18,8 +18,8 @@ _TUNE, _TUNE_IF_LARGE, _LARGE = 80, 40, 3000
 # High, since leapfrog steps cost less than the factorisation that a sweep also pays for.
 _TARGET_ACCEPT = 0.92
 # Below this acceptance of theta, warm-up goes on and a random walk is added. That doubles the
-# factorisations, and after the short warm-up of a large model the proposal has yet to be tilted.
-_POOR_ACCEPTANCE, _POOR_IF_LARGE = 0.55, 0.35
+# factorisations, but a large panel that goes without can need several times as many sweeps.
+_POOR_ACCEPTANCE = 0.55
 # From a factor of so many numbers, theta moves only as often as so many effective draws need.
 _COSTLY, _AMPLE_ESS = 20_000, 1100
 _LONGEST_REACH = 6.0
@@ -45,8 +45,8 @@ class WarmUp:
     ) -> None:
         self.model, self.settings, self.workers = model, settings, workers
         self.teams, self.rng = teams, rng
-        self.large = model.size >= _LARGE and not model.groups
-        self.tune = settings.tune or (_TUNE_IF_LARGE if self.large else _TUNE)
+        large = model.size >= _LARGE and not model.groups
+        self.tune = settings.tune or (_TUNE_IF_LARGE if large else _TUNE)
 
     def first(self, mode: Mode) -> Tuning:
         """Start from the Gaussian approximation at the mode."""
@@ -56,7 +56,7 @@ class WarmUp:
         reach = min(1 / mode.slowest, _LONGEST_REACH)
         tuning = Tuning(mode.stand_in, groups, proposals, step, reach=reach)
         tuning, theta, accepted = self._adapt(tuning, self.tune)
-        if accepted < (_POOR_IF_LARGE if self.large else _POOR_ACCEPTANCE):
+        if accepted < _POOR_ACCEPTANCE:
             return self.again(tuning, theta)
         if self.model.cholesky.stored < _COSTLY or self.model.groups:
             return tuning
