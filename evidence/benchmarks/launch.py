@@ -44,8 +44,8 @@ class Launcher:
     def runs(self, name: str, contender: str, seeds: Sequence[int]) -> list[Record]:
         """Return a record for each seed, repeating the first if it had caches to fill."""
         first = self._run(name, contender, seeds[0])
-        # A run that failed would only fail again, after the same wait.
-        if "failure" not in first and first.get("compiled", True):
+        # A run that failed would only fail again, and NUTS compiles its model in every run.
+        if "failure" not in first and first.get("compiled", True) and first.get("engine") != "nuts":
             first = self._run(name, contender, seeds[0])
         return [first, *(self._run(name, contender, seed) for seed in seeds[1:])]
 
