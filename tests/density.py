@@ -42,6 +42,10 @@ def check_engine_against_pymc(model, points=5):
         if "sigma_exposure" in point:
             # The engines hold the exposure times its coefficient.
             ours += point["exposure"].size * np.log(abs(point["exposure_beta"]))
+        for effect in (e for e in origin(model).effects if e.simulated):
+            # And likewise all that makes up a measured covariate.
+            (block,) = effect.blocks
+            ours += (block.size - block.sums.shape[0]) * np.log(abs(point[effect.effect.slope]))
         gaps.append(ours - pymc_density(point))
 
         assert set(point) == {v.name for v in model.free_RVs + model.deterministics}
@@ -67,6 +71,9 @@ def check_parts(description, values, point, latent, x):
             )
             for part in effect.parts()
         ]
+        if "shared_fraction" in effect.derived:
+            # Its parts are held as one block. They are tested against refits.
+            continue
         for (ours, x), (theirs, y) in zip(held, read, strict=bool(read)):
             np.testing.assert_allclose(ours.loading @ x, theirs.loading @ y, atol=1e-9)
             np.testing.assert_allclose(_energy(ours, values, x), _energy(theirs, values, y), 1e-6)

@@ -53,6 +53,11 @@ MONITORS = gpd.GeoDataFrame(
 )
 EXPOSED = {"data": PLACES.set_geometry(PLACES.buffer(60, cap_style="square")), "monitors": MONITORS}
 
+SITES = YEARS | {"outcome": "site"}
+SITES["data"] = pd.concat([PANEL.assign(site=s, cases=PANEL.cases + k) for k, s in enumerate("pq")])
+SURVEY = {"formula": "y ~ x", "family": "gaussian", "expected": None}
+SURVEY["data"] = DATA.assign(y=DATA.cases / 12 + 0.1, se=[0.1, np.nan, 0.05, 0.2, 0.1, 0.15])
+
 T = dm.terms
 SEASONS = AGES["data"].assign(
     west=lambda t: t.area < "d",
@@ -90,6 +95,17 @@ MODELS = {
                 T.Field("bym", by="age"),
             ],
         },
+        CENSORED | TRIALS | {"family": "beta_binomial"},
+        SURVEY,
+        BY_ROW
+        | {
+            "terms": [
+                T.Field(correlated="age"),
+                T.Walk("year", 2, correlated="west"),
+                T.Product(T.Field("icar"), T.Walk("year"), correlated="age"),
+            ],
+        },
+        {"formula": "cases ~ z", "terms": [T.Measured("x", "expected", field="bym2")]},
     ],
     "poisson_gamma": [{}],
     "lognormal": [{}, {"priors": {"sigma": GammaPrecision(2, 1)}, "offset": "z"}],
@@ -99,6 +115,8 @@ MODELS = {
         {},
         {"priors": {"phi": PCMixing(0.5, 0.3, inla=True)}, "data": STRATA, "strata": "sex"},
         {"priors": {"phi": Beta(2, 3), "sigma": Fixed(0.4)}, "formula": "cases ~ 1"},
+        SURVEY | {"se": "se"},
+        SURVEY | {"se": "se", "logit": True},
     ],
     "proper_car": [{}, {"priors": {"rho": Flat()}}, {"priors": {"rho": Fixed(0.9)}}],
     "leroux": [{}, {"priors": {"rho": Fixed(0)}}],
@@ -114,6 +132,7 @@ MODELS = {
         DISEASES | {"priors": {"rho": Fixed(1), "precision": Wishart(4, 3)}, "scaled": True},
         DISEASES | {"priors": {"sigma": Fixed(1), "beta": GammaPrecision(2, 1)}},
     ],
+    "shared_component": [DISEASES, DISEASES | {"field": "bym"}, DISEASES | {"field": "leroux"}],
     "zero_inflated": [
         {},
         {"field": None, "zero_formula": "~ z", "zero_field": "bym2", "family": "negative_binomial"},
@@ -135,8 +154,10 @@ MODELS = {
             for kind in ("I", "II", "III")
             for order in (1, 2)
         ),
+        SITES | {"interaction": "IV", "forecast": 1},
+        SITES | {"interaction": "II", "order": 2, "field": "bym"},
     ],
-    "space_time_ar": [YEARS | {"forecast": 1}, YEARS | {"priors": {"rho_time": Fixed(1)}}],
+    "space_time_ar": [YEARS | {"forecast": 1}, YEARS | {"priors": {"rho_time": Fixed(1)}}, SITES],
     "focused": [
         {"data": PLACES, "source": (300, 100), "field": "bym2"},
         {"data": PLACES, "source": [(0, 9), (900, 0)], "priors": {"excess": Fixed(1)}},

@@ -10,7 +10,7 @@ from ..terms.setting import Setting
 from .description import Description
 from .pymc_model import to_pymc
 from .record import snapshot
-from .twins import Placed, check_apart, check_strata_have_effects
+from .twins import Placed, check_apart, check_noise_apart, check_strata_have_effects
 
 
 def assemble(
@@ -34,7 +34,11 @@ def assemble(
         check_apart(setting, own, users)
         check_strata_have_effects(setting, setting.terms)
     effects = [effect for _, effects in (*own, *users) for effect in effects]
-    dispersion = [setting.priors.shape(key) for key in setting.likelihood.parameters]
+    dispersion = [
+        (setting.priors.scale if key.startswith("sigma") else setting.priors.shape)(key)
+        for key in setting.likelihood.parameters
+    ]
+    check_noise_apart(setting, effects)
     setting.priors.check_all_used()
     setting.review()
     setting.announce_added_rows()

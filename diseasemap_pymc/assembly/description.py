@@ -84,6 +84,19 @@ class Description:
         """The basis over time in which the terms' blocks are held, if any."""
         return next((term.bands for term in self.effects if term.bands is not None), None)
 
+    @cached_property
+    def series(self) -> np.ndarray:
+        """Each row's series over time: its area and disease, and its copy of an interaction."""
+        series = self.rows.cell // len(self.rows.axes["time"])
+        for copy in (effect.series for effect in self.effects if effect.series is not None):
+            series = np.unique(series * (copy.max() + 1) + copy, return_inverse=True)[1]
+        return series
+
+    @property
+    def panel_shape(self) -> tuple[int, int]:
+        """The numbers of series and of periods."""
+        return int(self.series.max()) + 1, len(self.rows.axes["time"])
+
     @property
     def vague(self) -> list[str]:
         """The coefficients whose default prior is too vague to simulate from."""
@@ -158,7 +171,10 @@ class Description:
 
         Rows run along the last axis, and ``total`` sums them by cell.
         """
-        if self.likelihood.proportion:
+        if self.likelihood.continuous:
+            mean = eta[0] if self.outcomes.fitted == "fitted_mean" else 1 / (1 + xp.exp(-eta[0]))
+            exposure, by_row = data["row_weight"], {self.outcomes.fitted: mean}
+        elif self.likelihood.proportion:
             exposure, probability = data["trials"], 1 / (1 + xp.exp(-eta[0]))
             by_row = {"probability": probability}
             pooled = data["pooled_proportion"]

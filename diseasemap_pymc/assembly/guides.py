@@ -9,7 +9,7 @@ import pytensor.tensor as pt
 from scipy import sparse
 
 from ..distributions.guide import Guide
-from ..terms.effects.base import Copies, Effect, Indexed, Part, spreading
+from ..terms.effects.base import Effect, Indexed, Part, spreading
 from ..terms.effects.regression import Regression
 from ..terms.effects.source import Sources
 from ..terms.effects.temporal import Slope
@@ -28,25 +28,12 @@ def guides(description: Description, values: Values) -> Iterator[tuple[Effect, G
     """
     rows, effects = description.observed, description.predictors[0]
     spreads = {id(e): _spread(e)[rows] for e in effects if _has_levels(e)}
-    offset = np.full(rows.size, sum(effect.offset for effect in effects), float)
-    if description.offset is not None:
-        offset += description.offset[rows]
-    (estimate, *_), (weights, *_) = description.likelihood.crude()
-    if np.bincount(description.rows.cell[rows]).max() > 1 and spreads:
+    if stratified := np.bincount(description.rows.cell[rows]).max() > 1:
         # Strata differ far more than areas do, so their effects are taken out first.
         spreads = dict(sorted(spreads.items(), key=lambda item: item[1].shape[1]))
-        estimate, weights = _pooled(description, offset, [*spreads.values()], estimate, weights)
-    estimate = estimate - offset
+    estimate, weights = _working_response(description, [*spreads.values()] if stratified else [])
     parts = [part for e in effects if isinstance(e, Regression) for part in e.parts()]
-    lines = [e for e in effects if isinstance(e, Indexed) and isinstance(e.effect, Slope)]
-    left = estimate
-    if fixed := parts + [part for line in lines for part in line.parts()]:
-        # Extra-Poisson variation caps the weight of large counts.
-        root = (1 / weights + 0.1) ** -0.5
-        design = sparse.hstack([part.block.loading[rows] for part in fixed]).toarray()
-        best = np.linalg.lstsq(design * root[:, None], estimate * root)[0]
-        left, own = estimate - design @ best, sum(part.block.size for part in parts)
-        estimate = estimate - design[:, own:] @ best[own:]
+    estimate, left = _without_lines(description, parts, estimate, weights)
 
     found = {}
     for key, spread in spreads.items():
@@ -71,6 +58,36 @@ def guides(description: Description, values: Values) -> Iterator[tuple[Effect, G
             yield effect, Guide(information, rough, moving) if information.any() else None
         else:
             yield effect, None
+
+
+def _working_response(
+    description: Description, spreads: list[sparse.csr_array]
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return each count's estimate of its predictor less the offsets, and its precision."""
+    rows = description.observed
+    offset = np.full(rows.size, sum(effect.offset for effect in description.predictors[0]), float)
+    if description.offset is not None:
+        offset += description.offset[rows]
+    (estimate, *_), (weights, *_) = description.likelihood.crude()
+    if spreads:
+        estimate, weights = _pooled(description, offset, spreads, estimate, weights)
+    return estimate - offset, weights
+
+
+def _without_lines(
+    description: Description, parts: list[Part], estimate: np.ndarray, weights: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the estimate less the terms' straight lines; and less the regression's ``parts`` too."""
+    effects = description.predictors[0]
+    lines = [e for e in effects if isinstance(e, Indexed) and isinstance(e.effect, Slope)]
+    if not (fixed := parts + [part for line in lines for part in line.parts()]):
+        return estimate, estimate
+    # Extra-Poisson variation caps the weight of large counts.
+    root = (1 / weights + 0.1) ** -0.5
+    design = sparse.hstack([part.block.loading[description.observed] for part in fixed]).toarray()
+    best = np.linalg.lstsq(design * root[:, None], estimate * root)[0]
+    own = sum(part.block.size for part in parts)
+    return estimate - design[:, own:] @ best[own:], estimate - design @ best
 
 
 def _less(part: Part, rows: np.ndarray, mean: sparse.csr_array, estimate: np.ndarray) -> Any:
@@ -127,5 +144,6 @@ def _has_levels(effect: Effect) -> TypeGuard[Indexed]:
     return (
         isinstance(effect, Indexed)
         and effect.index.ndim == 1
-        and not (effect.shifts or isinstance(effect.effect, Copies | Indexed | Slope))
+        and effect.effect.takes_guide
+        and not effect.shifts
     )

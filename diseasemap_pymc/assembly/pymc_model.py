@@ -37,7 +37,7 @@ def to_pymc(description: Description) -> pm.Model:
         eta[0] = eta[0] + values.get("offset", 0)
         cases = description.likelihood.observe(
             [take(predictor, description.observed) for predictor in eta],
-            take(values["trials" if "trials" in values else "expected"], description.observed),
+            take(values[next(iter(description.outcomes.data))], description.observed),
             values,
         )
         rows = description.rows

@@ -4,7 +4,6 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from .._messages import listing, warn
 from ..terms import Term
@@ -15,10 +14,13 @@ from ..terms.setting import Setting
 Placed = tuple[str, Sequence[Effect]]
 """What to call a term in a message, and its effects."""
 
+# Dimensions that several effects may bring.
+_SHARED = ("axis", "other_outcome", "other_time")
 _RESERVED = (
     "cases intercept beta covariate covariates expected trials offset pooled_proportion dispersion "
     "relative_risk linear_predictor probability zero_predictor zero_probability marginal_risk "
-    "structural_zero chain draw row observation area time outcome study edges"
+    "structural_zero chain draw row observation area time outcome study edges "
+    "fitted_mean prevalence standard_error row_weight sigma_noise"
 )
 
 
@@ -38,7 +40,8 @@ def check_apart(setting: Setting, own: Sequence[Placed], users: Sequence[Placed]
                 if (others := fixed.add(who, loading.toarray())) and users_own:
                     _refuse(f"The straight line of {who}", others, "Leave it out of one of them")
                 continue
-            mark = loading @ (_precision(part.block, values) @ (loading.T @ probes))
+            precision = part.block.symmetric(part.block.precision(values)[0])
+            mark = loading @ (precision @ (loading.T @ probes))
             mark = mark.ravel() / max(np.linalg.norm(mark), 1e-300)
             twins = [other for other, theirs in prints if mark @ theirs > 1 - 1e-6]
             if users_own and (twins := twins or fixed.holders(loading @ _free(part.block))):
@@ -63,14 +66,9 @@ def _refuse(who: str, others: list[str], remedy: str) -> None:
 def _names(effects: Sequence[Effect], parts: list[Part]) -> Iterator[str]:
     for effect in effects:
         yield from (name for parameter in effect.hyperparameters for name in parameter.dims)
-        yield from (*effect.derived, *(name for name in effect.coords if name != "axis"))
+        yield from (name for name, _ in effect.simulated.values())
+        yield from (*effect.derived, *(name for name in effect.coords if name not in _SHARED))
     yield from (name for part in parts for name in part.source)
-
-
-def _precision(block: Block, values: dict) -> sparse.sparray:
-    entries = block.precision(values)[0]
-    upper = sparse.csr_array((entries, (block.rows, block.columns)), (block.size, block.size))
-    return upper + sparse.triu(upper, 1).T
 
 
 def _free(block: Block) -> np.ndarray:
@@ -102,9 +100,26 @@ class _Span:
         return [owner for owner in found if owner != who] or found
 
 
+def check_noise_apart(setting: Setting, effects: Sequence[Effect]) -> None:
+    """Warn if an unknown noise has a twin: an independent effect for nearly every value."""
+    if "sigma_noise" not in setting.likelihood.parameters or setting.priors.take("sigma_noise"):
+        return
+    for block in (part.block for effect in effects for part in effect.parts()):
+        loading = block.loading[setting.observed]
+        own = (np.diff(loading.indptr) == 1).all() and np.bincount(loading.indices).max() == 1
+        if own and (block.rows == block.columns).all():
+            warn(
+                "Each value has an independent effect of its own, which cannot be told apart from "
+                "sigma_noise, so the smoothing rests on the priors. Give the standard errors in "
+                "se=, or a prior for 'sigma_noise'; or use a field with no independent part, such "
+                "as dm.models.icar."
+            )
+            return
+
+
 def check_strata_have_effects(setting: Setting, terms: Sequence[Term]) -> None:
     """Warn of strata that a term keeps from being standardised, though it gives them no level."""
-    if setting.arguments.get("population") is None:
+    if setting.arguments.get("population") is None or setting.likelihood.continuous:
         return
     mains = [term.main for term in terms]
     for name in setting.strata:

@@ -20,7 +20,7 @@ from ..inference.settings import METHODS, Settings
 from ..posterior import risk_table
 from ..posterior.views import View
 from ..storage import load, read_attrs
-from ..tables.summaries import check_threshold
+from ..tables.summaries import USUAL, check_threshold
 from .executors import on_cluster, on_processes
 from .jobs import RECORD, Job, make_jobs
 from .results import Batch, collect
@@ -35,7 +35,7 @@ def fit_many(
     client: Any = None,
     workers: int | None = None,
     seed: int = 0,
-    threshold: float = 1.0,
+    threshold: float = USUAL,
     adjusted: bool | None = None,
     reference: str | None = None,
     progress: bool = True,

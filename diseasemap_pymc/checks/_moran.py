@@ -10,6 +10,7 @@ from .._compat import Fit
 from .._messages import check_whole
 from ..graph.coerce import as_graph
 from ..posterior.counts import Counts
+from ..posterior.draws import labels
 from ..posterior.structure import graph_of, options_of
 from ..tables.ids import match_ids
 from ._residuals import exact_counts, pearson
@@ -61,7 +62,7 @@ def moran(
     adjacency, rng = graph.adjacency[where][:, where], np.random.default_rng(seed)
     layers = _residuals(counts).reshape(where.size, -1).T
     rows = [_test(layer, adjacency, permutations, rng) for layer in layers]
-    index = risk.indexes[risk.dims[3]] if risk.ndim > 3 else pd.Index(["all"])
+    index = labels(risk.isel(area=0)) if risk.ndim > 3 else pd.Index(["all"])
     table = pd.DataFrame(rows, index, ["areas", "moran_i", "expected", "p_value"])
     if table["areas"].max() < _FEWEST_AREAS:
         raise ValueError(

@@ -6,6 +6,7 @@ import pandas as pd
 from .._compat import Fit
 from .._messages import notice
 from ..posterior.counts import Counts
+from ..posterior.quantities import require_counts
 from ._residuals import exact_counts, pearson
 
 
@@ -35,6 +36,7 @@ def predictive(fit: Fit, *, seed: int | None = None) -> pd.DataFrame:
     >>> dm.checks.predictive(scotland_fit, seed=1)["observed"].loc[["zeros", "maximum"]].tolist()
     [2.0, 39.0]
     """
+    require_counts(fit, "dm.checks.predictive", "dm.checks.misfit or dm.plot.pit")
     counts, rng = Counts(fit), np.random.default_rng(seed)
     # By (observed or replicated, statistic, chain, draw).
     totals, used = np.zeros((2, 3, *counts.risk.shape[:2])), 0

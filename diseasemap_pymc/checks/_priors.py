@@ -17,6 +17,7 @@ from ..posterior.draws import element_label, require_group, variable
 from ..priors import LKJ, Wishart
 from ..tables.summaries import tail
 from ..terms.covariances import Covariance
+from ..terms.effects.shared import Weights
 from ..terms.hyperparameters import Polar, Repeated
 
 Quantiles = Callable[[Any], np.ndarray]
@@ -86,6 +87,11 @@ def _marginals(parameter: Any) -> Iterator[tuple[str, tuple[int, ...], str, Quan
     elif isinstance(parameter, Repeated):
         name, _, text, quantiles = next(_marginals(parameter.scalar))
         yield from ((name, (copy,), text, quantiles) for copy in range(parameter.copies))
+    elif isinstance(parameter, Weights):
+        name, quantiles = parameter.name, parameter.prior.quantile
+        yield from (
+            (name, (k,), parameter.stated[name], quantiles) for k in range(parameter.copies)
+        )
     elif isinstance(parameter, Covariance):
         yield from _of_covariance(parameter)
     else:

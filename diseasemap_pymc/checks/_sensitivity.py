@@ -14,9 +14,10 @@ from ..assembly.variants import model_of, require_description, with_arguments
 from ..inference import fit
 from ..posterior.draws import flat
 from ..posterior.hot_spots import hot_spots, read_rule
+from ..posterior.quantities import threshold_of
 from ..posterior.views import Risks, View
 from ..tables.ids import match_ids
-from ..tables.summaries import check_threshold
+from ..tables.summaries import USUAL, check_threshold
 
 _BASE = "base"
 _BATCHES = 20
@@ -27,7 +28,7 @@ def sensitivity(
     *,
     priors: Mapping[str, Mapping[str, Any]] | None = None,
     graphs: Mapping[str, Any] | None = None,
-    threshold: float = 1.0,
+    threshold: float = USUAL,
     rule: str | float = "0.8",
     adjusted: bool | None = None,
     reference: str | None = None,
@@ -66,9 +67,10 @@ def sensitivity(
     """
     read_rule(rule)
     view = View(False, adjusted, reference)
-    check_threshold(threshold)
     model = model_of(model, None, "sensitivity") if is_fit(model) else model
     description = require_description(model, "sensitivity")
+    if not description.likelihood.continuous:
+        check_threshold(threshold)
     # Every model is made before any is fitted, so that a mistake shows at once.
     models = {_BASE: model} | {
         name: with_arguments(description, **changes)
@@ -134,6 +136,7 @@ def _order(name: str, base: Description, model: pm.Model) -> np.ndarray:
 
 
 def _conclusions(result: Fit, threshold: float, rule: str | float, view: View) -> pd.DataFrame:
+    threshold = threshold_of(result, threshold)
     table = hot_spots(result, threshold, rule=rule, **vars(view))
     draws = flat(Risks(result, replace(view, adjusted=bool(view.adjusted))).draws)
     pooled, chance = draws.reshape(-1, draws.shape[2]), table["exceedance"].to_numpy()

@@ -5,6 +5,7 @@ import pandas as pd
 
 from .._compat import Fit
 from ..posterior.draws import chunks, require_group, summarise, variable
+from ..posterior.residuals import by_area
 from ..posterior.structure import graph_of
 
 
@@ -40,7 +41,7 @@ def spatial_variance(fit: Fit, *, level: float = 0.95) -> pd.DataFrame:
             "This fit has no 'spatial_effect' to set against the rest of the area effect. Use a "
             "model that has one, such as bym2 or bym, and do not leave it out through keep=."
         )
-    field, effect = variable(fit, "spatial_effect"), variable(fit, "area_effect")
+    field, effect = by_area(fit, "spatial_effect"), by_area(fit, "area_effect")
     shape = (field.shape[0] * field.shape[1], field.shape[2], -1)
     fields, effects = field.to_numpy().reshape(shape), effect.to_numpy().reshape(shape)
     # The largest component and the islands have no level.
@@ -49,7 +50,8 @@ def spatial_variance(fit: Fit, *, level: float = 0.95) -> pd.DataFrame:
         graph = graph_of(fit)
         if graph is None:
             raise ValueError("This fit does not record its graph. Fit the model with dm.fit.")
-        own = variable(fit, "component_level").to_numpy().reshape(len(fields), -1, fields.shape[2])
+        own = variable(fit, "component_level").transpose("chain", "draw", "component", ...)
+        own = own.to_numpy().reshape(len(fields), -1, fields.shape[2])
         levels, groups = np.concatenate([levels, own], axis=1), graph.components.to_numpy()
         groups = np.where(groups < levels.shape[1], groups, 0)
     parts = []
@@ -61,5 +63,5 @@ def spatial_variance(fit: Fit, *, level: float = 0.95) -> pd.DataFrame:
         parts.append(np.hstack([first, second, first / (first + second)]))
     index = pd.Index(["spatial", "unstructured", "share"], name="quantity")
     if field.ndim > 3:
-        index = pd.MultiIndex.from_product([index, field.indexes[field.dims[3]]])
+        index = pd.MultiIndex.from_product([index, *(field.indexes[dim] for dim in field.dims[3:])])
     return pd.DataFrame(summarise(np.vstack(parts), level), index)

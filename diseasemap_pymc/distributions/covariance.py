@@ -9,6 +9,7 @@ from scipy import special, stats
 
 from ..priors import LKJ, Wishart
 from .coordinates import posterior_scale
+from .correlated import coupled_logp
 from .guide import Guide
 from .law import Law
 from .modes import MOST_LEVELS, Modes, separable
@@ -243,9 +244,7 @@ class CoupledLaw(Law):
     def logp(self, value: Any, *parameters: Any) -> Any:
         """Return the log density."""
         *others, root = parameters
-        fields = pt.linalg.solve_triangular(root, value.T, lower=True)
-        volume = self.base.rank * pt.log(pt.diagonal(root)).sum()
-        return self.base.logp(fields, *others, pt.ones(())).sum() - volume
+        return coupled_logp(self.base, value.T, others, root)
 
     def draw(self, rng: np.random.Generator, *parameters: Any) -> np.ndarray:
         """Return one draw."""

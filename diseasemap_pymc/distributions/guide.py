@@ -15,6 +15,7 @@ import pytensor.tensor as pt
 from pymc.distributions.transforms import Transform
 
 from .coordinates import PartlyCentred
+from .correlated import current_mixing
 from .law import FromLaw, Law
 
 
@@ -65,12 +66,33 @@ class Guided(Law):
 
 def guided(name: str, law: Law, guide: Guide | None, *parameters: Any, **where: Any) -> Any:
     """Add a variable to the model in context, following the guide if its law knows how."""
+    if mixing := current_mixing():
+        return mixing.variable(name, law, 0.0, *parameters, **where)
     transform = None if guide is None else law.following(guide)
     if guide is None or transform is None:
         return FromLaw(name, law, *parameters, **where)
     estimate = guide.estimate.reshape(law.shape or where.get("shape", ()))
     noise = 0.0 if guide.noise is None else guide.noise
     return FromLaw(name, Guided(law, transform), estimate, noise, *parameters, **where)
+
+
+class NoiseLaw(Law):
+    """A vector of independent N(0, sigma^2) effects; ``information`` only sets the coordinates."""
+
+    name = "Normal"
+    signature = "()->(n)"
+
+    def __init__(self, size: int, information: Any = 0.0) -> None:
+        self.shape, self.rank = (size,), size
+        self.transform = PartlyCentred(information + np.zeros(size), vector=True)
+
+    def logp(self, value: Any, *parameters: Any) -> Any:
+        """Return the log density."""
+        return pm.logp(pm.Normal.dist(0, pt.as_tensor(parameters[0])[..., None]), value).sum(-1)
+
+    def draw(self, rng: np.random.Generator, *parameters: Any) -> np.ndarray:
+        """Return one draw."""
+        return rng.normal(0, parameters[0], self.shape)
 
 
 class Following(PartlyCentred):
@@ -107,6 +129,10 @@ def normal(
     name: str, mean: Any, sigma: Any, guide: Guide | None, plain: PartlyCentred, **where: Any
 ) -> Any:
     """Add independent normal effects, in the coordinates ``plain`` if there is no guide."""
+    if mixing := current_mixing():
+        size = int(np.prod(where["shape"][1:]))
+        law = NoiseLaw(size, mixing.information[:, None])
+        return mixing.variable(name, law, mean, sigma, **where)
     if guide is None:
         return pm.Normal(name, mean, sigma, **where, default_transform=plain)
     information, estimate = (a.reshape(where["shape"]) for a in (guide.information, guide.estimate))

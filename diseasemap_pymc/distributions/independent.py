@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-import pymc as pm
 import pytensor.tensor as pt
 
 from .coordinates import PartlyCentred
@@ -42,22 +41,3 @@ class LogGammaLaw(Law):
         """Return one draw."""
         shape = parameters[1] ** -2.0
         return parameters[0] + draw_log_gamma(rng, shape, shape)
-
-
-class NoiseLaw(Law):
-    """A vector of independent N(0, sigma^2) effects."""
-
-    name = "Normal"
-    signature = "()->(n)"
-
-    def __init__(self, size: int) -> None:
-        self.shape, self.rank = (size,), size
-        self.transform = PartlyCentred(np.zeros(size), vector=True)
-
-    def logp(self, value: Any, *parameters: Any) -> Any:
-        """Return the log density."""
-        return pm.logp(pm.Normal.dist(0, pt.as_tensor(parameters[0])[..., None]), value).sum(-1)
-
-    def draw(self, rng: np.random.Generator, *parameters: Any) -> np.ndarray:
-        """Return one draw."""
-        return rng.normal(0, parameters[0], self.shape)

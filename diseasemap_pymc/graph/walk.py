@@ -111,6 +111,14 @@ def _differences(gaps: np.ndarray, order: int, cyclic: bool) -> np.ndarray:
     return np.diff(slopes, axis=0) / np.sqrt((gaps[1:] + gaps[:-1]) / 2)[:, None]
 
 
+def coupling_costs(areas: int, periods: int, copies: int = 1) -> tuple[float, float]:
+    """Return the order of the work in a factor that couples all the periods of a planar map.
+
+    The first figure is for eliminating area by area, and the second period by period.
+    """
+    return areas**1.5 * (copies * periods) ** 3, (copies * areas) ** 3 * periods
+
+
 def suits_bands(counts: np.ndarray, order: int) -> bool:
     """Whether to hold an interaction on `time_bands`, given the counts by area and period.
 
@@ -118,7 +126,7 @@ def suits_bands(counts: np.ndarray, order: int) -> bool:
     period, where bands that cannot be separated cost the cube of the periods.
     """
     areas, periods = counts.shape
-    by_period, together = 2 * areas**3 * periods, 4 * areas**1.5 * periods**3
+    together, by_period = np.multiply(coupling_costs(areas, periods), (4, 2))
     # A sparse basis for second differences would be too ill-conditioned.
     if order > 1 or by_period > min(together, _MOST_OPERATIONS) or together < _FEW_OPERATIONS:
         return True

@@ -22,7 +22,7 @@ from ..assembly.description import Description
 from ..assembly.record import record_of
 from ..posterior.convergence import Diagnosis
 from ..posterior.counts import Counts
-from ..posterior.draws import require_group
+from ..posterior.draws import FITTED, require_group
 from ..study.noted import EDGES
 from .settings import Settings
 
@@ -42,7 +42,7 @@ class Outcome:
 
 # What the tables, maps and criteria read.
 _ALWAYS_KEPT = {
-    "relative_risk",
+    *FITTED,
     "linear_predictor",
     "probability",
     "zero_predictor",
@@ -113,7 +113,7 @@ def assemble(
         attrs |= {
             "model": description.name if unchanged else f"{description.name}, changed",
             "formula": description.formula,
-            "family": description.likelihood.name,
+            "family": description.arguments.get("family", description.likelihood.name),
             "priors": json.dumps(description.priors),
             "methods": json.dumps(description.methods),
             **record_of(description.arguments, description.graph),

@@ -41,6 +41,8 @@ class Likelihood(ABC):
         The names of the family's own hyperparameters, all positive.
     proportion
         Whether the link is the logit and not the log.
+    continuous
+        Whether they are measurements and not counts.
     """
 
     cases: np.ndarray
@@ -48,6 +50,12 @@ class Likelihood(ABC):
     name: str
     parameters: tuple[str, ...] = ()
     proportion: bool = False
+    continuous: bool = False
+
+    @property
+    def reach(self) -> float:
+        """How far eta can move before a quadratic no longer describes the log-likelihood."""
+        return 1.0
 
     @abstractmethod
     def log_density(self, eta: np.ndarray, values: Values) -> np.ndarray:
@@ -76,7 +84,8 @@ class Likelihood(ABC):
     def observe(self, eta: list[Any], exposure: Any, values: Values) -> Any:
         """Add the variable ``cases`` to the PyMC model in context."""
         family, arguments = self.distribution(eta, exposure, values)
-        return family("cases", **arguments, observed=self.cases.astype(int), dims="observation")
+        observed = self.cases if self.continuous else self.cases.astype(int)
+        return family("cases", **arguments, observed=observed, dims="observation")
 
     def _like(self, other: "Likelihood") -> None:
         """Take the family, and the counts, of a likelihood that this one wraps."""

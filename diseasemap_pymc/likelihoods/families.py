@@ -8,10 +8,11 @@ from scipy import special
 
 from ._symbolic import pm, pt
 from .base import Likelihood, Natural, Values
+from .gaussian import Gaussian, NoisyGaussian
 
 # Far beyond any count, but NumPy can still draw from it: vague priors do get this far.
 LARGEST_MEAN = 1e12
-_TYPICAL_DISPERSION = 10.0
+_TYPICAL_DISPERSION, _LARGEST_DISPERSION = 10.0, 1e9
 
 
 def _mean(eta: list[Any], exposure: Any) -> Any:
@@ -125,4 +126,50 @@ class Bernoulli(Binomial):
     name = "bernoulli"
 
 
-FAMILIES: dict[str, Any] = {f.name: f for f in (Poisson, NegativeBinomial, Binomial, Bernoulli)}
+class BetaBinomial(Likelihood):
+    """Binomial with a Beta(a, b) probability, whose mean is expit(eta); dispersion is a + b."""
+
+    name = "beta_binomial"
+    parameters = ("dispersion",)
+    proportion = True
+
+    def __init__(self, cases: np.ndarray, exposure: np.ndarray) -> None:
+        self.cases, self.exposure, self._plain = cases, exposure, Binomial(cases, exposure)
+        self._constant = self._plain.natural({}).constant()
+
+    @staticmethod
+    def shapes(eta: np.ndarray, values: Values) -> tuple[np.ndarray, np.ndarray]:
+        """Return a and b."""
+        # Beyond this it is binomial, and the beta functions would cancel.
+        size = np.minimum(values["dispersion"], _LARGEST_DISPERSION)
+        return size * special.expit(eta), size * special.expit(-eta)
+
+    def log_density(self, eta: np.ndarray, values: Values) -> np.ndarray:
+        """Return the log probability of each count."""
+        a, b = self.shapes(eta[0], values)
+        seen = special.betaln(a + self.cases, b + self.exposure - self.cases)
+        return self._constant + seen - special.betaln(a, b)
+
+    def gradient(self, eta: np.ndarray, values: Values) -> np.ndarray:
+        """Return the derivatives of `log_density`."""
+        a, b = self.shapes(eta, values)
+        hits = special.digamma(a + self.cases) - special.digamma(a)
+        misses = special.digamma(b + self.exposure - self.cases) - special.digamma(b)
+        return a * b / (a + b) * (hits - misses)
+
+    def crude(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return each count's own estimate of eta, and its precision."""
+        estimate, precision = self._plain.crude()
+        return estimate, precision / (1 + precision / _TYPICAL_DISPERSION)
+
+    def distribution(self, eta: list[Any], exposure: Any, values: Values) -> tuple[Any, dict]:
+        """Return the PyMC distribution of the counts, and its arguments."""
+        size = pt.minimum(values["dispersion"], _LARGEST_DISPERSION)
+        a, b = size * pt.sigmoid(eta[0]), size * pt.sigmoid(-eta[0])
+        return pm.BetaBinomial, {"n": exposure.astype("int64"), "alpha": a, "beta": b}
+
+
+_CHOICES = (Poisson, NegativeBinomial, Binomial, BetaBinomial, Bernoulli, Gaussian)
+CHOICES = [family.name for family in _CHOICES]
+"""The values of ``family=``."""
+FAMILIES: dict[str, Any] = {family.name: family for family in (*_CHOICES, NoisyGaussian)}

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special, stats
 
 from .base import Values
-from .families import FAMILIES, LARGEST_MEAN
+from .families import FAMILIES, LARGEST_MEAN, BetaBinomial
 
 
 class Predictive:
@@ -15,6 +15,17 @@ class Predictive:
     def __init__(self, family: str, eta: np.ndarray, exposure: np.ndarray, values: Values) -> None:
         self.zero = special.expit(eta[1]) if len(eta) > 1 else np.zeros(())
         self.counts: Any
+        self.continuous = FAMILIES[family].continuous
+        if self.continuous:
+            self.counts = stats.norm(
+                *np.broadcast_arrays(eta[0], FAMILIES[family].sd(exposure, values))
+            )
+            return
+        if family == "beta_binomial":
+            self.counts = stats.betabinom(
+                exposure.astype(int), *BetaBinomial.shapes(eta[0], values)
+            )
+            return
         if FAMILIES[family].proportion:
             self.counts = stats.binom(exposure.astype(int), special.expit(eta[0]))
             return
@@ -34,6 +45,10 @@ class Predictive:
     def cdf(self, count: np.ndarray) -> np.ndarray:
         """Return the probability of at most this count."""
         return self.zero * (count >= 0) + (1 - self.zero) * self.counts.cdf(count)
+
+    def fewer(self, count: np.ndarray) -> np.ndarray:
+        """Return the probability of less than this count or value."""
+        return self.cdf(count if self.continuous else count - 1)
 
     def moments(self) -> tuple[np.ndarray, np.ndarray]:
         """Return the mean and the variance."""

@@ -2,7 +2,7 @@
 
 from .cohorts import age_period_cohort
 from .misaligned import misaligned_exposure
-from .multivariate import mcar
+from .multivariate import mcar, shared_component
 from .over_time import bernardinelli, space_time, space_time_ar, time_series, waller
 from .proper_fields import geostatistical, leroux, proper_car
 from .single_map import bym, bym2, glm, icar, lognormal, poisson_gamma
@@ -25,6 +25,7 @@ __all__ = [
     "misaligned_exposure",
     "poisson_gamma",
     "proper_car",
+    "shared_component",
     "space_time",
     "space_time_ar",
     "time_series",

@@ -1,17 +1,23 @@
-"""The factory for several diseases on one map."""
+"""The factories for several diseases on one map."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 import pymc as pm
 
+from .._messages import check_choice
 from ..assembly.assemble import assemble
 from ..study.absent import Absent
 from ..study.docstrings import documented
 from ..terms import Term
 from ..terms.effects.base import Indexed
+from ..terms.effects.correlated import OwnScales
 from ..terms.effects.multivariate import MultivariateCAR
+from ..terms.effects.shared import SharedComponent, Weights
+from ..terms.field import Field, field_named, needs_graph
+from ..terms.panel import by_disease
 from ..terms.setting import Setting
 
 
@@ -27,6 +33,8 @@ def mcar(
     graph: Any = None,
     strata: str | list[str] | None = None,
     family: str = "poisson",
+    se: str | None = None,
+    logit: bool = False,
     priors: Mapping[str, Any] | None = None,
     censored: tuple[str, str] | None = None,
     absent: Absent = None,
@@ -74,12 +82,7 @@ def mcar(
     ('area', 'outcome')
     """
     setting = Setting(locals())
-    rows, diseases = setting.rows, setting.rows.axes["outcome"]
-    if len(diseases) < 2:
-        raise ValueError(
-            f"Column {outcome!r} names only {diseases[0]!r}. For one disease, use "
-            "dm.models.proper_car or dm.models.icar."
-        )
+    rows, diseases = setting.rows, _diseases(setting, "dm.models.proper_car or dm.models.icar")
     effect = MultivariateCAR(
         setting.site(),
         diseases,
@@ -90,3 +93,88 @@ def mcar(
         component_levels=component_levels,
     )
     return assemble("mcar", setting, Indexed(effect, rows.cell))
+
+
+@documented
+def shared_component(
+    formula: str,
+    data: pd.DataFrame,
+    *,
+    outcome: str,
+    expected: str | None = None,
+    population: str | None = None,
+    area: str | None = None,
+    graph: Any = None,
+    strata: str | list[str] | None = None,
+    family: str = "poisson",
+    se: str | None = None,
+    logit: bool = False,
+    priors: Mapping[str, Any] | None = None,
+    censored: tuple[str, str] | None = None,
+    absent: Absent = None,
+    offset: str | None = None,
+    terms: Sequence[Term] | None = None,
+    field: str = "bym2",
+    component_levels: bool = True,
+) -> pm.Model:
+    """Knorr-Held and Best's model: one map that diseases share, and a map of each one's own.
+
+    log risk[area, disease] = intercept[disease] + X beta[disease] + weight[disease] shared[area]
+    + specific[disease, area]. The logs of the weights sum to zero.
+
+    Parameters
+    ----------
+    {parameters}
+    outcome : str
+        The column that names each row's disease. A disease may lack some areas.
+    field : {"bym2", "bym", "leroux", "proper_car", "lognormal"}
+        The kind of the shared field, and of each specific one.
+
+    Returns
+    -------
+    pymc.Model
+        With ``shared`` and ``specific``, whose parameters end in those names, as ``sigma_shared``;
+        ``weight`` and ``shared_fraction`` (of the variance across areas) by ``outcome``; and
+        ``relative_risk`` and ``area_effect`` by area and outcome.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> graph = dm.AreaGraph.from_edges([("a", "b"), ("b", "c")])
+    >>> table = pd.DataFrame({"id": list("abcabc"), "site": ["lung"] * 3 + ["oral"] * 3})
+    >>> table = table.assign(cases=[30, 41, 52, 1, 4, 6], expected=[40, 40, 40, 4, 4, 4])
+    >>> model = dm.models.shared_component(
+    ...     "cases ~ 1", table, outcome="site", area="id", expected="expected", graph=graph
+    ... )
+    >>> model.named_vars_to_dims["weight"]
+    ('outcome',)
+    """
+    arguments = dict(locals())
+    check_choice("field", field, ("bym2", "bym", "leroux", "proper_car", "lognormal"))
+    setting, (term,) = Setting(arguments, needs_graph(field)), field_named(field, component_levels)
+    rows, diseases = setting.rows, _diseases(setting, "dm.models.bym2")
+    site = setting.site(name=Field.names("shared"))
+    shared = term.at(replace(site, crude=0 * site.crude))
+    own = replace(by_disease(setting).site(), name=Field.names("specific"))
+    specific = OwnScales(term.at(own), "outcome", len(diseases))
+    information = setting.crude_effects(rows.position["outcome"])[1] / len(site.areas)
+    effect = SharedComponent(shared, specific, Weights(setting.priors, len(diseases)), information)
+    effect.words = [
+        f"{shared.words[0]}, which the diseases share with a weight each",
+        "another such effect that is specific to each disease",
+    ]
+    index = rows.position["outcome"] * len(site.areas) + rows.position["area"]
+    return assemble("shared_component", setting, Indexed(effect, index))
+
+
+def _diseases(setting: Setting, instead: str) -> pd.Index:
+    """Return the diseases, of which there must be several."""
+    if "outcome" not in setting.rows.axes:
+        raise ValueError("This model needs outcome=, the name of the column of diseases.")
+    if len(diseases := setting.rows.axes["outcome"]) < 2:
+        raise ValueError(
+            f"Column {setting.names['outcome']!r} names only {diseases[0]!r}, in all "
+            f"{(~setting.rows.added).sum():,} rows. Add the rows of another disease or, for one, "
+            f"use {instead}."
+        )
+    return diseases

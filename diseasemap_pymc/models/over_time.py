@@ -6,17 +6,16 @@ from typing import Any
 import pandas as pd
 import pymc as pm
 
-from .._messages import check_choice
+from .._messages import check_choice, notice
 from ..assembly.assemble import assemble
 from ..study.absent import Absent
 from ..study.docstrings import documented
 from ..terms import Term
 from ..terms.effects import convolution
 from ..terms.effects.base import Effect, Indexed
-from ..terms.effects.temporal import Autoregression
-from ..terms.field import field_named, needs_graph
+from ..terms.field import Field, field_named, needs_graph
 from ..terms.hyperparameters import Polar, Repeated
-from ..terms.panel import INTERACTIONS, Panel
+from ..terms.panel import INTERACTIONS, Panel, by_disease, lasting_field
 from ..terms.setting import Setting
 from ..terms.walk import check_order
 
@@ -39,6 +38,8 @@ def time_series(
     area: str | None = None,
     strata: str | list[str] | None = None,
     family: str = "poisson",
+    se: str | None = None,
+    logit: bool = False,
     priors: Mapping[str, Any] | None = None,
     censored: tuple[str, str] | None = None,
     absent: Absent = None,
@@ -92,6 +93,8 @@ def bernardinelli(
     graph: Any = None,
     strata: str | list[str] | None = None,
     family: str = "poisson",
+    se: str | None = None,
+    logit: bool = False,
     priors: Mapping[str, Any] | None = None,
     censored: tuple[str, str] | None = None,
     absent: Absent = None,
@@ -153,6 +156,8 @@ def waller(
     graph: Any = None,
     strata: str | list[str] | None = None,
     family: str = "poisson",
+    se: str | None = None,
+    logit: bool = False,
     priors: Mapping[str, Any] | None = None,
     censored: tuple[str, str] | None = None,
     absent: Absent = None,
@@ -228,6 +233,8 @@ def space_time(
     graph: Any = None,
     strata: str | list[str] | None = None,
     family: str = "poisson",
+    se: str | None = None,
+    logit: bool = False,
     priors: Mapping[str, Any] | None = None,
     censored: tuple[str, str] | None = None,
     absent: Absent = None,
@@ -238,6 +245,7 @@ def space_time(
     interaction: str | None = None,
     forecast: int = 0,
     component_levels: bool = True,
+    outcome: str | None = None,
 ) -> pm.Model:
     """Knorr-Held's models: effects of space and time, and perhaps their interaction.
 
@@ -257,7 +265,9 @@ def space_time(
     pymc.Model
         With the variables of ``field``'s factory and of `time_series`, ``interaction`` and
         ``sigma_interaction``. With ``order=2``, the constraints of types II and IV remove each
-        area's linear trend, which returns as the ``slope`` of `bernardinelli`.
+        area's linear trend, which returns as the ``slope`` of `bernardinelli`. With ``outcome``,
+        each effect and scale is by disease, and there are ``correlation`` (of the area effects),
+        ``correlation_time`` and ``correlation_interaction``.
 
     Examples
     --------
@@ -275,17 +285,23 @@ def space_time(
     check_choice("interaction", interaction, [None, *INTERACTIONS])
     in_space, in_time = INTERACTIONS.get(interaction or "I", (False, False))
     setting = Setting(arguments, spatial=needs_graph(field) or in_space)
+    own: list[Term | Effect] = [
+        lasting_field(setting, term) for term in field_named(field, component_levels)
+    ]
+    if _one_period(setting):
+        return assemble("space_time", setting, *own)
     panel = Panel(setting, order + 1)
     if in_space or in_time:
         panel.use_bands(order, order * in_time)
-    own: list[Term | Effect] = [*field_named(field, component_levels), panel.period_effect(order)]
+    own.append(panel.period_effect(order))
     if in_time and order == 2:
         own.append(panel.area_slopes(in_space, component_levels))
     if interaction:
         sigma = setting.priors.scale("sigma_interaction")
         fields = panel.fields("interaction", sigma, in_space, order * in_time, component_levels)
         fields[0].words = [f"a Knorr-Held type {interaction} interaction ({_KINDS[interaction]})"]
-        own += [Indexed(effect, setting.rows.cell) for effect in fields]
+        frame = by_disease(setting, "_interaction")
+        own += [frame.copied(Indexed(effect, panel.cell)) for effect in fields]
     return assemble("space_time", setting, *own)
 
 
@@ -301,12 +317,15 @@ def space_time_ar(
     graph: Any = None,
     strata: str | list[str] | None = None,
     family: str = "poisson",
+    se: str | None = None,
+    logit: bool = False,
     priors: Mapping[str, Any] | None = None,
     censored: tuple[str, str] | None = None,
     absent: Absent = None,
     offset: str | None = None,
     terms: Sequence[Term] | None = None,
     forecast: int = 0,
+    outcome: str | None = None,
 ) -> pm.Model:
     """Autoregression in time, with Leroux innovations (Rushworth, Lee and Mitchell 2014).
 
@@ -321,7 +340,8 @@ def space_time_ar(
     -------
     pymc.Model
         With ``relative_risk`` and ``area_effect`` (u) by area and ``time``; ``sigma``, ``rho``
-        and ``rho_time``.
+        and ``rho_time``. With ``outcome``, u and ``sigma`` are by disease, and there is their
+        ``correlation``.
 
     Examples
     --------
@@ -335,5 +355,14 @@ def space_time_ar(
     ['rho_time', 'rho', 'sigma', 'intercept', 'area_effect']
     """
     setting = Setting(locals())
-    effect = Autoregression(setting.site(), Panel(setting).line)
-    return assemble("space_time_ar", setting, Indexed(effect, setting.rows.cell))
+    if _one_period(setting):
+        return assemble("space_time_ar", setting, lasting_field(setting, Field("leroux")))
+    return assemble("space_time_ar", setting, Panel(setting).autoregression())
+
+
+def _one_period(setting: Setting) -> bool:
+    """Tell whether diseases have just one period, so that their model is one for a single map."""
+    alone = "outcome" in setting.rows.axes and len(setting.rows.axes["time"]) == 1
+    if alone:
+        notice("There is one period, so the model has no effect over time.")
+    return alone

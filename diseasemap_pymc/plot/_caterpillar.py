@@ -8,8 +8,9 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from .._compat import Fit
+from ..posterior.quantities import RISK, quantity_of, threshold_of
 from ..posterior.views import View
-from ..tables.summaries import check_threshold
+from ..tables.summaries import USUAL
 from . import _estimates, _labels, _layout, _lines
 from ._periods import Time
 from ._scales import status_scale
@@ -22,7 +23,7 @@ def caterpillar(
     fit: Fit,
     *,
     level: float = 0.95,
-    threshold: float = 1.0,
+    threshold: float = USUAL,
     names: _estimates.Names = None,
     adjusted: bool | None = None,
     reference: str | None = None,
@@ -60,9 +61,9 @@ def caterpillar(
     >>> len(ax.get_yticklabels())
     56
     """
-    check_threshold(threshold)
     view = View(False, adjusted, reference)
     table, title = _estimates.estimates(fit, view, outcome, time, names, level)
+    threshold, quantity = threshold_of(fit, threshold), quantity_of(fit)
     table = table.sort_values("mean", ascending=False, kind="stable")
     mean, lower, upper = table[["mean", "lower", "upper"]].to_numpy().T
     count, rank = len(table), np.arange(1, len(table) + 1)
@@ -84,7 +85,7 @@ def caterpillar(
     dots["ms"] = float(np.clip(0.45 * pitch, 1, 4))
     ax.plot(mean, rank, marker="o", color=_lines.INK, label="Posterior mean", **dots)
 
-    _lines.log_axis(ax, "x", np.r_[lower, upper, mean, threshold])
+    _lines.value_axis(ax, "x", np.r_[lower, upper, mean, threshold], quantity is RISK)
     ax.axvline(threshold, **_lines.REFERENCE).set(color=_lines.INK, zorder=3)
     _lines.tidy(ax)
     if count <= _MOST_NAMES and pitch > 0.85 * _SMALLEST:
@@ -101,7 +102,9 @@ def caterpillar(
     pad = max(0.8, 0.01 * count)
     ax.set_ylim(count + pad, 1 - pad)
     summary = f"posterior mean and {100 * level:g}% interval"
-    ax.set_xlabel(f"Relative risk ({summary}){_labels.basis(view)}{_labels.zeros(fit)}")
+    ax.set_xlabel(
+        f"{quantity.noun.capitalize()} ({summary}){_labels.basis(view)}{_labels.zeros(fit)}"
+    )
     ax.set_title(title, fontsize="medium", **_layout.LITERAL)
     _lines.legend(ax, keys)
     return ax

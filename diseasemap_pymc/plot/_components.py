@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 
 from .._compat import Fit
 from ..posterior.draws import require_group
+from ..posterior.quantities import require_counts
 from . import _labels, _layout, _values
 from ._dots import map_of
 from ._parts import OVERALL, TOLERANCE, log_parts
@@ -29,7 +30,7 @@ def components(
     """Map the separate factors of the risk, on one scale.
 
     There is a panel for each that the model has: covariates, offset, exposure, source, spatial
-    and unstructured effects, and in a chosen period the local trend and the interaction.
+    and unstructured effects or shared and specific ones, and in a chosen period the local trend and the interaction.
 
     Parameters
     ----------
@@ -58,6 +59,7 @@ def components(
     ['Covariates', 'Spatial', 'Unstructured']
     """
     _values.check_fit(fit)
+    require_counts(fit, "components", "dm.plot.effect, with areas=")
     logs, period = _of_period(_values.select(log_parts(fit), outcome), time, fit)
     factors = logs.drop(columns=OVERALL, errors="ignore").apply(np.exp)
     if factors.columns.empty:
@@ -77,7 +79,7 @@ def components(
         scale = ratio_scale(aligned.ravel(), breaks, inner=1)
     axes = _layout.panels(ax, factors.shape[1], basemap.shape)
     layers = dict(zip(factors, aligned.T, strict=True))
-    _layout.maps(basemap, axes, layers, scale, _labels.of(period or outcome, label))
+    _layout.maps(basemap, axes, layers, scale, _labels.of(outcome, _labels.of(period, label)))
     return np.array(axes, dtype=object)
 
 

@@ -1,6 +1,7 @@
 """The effect of one term: a curve, a set of intervals, or maps."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import geopandas as gpd
@@ -11,14 +12,16 @@ from matplotlib.axes import Axes
 from .._compat import Fit
 from .._messages import listing
 from ..posterior.counts import fitted_periods
-from ..posterior.draws import require_group
 from ..posterior.effects import effect_draws, effects, outlines_of
+from ..posterior.quantities import MEAN, effect_name, quantity_of
 from . import _layout, _lines, _values
 from ._dots import map_of
 from ._periods import MOST_PANELS, period_names
-from ._scales import Breaks, ratio_scale
+from ._scales import Breaks, difference_scale, mean_scale, ratio_scale
 
 _MOST_NAMES, _MOST_BANDS, _MOST_MARKS = 60, 4, 25
+# By the value that means no effect.
+_SCALES: dict[int | None, Any] = {1: ratio_scale, 0: difference_scale, None: mean_scale}
 
 
 def effect(
@@ -58,12 +61,16 @@ def effect(
     _values.check_fit(fit)
     table = effects(fit, name, level=level, plus=plus)
     outline = outlines_of(fit).get(str(effect_draws(fit, name).name), {})
-    label = "Odds ratio" if "trials" in require_group(fit, "constant_data") else "Rate ratio"
-    if slope := outline.get("slope"):
+    label = effect_name(fit)
+    neutral: int | None = 0 if quantity_of(fit) is MEAN else 1
+    if outline.get("measured"):
+        label, neutral = f"True {outline['slope']}", None
+    elif slope := outline.get("slope"):
         label += f" per unit of {slope}"
         label += "" if plus or not outline["departs"] else ",\nrelative to the overall slope"
     if areas is not None:
-        return _maps(fit, table["mean"], f"{label} (posterior mean)", areas, area, breaks, ax)
+        scale = partial(_SCALES[neutral], breaks=breaks)
+        return _maps(fit, table["mean"], f"{label} (posterior mean)", areas, area, scale, ax)
     label += f"\n(posterior mean and {100 * level:g}% interval)"
     ordered = outline.get("ordered")
     for column in reversed(table.index.names):
@@ -71,8 +78,8 @@ def effect(
         numeric = ordered is None and column != "area" and values.dtype.kind in "iufM"
         if column == "time" or column in (ordered or ()) or numeric:
             fitted = fitted_periods(fit) if column == "time" else len(values)
-            return _curves(table, column, fitted, label, ax)
-    return _intervals(table, label, ax)
+            return _curves(table, column, fitted, label, neutral, ax)
+    return _intervals(table, label, neutral, ax)
 
 
 def _split(table: Any, kept: Any) -> dict[str | None, Any]:
@@ -89,7 +96,9 @@ def _split(table: Any, kept: Any) -> dict[str | None, Any]:
     }
 
 
-def _curves(table: pd.DataFrame, column: Any, fitted: int, label: str, ax: Any) -> Axes:
+def _curves(
+    table: pd.DataFrame, column: Any, fitted: int, label: str, neutral: Any, ax: Any
+) -> Axes:
     parts, values = _split(table, column), table.index.unique(column)
     (ax,) = _layout.charts(ax, 1)
     x = _lines.horizontal(ax, values, period_names(values))
@@ -101,7 +110,7 @@ def _curves(table: pd.DataFrame, column: Any, fitted: int, label: str, ax: Any) 
         style |= {"linewidth": 0.5, "alpha": 0.5} if crowded else {"linewidth": 1.4, **marks}
         _lines.curve(ax, x, part[shown], fitted, gid=title, **style)
     keys = {line.get_gid(): line for line in reversed(ax.get_lines())}
-    _lines.frame(ax, x, table[shown].to_numpy().ravel())
+    _lines.frame(ax, x, table[shown].to_numpy().ravel(), neutral)
     _lines.mark_forecast(ax, x, fitted)
     ax.set_xlabel("Period" if column == "time" else str(column), **_layout.LITERAL)
     label = label if banded else label.rpartition("\n")[0] + " (posterior mean)"
@@ -116,7 +125,7 @@ def _curves(table: pd.DataFrame, column: Any, fitted: int, label: str, ax: Any) 
     return ax
 
 
-def _intervals(table: pd.DataFrame, label: str, ax: Any) -> Axes:
+def _intervals(table: pd.DataFrame, label: str, neutral: Any, ax: Any) -> Axes:
     count, what = len(table), ", ".join(map(str, table.index.names))
     if count > _MOST_NAMES:
         table = table.sort_values("mean", ascending=False)
@@ -124,8 +133,10 @@ def _intervals(table: pd.DataFrame, label: str, ax: Any) -> Axes:
     place, colour = np.arange(1, count + 1), _lines.COLOURS[0]
     ax.hlines(place, table["lower"], table["upper"], colors=colour, linewidth=1)
     ax.plot(table["mean"], place, marker="o", color=_lines.INK, **_lines.dots(count))
-    _lines.log_axis(ax, "x", np.r_[table["lower"], table["upper"], 1])
-    ax.axvline(1, **_lines.REFERENCE)
+    marked = [] if neutral is None else [neutral]
+    _lines.value_axis(ax, "x", np.r_[table["lower"], table["upper"], marked], neutral == 1)
+    for value in marked:
+        ax.axvline(value, **_lines.REFERENCE)
     _lines.tidy(ax)
     if count <= _MOST_NAMES:
         columns = (table.index.get_level_values(c).astype(str) for c in table.index.names)
@@ -137,7 +148,7 @@ def _intervals(table: pd.DataFrame, label: str, ax: Any) -> Axes:
 
 
 def _maps(
-    fit: Fit, means: pd.Series, label: str, areas: Any, area: str | None, breaks: Breaks, ax: Any
+    fit: Fit, means: pd.Series, label: str, areas: Any, area: str | None, make_scale: Any, ax: Any
 ) -> Axes | np.ndarray:
     if "area" not in means.index.names:
         raise ValueError(
@@ -152,6 +163,6 @@ def _maps(
     basemap = map_of(areas, area, layers.index, len(parts), fit)
     aligned = basemap.align(layers, "fit")
     axes = _layout.panels(ax, len(parts), basemap.shape)
-    scale = ratio_scale(aligned.ravel(), breaks)
+    scale = make_scale(aligned.ravel())
     _layout.maps(basemap, axes, dict(zip(parts, aligned.T, strict=True)), scale, label)
     return axes[0] if None in parts else np.array(axes, dtype=object)

@@ -8,6 +8,7 @@ import pandas as pd
 
 from .._messages import listing
 from ..posterior.counts import Counts
+from ..posterior.quantities import require_counts
 from ..posterior.views import View
 from . import _values
 from ._periods import Periods, Time, has_time
@@ -40,6 +41,7 @@ def counted(
         table = fit.astype(dict.fromkeys(("cases", "expected", "smr"), float)).assign(trials=np.inf)
     else:
         table, counts = _values.risk_table(fit, view), Counts(fit)
+        require_counts(fit, "This figure")
         table["trials"] = counts.by_cell(counts.exposure) if "trials" in counts.data else np.inf
     table, title = _choose(table, fit, outcome, time, names, True)
     _values.smr(table, fit)

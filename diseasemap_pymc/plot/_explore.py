@@ -11,7 +11,9 @@ from matplotlib.colors import to_hex
 
 from .._compat import Fit
 from .._messages import check_choice
+from ..posterior.quantities import RISK, Quantity, quantity_of
 from ..posterior.views import View
+from ..tables.summaries import USUAL
 from . import _labels, _values
 from ._basemap import MISSING
 from ._dots import Dotmap, map_of
@@ -27,7 +29,7 @@ def explore(
     areas: gpd.GeoDataFrame,
     *,
     column: str = "mean",
-    threshold: float = 1.0,
+    threshold: float = USUAL,
     adjusted: bool | None = None,
     reference: str | None = None,
     outcome: Hashable | None = None,
@@ -95,7 +97,10 @@ def explore(
         scale, label = _values.risk_scale(fit)(shown), _labels.risk(fit, column, view)
     label = _labels.of(outcome if values.columns[0] is None else values.columns[0], label)
 
-    tips = {"Area": area_names(areas, area, None, basemap), **_tips(table, column, exceeding)}
+    tips = {
+        "Area": area_names(areas, area, None, basemap),
+        **_tips(table, column, exceeding, quantity_of(fit)),
+    }
     frame = pd.DataFrame(tips).map(_inert).rename(columns=_inert)
     colours = np.where(np.isnan(shown), _ABSENT, [to_hex(one) for one in scale.colour(shown)])
     layer = gpd.GeoDataFrame(
@@ -124,16 +129,18 @@ def _inert(text: str) -> str:
     return re.sub(r"""[&<>"'`${}\\]""", lambda match: f"&#{ord(match[0])};", text)
 
 
-def _tips(table: pd.DataFrame, column: str, exceeding: str) -> dict[str, Any]:
-    def text(name: str, form: str = ".2f") -> pd.Series:
+def _tips(table: pd.DataFrame, column: str, exceeding: str, quantity: Quantity) -> dict[str, Any]:
+    tips, usual = {}, ".2f" if quantity is RISK else ".4g"
+
+    def text(name: str, form: str = usual) -> pd.Series:
         return table[name].map(lambda value: "no data" if np.isnan(value) else f"{value:{form}}")
 
     gap = table["gap"].fillna("")
-    tips = {
-        "Cases": text("cases", ".0f").where(gap == "", gap),
-        "Expected": text("expected"),
-        "SMR": text("smr").where(gap == "", gap),
-        "Relative risk": text("mean"),
+    if quantity is RISK:
+        tips = {"Cases": text("cases", ".0f").where(gap == "", gap), "Expected": text("expected")}
+    tips |= {
+        quantity.raw_name: text(quantity.raw).where(gap == "", gap),
+        quantity.noun.capitalize(): text("mean"),
         "95% interval": (text("lower") + " to " + text("upper")).where(table["mean"].notna(), ""),
         exceeding.replace("\n", " "): text("exceedance", ".3f"),
     }

@@ -55,5 +55,6 @@ def hot_spot_map(
     basemap = map_of(areas, area, values.index, values.shape[1])
     layers = dict(zip(values, basemap.align(values, "table").T, strict=True))
     axes = _layout.panels(ax, len(layers), basemap.shape)
-    _layout.maps(basemap, axes, layers, scale, _labels.of(outcome, "Relative risk"))
+    label = table.attrs.get("quantity", "relative risk").capitalize()
+    _layout.maps(basemap, axes, layers, scale, _labels.of(outcome, label))
     return np.array(axes, dtype=object) if several(time) and list(values) != [None] else axes[0]

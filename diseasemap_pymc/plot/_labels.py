@@ -5,6 +5,7 @@ from collections.abc import Hashable
 import pandas as pd
 
 from .._compat import Fit, group
+from ..posterior.quantities import quantity_of, threshold_of
 from ..posterior.views import View
 from ._values import zero_inflated
 
@@ -25,15 +26,15 @@ def basis(view: View) -> str:
 
 def risk(fit: Fit, statistic: str, view: View) -> str:
     """Name a summary of the risk."""
-    name = f"{'Residual relative' if view.residual else 'Relative'} risk ({STATISTICS[statistic]})"
-    name += basis(view)
+    noun = "residual " * bool(view.residual) + quantity_of(fit).noun
+    name = f"{noun.capitalize()} ({STATISTICS[statistic]}){basis(view)}"
     return name + (",\nincluding structural zeros" if statistic == "marginal_risk" else zeros(fit))
 
 
 def exceedance(fit: Fit, threshold: float, view: View) -> str:
     """Name the probability."""
-    kind = "residual" if view.residual else "relative"
-    return f"Pr({kind} risk > {threshold:g}){basis(view)}{zeros(fit)}"
+    noun = "residual risk" if view.residual else quantity_of(fit).noun
+    return f"Pr({noun} > {threshold_of(fit, threshold):g}){basis(view)}{zeros(fit)}"
 
 
 def zeros(fit: Fit) -> str:

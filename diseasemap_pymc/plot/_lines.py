@@ -64,13 +64,24 @@ def mark_forecast(ax: Axes, x: np.ndarray, fitted: int) -> None:
         ax.annotate("Forecast", (1, 1), ha="right", va="bottom", fontsize="small", **where)
 
 
-def frame(ax: Axes, x: np.ndarray, shown: np.ndarray) -> None:
-    """Fit the axes around the ratios ``shown`` and 1, with plain numbers on a log scale."""
-    log_axis(ax, "y", np.r_[shown, 1])
+def frame(ax: Axes, x: np.ndarray, shown: np.ndarray, neutral: float | None = 1) -> None:
+    """Fit the axes around the values ``shown``, and mark any ``neutral`` one. Around 1 they are ratios."""
+    value_axis(ax, "y", np.r_[shown, np.nan if neutral is None else neutral], neutral == 1)
     pad = 0.02 * np.ptp(x) or 0.5
     ax.set_xlim(x[0] - pad, x[-1] + pad)
-    ax.axhline(1, **REFERENCE)
+    if neutral is not None:
+        ax.axhline(neutral, **REFERENCE)
     tidy(ax)
+
+
+def value_axis(ax: Axes, which: str, shown: np.ndarray, ratios: bool) -> None:
+    """Fit "x" or "y" around some values, on a log scale if they are ``ratios``."""
+    if ratios:
+        log_axis(ax, which, shown)
+    else:
+        low, high = np.nanmin(shown), np.nanmax(shown)
+        margin = 0.05 * (high - low) or 0.5
+        ax.set(**{f"{which}lim": (low - margin, high + margin)})
 
 
 def log_axis(ax: Axes, which: str, shown: np.ndarray) -> None:

@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from .._compat import Fit
 from .._messages import check_choice
 from ..posterior.views import View
+from ..tables.summaries import USUAL
 from . import _labels, _layout, _values
 from ._dots import map_of
 from ._periods import Time, several
@@ -143,7 +144,7 @@ def smr_map(
 def exceedance_map(
     fit: Fit,
     areas: gpd.GeoDataFrame,
-    threshold: float = 1.0,
+    threshold: float = USUAL,
     *,
     residual: bool | str = False,
     adjusted: bool | None = None,

@@ -9,7 +9,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from .._compat import Fit
+from ..posterior.quantities import RISK, quantity_of, require_counts
 from ..posterior.views import View
+from ..tables.summaries import USUAL
 from . import _labels, _layout, _values
 from ._dots import map_of
 from ._periods import Time, has_time, several
@@ -86,7 +88,7 @@ def ratio_maps(
 def overview(
     fit: Fit,
     areas: gpd.GeoDataFrame,
-    threshold: float = 1.0,
+    threshold: float = USUAL,
     *,
     adjusted: bool | None = None,
     reference: str | None = None,
@@ -127,19 +129,20 @@ def overview(
     """
     view = View(False, adjusted, reference)
     table = _values.select(_values.risk_table(fit, view, threshold), outcome)
+    (raw, make_scale), quantity = _values.raw_and_scale(table, fit), quantity_of(fit)
     parts = [
         _values.by_period(column, time, fit, most=_MOST_PERIODS, observed=True)
-        for column in (_values.smr(table, fit), table["mean"], table["exceedance"])
+        for column in (raw, table["mean"], table["exceedance"])
     ]
     periods = list(parts[0])
     basemap = map_of(areas, area, parts[0].index, 3 * len(periods), fit)
     # Joined once, so that a notice about the ids is given once.
     aligned = basemap.align(pd.concat(parts, axis=1), "fit")
     smrs, risks, chances = aligned.T.reshape(3, len(periods), -1)
-    ratio, probability = ratio_scale(np.r_[smrs, risks].ravel(), breaks), probability_scale(chances)
+    ratio, probability = make_scale(np.r_[smrs, risks].ravel(), breaks), probability_scale(chances)
     names = (
-        "(a) Observed SMR",
-        f"(b) Smoothed risk{_labels.zeros(fit)}",
+        f"(a) {quantity.raw_title}",
+        f"(b) Smoothed {quantity.noun.split()[-1]}{_labels.zeros(fit)}",
         "(c) Exceedance probability",
     )
     exceeding, blank = _labels.exceedance(fit, threshold, view), _labels.no_smr(fit)
@@ -147,8 +150,8 @@ def overview(
     if has_time(table) and several(time):
         groups = _layout.blocks(ax, 3, len(periods), basemap.shape)
         scales = (
-            (ratio, "SMR"),
-            (ratio, "Relative risk (mean)" + _labels.basis(view)),
+            (ratio, quantity.raw_name),
+            (ratio, f"{quantity.noun.capitalize()} (mean)" + _labels.basis(view)),
             (probability, exceeding),
         )
         for axes, name, values, (scale, label) in zip(
@@ -161,8 +164,11 @@ def overview(
 
     axes = _layout.panels(ax, 3, basemap.shape)
     below = _layout.legend_below(axes, basemap.shape)
-    subject = outcome if periods[0] is None else periods[0]
-    label = _labels.of(subject, "SMR and posterior mean relative risk" + _labels.basis(view))
+    subject = ", ".join(str(one) for one in (outcome, periods[0]) if one is not None) or None
+    both = (
+        "SMR and posterior mean relative risk" if quantity is RISK else quantity.noun.capitalize()
+    )
+    label = _labels.of(subject, both + _labels.basis(view))
     layers = {names[0]: smrs[0], names[1]: risks[0]}
     _layout.maps(basemap, axes[:2], layers, ratio, label, below=below, blank=blank)
     label = _labels.of(subject, exceeding)
@@ -172,6 +178,9 @@ def overview(
 
 def _titled(ratios: Any, time: Time, view: View) -> list[tuple[str, pd.DataFrame]]:
     """List each source's name and values, with a titled column for each disease or period."""
+    for item in ratios.values() if isinstance(ratios, dict) else [ratios]:
+        if hasattr(item, "posterior"):
+            require_counts(item, "ratio_maps", "dm.plot.risk_map")
     if hasattr(ratios, "posterior"):
         values = _values.by_panel(_values.risk_table(ratios, view)["mean"], time, ratios, "fit")
         if list(values) != [None]:

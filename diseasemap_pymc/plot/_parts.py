@@ -49,6 +49,10 @@ def log_parts(fit: Fit) -> pd.DataFrame:
             fit, _mean(posterior["interaction"]), "interaction_level"
         )
     terms = {name: o for name, o in outlines_of(fit).items() if name != "area_effect"}
+    for name in [name for name, outline in terms.items() if outline.get("measured")]:
+        if name in posterior and posterior[name].dims[2:] == ("area",):
+            parts[name] = _centred(_mean(posterior[f"{name}_beta"] * posterior[name]))
+            del terms[name]
     for name in [name for name, outline in terms.items() if not outline["slope"]]:
         if name in posterior and {"area"} <= set(posterior[name].dims[2:]) <= set(total.dims):
             parts[name] = _mean(posterior[name])
@@ -107,6 +111,9 @@ def _regression(fit: Fit, counts: Counts, cells: xr.DataArray) -> dict[str, xr.D
 
 def _area_effects(fit: Fit) -> dict[str, xr.DataArray]:
     posterior = require_group(fit, "posterior")
+    if {"shared_fraction", "shared", "specific"} <= set(posterior):
+        shared = _mean(posterior["weight"] * posterior["shared"])
+        return {"Shared": shared, "Specific": _mean(posterior["specific"])}
     parts = {}
     if "spatial_effect" in posterior:
         parts["Spatial"] = with_levels(fit, _mean(posterior["spatial_effect"]), "component_level")

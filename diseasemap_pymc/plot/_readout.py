@@ -44,4 +44,4 @@ def count_gaps(fit: Fit, table: pd.DataFrame) -> np.ndarray:
         periods = Periods(table.index, fit)
         ahead = table.index.get_level_values("time").isin(periods.labels[periods.fitted :])
         gaps = np.where(ahead, "forecast", gaps)
-    return np.where(table["cases"].isna(), gaps, "")
+    return np.where(table.iloc[:, 0].isna(), gaps, "")

@@ -80,7 +80,28 @@ def rate_scale(values: np.ndarray, breaks: Breaks = None) -> Scale:
         middle, half = (low + high) / 2, max((high - low) / 2, 0.075 * (low + high), 1e-9)
         ticks = MaxNLocator(7, steps=[1, 2, 2.5, 5, 10]).tick_values(middle - half, middle + half)
         breaks = [float(f"{tick:.10g}") for tick in ticks[1:-1] if tick > 0]
-    cuts = _cuts(breaks, values, top=np.inf)
+    return _one_hue(_cuts(breaks, values, top=np.inf))
+
+
+def mean_scale(values: np.ndarray, breaks: Breaks = None) -> Scale:
+    """Make even classes in one hue, for measurements in any units and of either sign."""
+    if breaks is None:
+        known = values[np.isfinite(values)]
+        ticks = MaxNLocator(7, steps=[1, 2, 2.5, 5, 10]).tick_values(
+            *np.quantile(known, [0.01, 0.99])
+        )
+        breaks = [float(f"{tick:.10g}") + 0.0 for tick in ticks[1:-1]] or [float(ticks[0])]
+    return _one_hue(_cuts(breaks, values, top=np.inf, bottom=-np.inf))
+
+
+def difference_scale(values: np.ndarray, breaks: Breaks = None) -> Scale:
+    """Make such classes blue below 0, and red above it."""
+    return _diverging(
+        mean_scale(np.r_[values, -values] if breaks is None else values, breaks).cuts, 0
+    )
+
+
+def _one_hue(cuts: np.ndarray) -> Scale:
     return Scale(cuts, colormaps["YlOrBr"](np.linspace(0.08, 0.9, len(cuts) + 1)))
 
 
@@ -133,7 +154,7 @@ def _cuts(breaks: Breaks, values: np.ndarray, top: float, bottom: float = 0) -> 
         if inner.size:
             return inner
     kind = "probabilities between 0 and 1" if top == 1 else "ratios or rates above 0"
-    kind = "percentages above -100" if bottom else kind
+    kind = {0: kind, -100: "percentages above -100"}.get(bottom, "numbers")  # type: ignore[call-overload]
     raise ValueError(
         f"breaks must be an increasing list of {kind}, or the name of a mapclassify scheme "
         f"such as 'quantiles'; got {breaks!r}."

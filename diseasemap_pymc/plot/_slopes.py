@@ -1,5 +1,7 @@
 """The map of each area's trend."""
 
+from collections.abc import Hashable
+
 import geopandas as gpd
 import pandas as pd
 from matplotlib.axes import Axes
@@ -20,6 +22,7 @@ def slope_map(
     reference: str | None = None,
     area: str | None = None,
     breaks: Breaks = None,
+    outcome: Hashable | None = None,
     ax: Axes | None = None,
 ) -> Axes:
     """Map each area's change in risk per period, in percent: blue if falling, red if rising.
@@ -29,7 +32,7 @@ def slope_map(
     fit : InferenceData, DataTree or DataFrame
         A fit, whose posterior means from `dm.slopes` are drawn; or a table from `dm.slopes` or
         `dm.classical.area_trends`.
-    areas, area, ax
+    areas, area, outcome, ax
         As in `risk_map`.
     breaks : sequence of float or str, optional
         Increasing percentages, such as ``[-2, 0, 2]``, or the name of a mapclassify scheme. By
@@ -66,11 +69,19 @@ def slope_map(
             "dm.classical.area_trends."
         )
     basemap = Basemap(areas, area)
-    change = 100 * (basemap.align(_values.by_area(table[column], "trends"), "trends") - 1)
+    change = 100 * (
+        basemap.align(_values.by_area(_values.select(table[column], outcome), "trends"), "trends")
+        - 1
+    )
     scale = change_scale(change, breaks)
     label = "Change in risk per period (%" + (", posterior mean)" if column == "mean" else ")")
     axes = _layout.panels(ax, 1, basemap.shape)
     _layout.maps(
-        basemap, axes, {None: change}, scale, label + _labels.basis(view), blank="No estimate"
+        basemap,
+        axes,
+        {None: change},
+        scale,
+        _labels.of(outcome, label + _labels.basis(view)),
+        blank="No estimate",
     )
     return axes[0]

@@ -12,7 +12,8 @@ from matplotlib.patches import Patch
 
 from .._compat import Fit
 from .._messages import listing
-from ..posterior.draws import variable
+from ..posterior.draws import fitted
+from ..posterior.quantities import RISK, quantity_of
 from ..posterior.trends import trend_table
 from ..posterior.views import Risks, View
 from ..tables.ids import match_ids
@@ -30,6 +31,7 @@ def trends(
     *,
     level: float = 0.95,
     adjusted: bool | None = None,
+    outcome: Hashable | None = None,
     ax: Axes | None = None,
 ) -> Axes:
     """Draw the risk over time: the whole region's, over a faint line for each area.
@@ -50,6 +52,8 @@ def trends(
         Where to draw. By default, a new figure.
     adjusted
         As in `dm.risk_table`.
+    outcome : str, optional
+        The disease to draw, which a fit of several diseases needs.
 
     Returns
     -------
@@ -67,7 +71,9 @@ def trends(
     region, cells = (
         _observed(fit) if raw else _fitted(fit, level, adjusted, whole=areas is not None)
     )
-    periods = Periods(region.index, fit)
+    region = _values.select(region, outcome)
+    cells = None if cells is None else _values.select(cells, outcome)
+    quantity, periods = RISK if raw else quantity_of(fit), Periods(region.index, fit)
     region = region.reindex(periods.labels)
     chosen = _chosen(areas, cells, periods.labels)
     (ax,) = _layout.charts(ax, 1)
@@ -83,12 +89,13 @@ def trends(
     keys, shown = [], [region["mean"].to_numpy()]
     for name, table, colour in main:
         _lines.curve(ax, x, table, periods.fitted, color=colour, linewidth=1.6, label=name)
-        ax.plot(x, table["smr"].where(table["smr"] > 0), color=colour, zorder=4, **_POINT)
-        if (zero := table["smr"].to_numpy() == 0).any():
+        zero = (table[quantity.raw].to_numpy() == 0) & (quantity is RISK)
+        ax.plot(x, table[quantity.raw].mask(zero), color=colour, zorder=4, **_POINT)
+        if zero.any():
             edge: dict[str, Any] = {"transform": ax.get_xaxis_transform(), "color": colour}
             ax.plot(x[zero], np.full(zero.sum(), 0.015), **edge, **_ZERO)
         keys.append(Line2D([], [], color=colour, linewidth=1.6, label=name))
-        shown.append(table.filter(["mean", "lower", "upper", "smr"]).to_numpy(float).ravel())
+        shown.append(table.filter(["mean", "lower", "upper", quantity.raw]).to_numpy(float).ravel())
     if chosen:
         keys.append(Line2D([], [], color=_lines.INK, linewidth=1, label=overall))
     elif cells is not None:
@@ -96,12 +103,14 @@ def trends(
         keys.append(_background(ax, x, means, gaps=raw and bool((cells["smr"] == 0).any())))
         shown.append(means.ravel())
 
-    _lines.frame(ax, x, np.concatenate(shown))
+    _lines.frame(ax, x, np.concatenate(shown), 1 if quantity is RISK else None)
     _lines.mark_forecast(ax, x, periods.fitted)
     ax.set_ylabel(
         "SMR (observed / expected)"
         if raw
-        else "Relative risk" + _labels.basis(View(adjusted=adjusted))
+        else _labels.of(
+            outcome, quantity.noun.capitalize() + _labels.basis(View(adjusted=adjusted))
+        )
     )
     ax.set_xlabel("Period")
     _lines.legend(ax, keys + _symbols([table for _, table, _ in main], None if raw else level))
@@ -113,7 +122,7 @@ def _fitted(
 ) -> tuple[pd.DataFrame, pd.DataFrame | None]:
     """Tabulate the region and any areas; only their means, unless the ``whole`` table is needed."""
     _values.check_fit(fit)
-    risk = variable(fit, "relative_risk")
+    risk = fitted(fit)
     if "time" not in risk.dims:
         raise ValueError(
             "This fit has no periods. Fit a model that takes time=, such as dm.models.space_time."
@@ -187,6 +196,8 @@ def _symbols(tables: list[pd.DataFrame], level: float | None) -> list[Any]:
     if "lower" in tables[0]:
         label = "Confidence interval" if level is None else f"{100 * level:g}% credible interval"
         keys.append(Patch(color=_lines.INK, alpha=0.2, linewidth=0, label=label))
+    if "smr" not in tables[0]:
+        return [*keys, Line2D([], [], color=_lines.INK, label="Direct estimate", **_POINT)]
     if level is not None and any((table["smr"] > 0).any() for table in tables):
         keys.append(Line2D([], [], color=_lines.INK, label="Observed SMR", **_POINT))
     if any((table["smr"] == 0).any() for table in tables):

@@ -11,16 +11,18 @@ from .. import posterior
 from .._compat import Fit, group
 from .._messages import check_choice, listing
 from ..posterior.draws import require_group
+from ..posterior.quantities import MEAN, RISK, quantity_of, require_counts
 from ..posterior.views import View
+from ..tables.summaries import USUAL
 from ._periods import MOST_PANELS, Periods, Time, has_time
-from ._scales import Scale, ratio_scale
+from ._scales import Scale, mean_scale, rate_scale, ratio_scale
 
 _Table = TypeVar("_Table", pd.Series, pd.DataFrame)
 # To an area, on average, for a map of SMRs.
 _FEWEST_PEOPLE = 5
 
 
-def by_area(values: pd.Series, source: str) -> pd.Series:
+def by_area(values: pd.Series, source: str, signed: bool = False) -> pd.Series:
     """Return the values as floats, having checked that each area has at most one."""
     if values.index.nlevels > 1:
         raise ValueError(
@@ -41,7 +43,7 @@ def by_area(values: pd.Series, source: str) -> pd.Series:
             f"The values in the {source} must be numbers; got {values.dtype}. Convert them with "
             "pandas.to_numeric."
         ) from None
-    if (numbers < 0).any():
+    if not signed and (numbers < 0).any():
         raise ValueError(
             f"The {source} is negative for areas {listing(values.index[numbers < 0])}. "
             "A ratio cannot be: if these are logarithms, pass numpy.exp of them."
@@ -62,15 +64,20 @@ def by_period(
 
     Values that are not by period make one column, titled None.
     """
+    signed = hasattr(fit, "posterior") and quantity_of(fit) is MEAN
     if not has_time(values):
         refuse_time(time)
-        return by_area(values, source).to_frame().set_axis(pd.Index([None], dtype=object), axis=1)
+        return (
+            by_area(values, source, signed)
+            .to_frame()
+            .set_axis(pd.Index([None], dtype=object), axis=1)
+        )
     if values.index.nlevels == 1:
         raise ValueError(f"The {source} is one series, with no areas to map. Use dm.plot.trends.")
     periods, columns = Periods(values.index, fit), {}
     for position in periods.choose(time, most, observed=observed):
         one = values.xs(periods.labels[position], level="time")
-        columns[periods.title(position)] = by_area(one, source)
+        columns[periods.title(position)] = by_area(one, source, signed)
     return pd.DataFrame(columns)
 
 
@@ -90,7 +97,11 @@ def by_panel(values: pd.Series, time: Time, fit: Any, source: str) -> pd.DataFra
     """Return checked values by area, with a titled column for each disease or chosen period."""
     if diseases := outcomes(values):
         parts = [by_period(select(values, one), time, fit, source=source) for one in diseases]
-        return pd.concat(parts, axis=1).set_axis(diseases, axis=1)
+        pairs = [(one, when) for one, part in zip(diseases, parts, strict=True) for when in part]
+        if len(pairs) > MOST_PANELS:
+            raise ValueError(f"That would be {len(pairs)} maps. Choose fewer periods with time=.")
+        titles = [one if when is None else f"{one}, {when}" for one, when in pairs]
+        return pd.concat(parts, axis=1).set_axis(titles, axis=1)
     return by_period(values, time, fit, source=source)
 
 
@@ -130,6 +141,8 @@ def of_people(fit: Any) -> bool:
 
 def risk_scale(fit: Fit) -> Callable[..., Scale]:
     """Return what makes the classes for a map of this fit's risks alone."""
+    if (quantity := quantity_of(fit)) is not RISK:
+        return mean_scale if quantity is MEAN else rate_scale
     # A cluster, or the ground near a source, is a few areas among many: the scale must reach them.
     focal = of_people(fit) or "source" in require_group(fit, "constant_data").dims
     return partial(ratio_scale, inner=1) if focal else ratio_scale
@@ -140,7 +153,7 @@ def too_few_people(table: pd.DataFrame, fit: Any) -> bool:
     return of_people(fit) and len(table) > fit["constant_data"]["trials"].size / _FEWEST_PEOPLE
 
 
-def risk_table(fit: Fit, view: View, threshold: float = 1.0, level: float = 0.95) -> pd.DataFrame:
+def risk_table(fit: Fit, view: View, threshold: float = USUAL, level: float = 0.95) -> pd.DataFrame:
     """Summarise a fit, catching the likely mix-ups of arguments."""
     check_fit(fit)
     return posterior.risk_table(fit, threshold, level=level, **vars(view))
@@ -154,6 +167,8 @@ def exceedance(fit: Fit, threshold: float, view: View, outcome: Hashable | None)
 
 def smr(table: pd.DataFrame, fit: Any) -> pd.Series:
     """Take the SMRs from a fit's risk table."""
+    if "smr" not in table:
+        require_counts(fit, "This figure")
     if too_few_people(table, fit):
         raise ValueError(
             "An address has too few cases and controls for an SMR to mean anything. Use risk_map "
@@ -165,6 +180,13 @@ def smr(table: pd.DataFrame, fit: Any) -> pd.Series:
             "ratio_maps({'SMR': cases / expected}, areas)."
         )
     return table["smr"]
+
+
+def raw_and_scale(table: pd.DataFrame, fit: Fit) -> tuple[pd.Series, Callable[..., Scale]]:
+    """Return the SMRs or direct estimates, and what makes classes for them and the fit together."""
+    if quantity_of(fit) is RISK:
+        return smr(table, fit), ratio_scale
+    return table["observed"], risk_scale(fit)
 
 
 def check_fit(fit: Any) -> None:

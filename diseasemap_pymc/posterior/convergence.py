@@ -9,7 +9,7 @@ import xarray as xr
 from .._compat import Fit, group
 from .._messages import listing
 from .chain_statistics import chain_statistics, suspect_elements
-from .draws import flat, require_group
+from .draws import FITTED, flat, require_group
 
 LARGEST_R_HAT = 1.01
 _SMALLEST_ESS = 400
@@ -83,10 +83,10 @@ def examine_draws(
     The quick way screens every element, and examines those that come near the worst R-hat or
     the worst ESS: at least ``suspects`` for each.
     """
-    rows = {}
+    rows, main = {}, next((name for name in FITTED if name in posterior), None)
     for name, draws in posterior.items():
-        effect = _LONG_DIMENSIONS & set(draws.dims) and name != "relative_risk"
-        if not (effect and "relative_risk" in posterior):
+        effect = _LONG_DIMENSIONS & set(draws.dims) and name != main
+        if not (effect and main):
             values = flat(draws.transpose("chain", "draw", ...))
             # Known values, and the diagonal of a correlation matrix, move by rounding at most.
             moving = np.flatnonzero(

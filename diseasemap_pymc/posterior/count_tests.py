@@ -13,7 +13,9 @@ import numpy as np
 from scipy import sparse, special, stats
 
 from .._messages import notice
+from .counts import LINKS
 from .draws import gather, pooled
+from .quantities import PREVALENCE, RISK
 from .rows import FittedRows
 from .structure import graph_of, notes_of
 from .views import Risks
@@ -67,6 +69,8 @@ class _Null:
 
 def q_values(risks: Risks, threshold: float) -> tuple[np.ndarray, ...]:
     """Return the least false discovery rates at which each risk is high, and low."""
+    if risks.quantity is not RISK:
+        return _of_estimates(risks, threshold)
     rows, size = FittedRows(risks.fit), int(np.prod(risks.draws.shape[2:]))
     # A residual that all periods share is tested on their total.
     unit = rows.cell // (rows.cells // size)
@@ -85,6 +89,20 @@ def q_values(risks: Risks, threshold: float) -> tuple[np.ndarray, ...]:
         weights = _weights(np.mean(ends, axis=0), null.mean, tested, around)
         found.append(np.ones(size))
         found[-1][tested] = _step_up(null, high, ends, weights)
+    return tuple(found)
+
+
+def _of_estimates(risks: Risks, threshold: float) -> tuple[np.ndarray, ...]:
+    """Do the same for a Gaussian model, from each cell's z score."""
+    observed, error = risks.beside.values()
+    tested, link, found = ~np.isnan(observed), LINKS[risks.draws.name], []
+    if risks.quantity is PREVALENCE:
+        error = error / (observed * (1 - observed))
+    z = ((link(observed) - link(threshold)) / error)[tested]
+    for p in (special.ndtr(-z), special.ndtr(z)):
+        weights = _weights(p, error[tested] ** -2, tested, _neighbourhood(risks))
+        found.append(np.ones(observed.size))
+        found[-1][tested] = _step_up(None, True, (p * (1 - 1e-9), p), weights)
     return tuple(found)
 
 
@@ -137,6 +155,7 @@ def _neighbourhood(risks: Risks) -> Callable[[np.ndarray, int], np.ndarray]:
         grid = values.reshape(areas, -1)
         out = near.power(power) @ grid
         if "time" in draws.dims:
+            grid, out = (v.reshape(-1, draws.sizes["time"]) for v in (grid, out))
             out[:, 1:] += grid[:, :-1]
             out[:, :-1] += grid[:, 1:]
         return out.ravel()
@@ -158,8 +177,10 @@ def _weights(p: np.ndarray, mean: np.ndarray, tested: np.ndarray, around: Any) -
     return 1 + trust * (likely / likely.mean() - 1)
 
 
-def _step_up(null: _Null, high: bool, ends: tuple[np.ndarray, ...], weights: np.ndarray) -> Any:
-    """Return the q-values."""
+def _step_up(
+    null: _Null | None, high: bool, ends: tuple[np.ndarray, ...], weights: np.ndarray
+) -> Any:
+    """Return the q-values. A continuous statistic needs no ``null``."""
     p, nulls = np.mean(ends, axis=0), weights.sum()
     if p.size >= _FEWEST_TO_COUNT:
         # The chance that a randomised p-value is in the window, as that one is exactly uniform.
@@ -167,7 +188,7 @@ def _step_up(null: _Null, high: bool, ends: tuple[np.ndarray, ...], weights: np.
         nulls = (weights.max() + weights @ inside) / np.ptp(_WINDOW)
     scores = np.where(p <= _WINDOW[0], p / weights, np.inf)
     cuts, tie, sizes = np.unique(scores, return_inverse=True, return_counts=True)
-    rates = nulls * _null_share(null, high, weights, cuts) / sizes.cumsum()
+    rates = nulls * (_null_share(null, high, weights, cuts) if null else cuts) / sizes.cumsum()
     return np.minimum.accumulate(rates[::-1])[::-1].clip(max=1)[tie]
 
 

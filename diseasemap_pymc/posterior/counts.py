@@ -11,11 +11,18 @@ from scipy import special
 from .._compat import Fit, group
 from .._threads import in_threads
 from ..likelihoods import FAMILIES, Likelihood, Predictive, make_likelihood
-from .draws import chunks, flat, gather, pooled, require_group, variable
+from ..study.rows import stratum_weights
+from .draws import chunks, fitted, flat, gather, pooled, require_group, variable
 from .structure import notes_of
 
 # Values that go through many cheap steps should stay in the nearest cache.
 _CACHED = 30_000
+LINKS: dict[Any, Any] = {
+    "relative_risk": np.log,
+    "fitted_mean": np.asarray,
+    "prevalence": special.logit,
+}
+"""From each variable that a model fits to its linear predictor."""
 
 
 class Counts:
@@ -28,18 +35,21 @@ class Counts:
     observed
         The positions of the rows that are in the likelihood.
     expected, cases
-        By row; a count is NaN unless it is known exactly.
+        By row; a count is NaN unless it is known exactly. For a Gaussian model they are the
+        rows' weights, and their values on the scale of the linear predictor.
     """
 
     def __init__(self, fit: Fit) -> None:
         self.fit, self.data = fit, require_group(fit, "constant_data")
-        self.risk = variable(fit, "relative_risk")
+        self.risk = fitted(fit)
         self._stored, self._read = set(require_group(fit, "posterior")), dict[str, np.ndarray]()
-        if "expected" not in self.data and "trials" not in self.data:
+        held = [name for name in ("trials", "expected", "standard_error") if name in self.data]
+        if not held:
             raise ValueError("This fit has no expected counts. Its model must come from dm.models.")
-        exposure = self.data["trials" if "trials" in self.data else "expected"]
+        exposure = self.data[held[0]]
         self.exposure, self.rows = exposure.to_numpy(), self.data.indexes[exposure.dims[0]]
         self.expected = self.exposure * np.asarray(self.data.get("pooled_proportion", 1))
+        self.expected = np.asarray(self.data.get("row_weight", self.expected))
         observed = require_group(fit, "observed_data")["cases"]
         indexed = {str(name).removesuffix("_index") for name in self.data if "_index" in str(name)}
         self.observed = self.rows.get_indexer(observed.indexes["observation"])
@@ -48,7 +58,7 @@ class Counts:
         ):
             raise ValueError("Part of this fit was cut away. Select from the table instead.")
         self.observations = observed.to_numpy().astype(float)
-        self.cases = np.where(self.expected == 0, 0.0, np.nan)
+        self.cases = np.where((self.expected == 0) & ("row_weight" not in self.data), 0.0, np.nan)
         self.upper = np.asarray(self.data.get("cases_upper", self.observations))
         self.cases[self.observed] = np.where(self.upper > self.observations, np.nan, self.upper)
         self.cell = np.ravel_multi_index(
@@ -84,17 +94,38 @@ class Counts:
             part = chosen[chunk]
             rows = self.observed[part]
             eta = self.predictors(rows)
-            known = self.observations[part], self.exposure[rows], self.upper[part]
-            likelihood = make_likelihood(self.family, *known, len(eta) > 1)
-            yield likelihood, eta.reshape(len(eta), *shape, -1), values
+            yield self._likelihood(part), eta.reshape(len(eta), *shape, -1), values
+
+    def _likelihood(self, part: Any) -> Likelihood:
+        known = self.observations[part], self.exposure[self.observed[part]], self.upper[part]
+        return make_likelihood(self.family, *known, "zero_predictor" in self._stored)
+
+    def direct_estimates(self) -> dict[str, np.ndarray]:
+        """Return a Gaussian model's ``observed`` mean in each cell, and its standard error.
+
+        Both are on the scale of the data. An unknown noise stands at its posterior mean.
+        """
+        noise = {name: draws.mean() for name, draws in self.parameters().items()}
+        values, errors = self.cases, FAMILIES[self.family].sd(self.exposure, noise)
+        if self.risk.name == "prevalence":
+            values = special.expit(values)
+            errors = errors * values * (1 - values)
+        weights = stratum_weights(self.expected) * ~np.isnan(values)
+        with np.errstate(invalid="ignore"):
+            share = weights / self.by_cell(weights)[self.cell]
+        # A person with no value is just not in the sample, but a stratum's estimate is needed.
+        values, errors = (np.nan_to_num(v) if noise else v for v in (values, errors + 0 * values))
+        return {
+            "observed": self.by_cell(share * values),
+            "se": self.by_cell((share * errors) ** 2) ** 0.5,
+        }
 
     def log_likelihood(self, cores: int) -> np.ndarray:
         """Return the whole (chain, draw, observation) log-likelihood."""
         rows, shape = self.observed, self.risk.shape[:2]
         draws, out = np.arange(np.prod(shape)), np.empty((np.prod(shape), rows.size))
         values = {name: v.reshape(-1, 1) for name, v in self.parameters().items()}
-        known = self.observations, self.exposure[rows], self.upper
-        likelihood = make_likelihood(self.family, *known, len(self.predictors(rows[:1])) > 1)
+        likelihood = self._likelihood(slice(None))
 
         def fill(part: slice) -> None:
             eta = self.predictors(rows, draws[part])
@@ -137,7 +168,7 @@ class Counts:
         elif "trials" in self.data:
             eta = [special.logit(read("probability", self.cell[rows]))]
         else:
-            eta = [np.log(read("relative_risk", self.cell[rows]))]
+            eta = [LINKS[self.risk.name](read(str(self.risk.name), self.cell[rows]))]
         return np.array(eta + [read(n, rows) for n in ["zero_predictor"] if n in self._stored])
 
     def predictives(self) -> Iterator[tuple[Likelihood, Predictive]]:

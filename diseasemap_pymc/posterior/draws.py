@@ -9,6 +9,8 @@ import xarray as xr
 from .._compat import Fit, group
 from ..tables.summaries import tail
 
+FITTED = ("relative_risk", "fitted_mean", "prevalence")
+"""A factory's model has one of these, which its tables show."""
 # Elements: larger temporaries fall out of the cache, and are no faster.
 _CHUNK = 500_000
 
@@ -34,6 +36,12 @@ def variable(fit: Fit, name: str) -> xr.DataArray:
             f"This fit was cut down to one {cut[0]}. Use the whole fit, and select from the result."
         )
     return posterior[name].transpose("chain", "draw", ...)
+
+
+def fitted(fit: Fit) -> xr.DataArray:
+    """Return the draws of the relative risks or, for a Gaussian model, of the means."""
+    posterior = require_group(fit, "posterior")
+    return variable(fit, next((name for name in FITTED if name in posterior), FITTED[0]))
 
 
 def labels(draws: xr.DataArray) -> pd.Index:

@@ -3,16 +3,24 @@
 import json
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._compat import Fit
+from .._compat import Fit, group
 from .._messages import listing
 from .draws import chunks, flat, labels, require_group, summarise, variable
+from .quantities import as_shown
 
 # The effects of the factories' own terms.
-_OWN = ("area_effect", "spatial_effect", "time_effect", "age_effect", "interaction")
+_OWN = (
+    "area_effect",
+    "spatial_effect",
+    "time_effect",
+    "age_effect",
+    "interaction",
+    "shared",
+    "specific",
+)
 
 
 def outlines_of(fit: Fit) -> dict[str, dict[str, Any]]:
@@ -83,7 +91,8 @@ def effects(
         Indexed by the term's columns, with any ``by=`` first: ``mean``, ``median``, ``sd``,
         ``lower``, ``upper``, and ``exceedance``, the probability that the ratio is above 1.
         A ratio is to the term's average level; for a slope, it is for one unit of the column.
-        Under a logit link they are odds ratios.
+        Under a logit link they are odds ratios, and for a Gaussian mean they are differences.
+        For a `dm.terms.Measured` covariate, they are its true values.
 
     Examples
     --------
@@ -92,8 +101,9 @@ def effects(
     """
     draws = effect_draws(fit, name, plus)
     values, parts = flat(draws), []
+    measured = f"{draws.name}_measured" in (group(fit, "observed_data") or ())
     for part in chunks(values.shape[2], values.shape[0] * values.shape[1]):
         some = values[..., part].astype(float)
-        summary = summarise(some if log else np.exp(some), level)
+        summary = summarise(as_shown(fit, some, log or measured), level)
         parts.append(pd.DataFrame(summary | {"exceedance": (some > 0).mean(axis=(0, 1))}))
     return pd.concat(parts).set_axis(labels(draws))

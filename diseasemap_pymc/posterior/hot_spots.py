@@ -7,11 +7,12 @@ import pandas as pd
 
 from .._compat import Fit
 from .._messages import notice, warn
-from ..tables.summaries import check_threshold
+from ..tables.summaries import USUAL
 from .count_tests import q_values
 from .counts import fitted_periods
 from .draws import chunks, labels, pooled
 from .excursions import excursion
+from .quantities import RISK, threshold_of
 from .views import Risks, View, with_views
 
 _ROUNDING = 1e-9
@@ -43,7 +44,7 @@ def read_rule(rule: str | float, level: float | None = None) -> tuple[str, float
 @with_views
 def hot_spots(
     fit: Fit,
-    threshold: float = 1.0,
+    threshold: float = USUAL,
     *,
     rule: str | float = "tests",
     level: float | None = None,
@@ -61,8 +62,7 @@ def hot_spots(
     ----------
     fit : InferenceData or DataTree
         From `dm.fit`, or from ``pm.sample`` on a factory's model.
-    threshold : float
-        On the scale of the relative risk.
+    {threshold}
     rule : {"tests", "fdr", "joint", "0.8", "0.95"} or float
         "tests" tests each area's own count, gives more weight to those whose neighbours point the
         same way, and keeps the mean false share of the set to ``level``. An area with no count,
@@ -95,13 +95,13 @@ def hot_spots(
     ['high', 'low']
     """
     kind, level = read_rule(rule, level)
-    check_threshold(threshold)
+    threshold = threshold_of(fit, threshold)
     risks = Risks(fit, View(residual, adjusted, reference))
     if fault := _unreadable(risks):
         if kind == "tests":
             warn(f"The counts cannot be tested, so rule='fdr' is used instead. {fault}")
             kind = "fdr"
-    elif reference is None and {"area", "time"} <= set(risks.draws.dims):
+    elif risks.quantity is RISK and reference is None and {"area", "time"} <= set(risks.draws.dims):
         _warn_of_trend(risks)
     draws, table = pooled(risks.draws), dict[str, np.ndarray]()
     tested, sides = q_values(risks, threshold) if kind == "tests" else (), []
@@ -117,7 +117,9 @@ def hot_spots(
         else:
             sides.append(chance > level)
     status = np.select(sides, ["high", "low"], "uncertain")
-    return pd.DataFrame(table | {"status": status, "hot": sides[0]}, labels(risks.draws))
+    found = pd.DataFrame(table | {"status": status, "hot": sides[0]}, labels(risks.draws))
+    found.attrs["quantity"] = risks.quantity.noun
+    return found
 
 
 def _unreadable(risks: Risks) -> str:
@@ -130,7 +132,8 @@ def _unreadable(risks: Risks) -> str:
 
 
 def _warn_of_trend(risks: Risks) -> None:
-    overall = risks.over_areas().mean(axis=0)[: fitted_periods(risks.fit)]
+    series = risks.over_areas().mean(axis=0).reshape(-1, risks.draws.sizes["time"])
+    overall = max(series[:, : fitted_periods(risks.fit)], key=lambda risk: risk.max() / risk.min())
     message = (
         "Each area is compared with its expected count, and not with the other areas in its period."
     )

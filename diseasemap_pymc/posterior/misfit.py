@@ -1,5 +1,8 @@
 """A quick check for gross misfit, cheap enough to follow every fit."""
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from scipy import sparse
@@ -8,6 +11,7 @@ from .._compat import Fit
 from ..likelihoods import Predictive
 from .counts import Counts
 from .draws import require_group
+from .quantities import RISK, quantity_of
 from .structure import graph_of, options_of
 
 _DRAWS, _FEWEST_DRAWS, _MOST_VALUES = 20, 6, 1_000_000
@@ -46,9 +50,10 @@ def misfit(fit: Fit) -> pd.DataFrame:
     simulated, moments = law.draw(rng), law.moments()
     # A suppressed count is a simulated one, brought within its bounds.
     both = np.array([simulated.clip(counts.observations, counts.upper), simulated])
-    found = {"rows": (_residuals(both, *moments) ** 2, np.ones(rows.size, bool))}
+    residuals = _pearson if law.continuous else _residuals
+    found = {"rows": (residuals(both, *moments) ** 2, np.ones(rows.size, bool))}
     if {"area", "time"} <= set(counts.risk.dims):
-        found |= _by_cell(counts, both, moments)
+        found |= _by_cell(counts, both, moments, residuals)
     table = {}
     for name, (terms, used) in found.items():
         if used.sum() > 1:
@@ -68,8 +73,12 @@ def _residuals(cases: np.ndarray, mean: np.ndarray, variance: np.ndarray) -> np.
     return scale * (np.sqrt(cases + 0.375) - np.sqrt(mean + 0.375))
 
 
+def _pearson(values: np.ndarray, mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
+    return (values - mean) / np.sqrt(variance + 1e-100)
+
+
 def _by_cell(
-    counts: Counts, both: np.ndarray, moments: tuple[np.ndarray, ...]
+    counts: Counts, both: np.ndarray, moments: tuple[np.ndarray, ...], residuals: Callable[..., Any]
 ) -> dict[str, tuple[np.ndarray, np.ndarray]]:
     """Return the terms of the measures over areas and periods, and which of them exist."""
     shape, cell = counts.risk.shape[2:], counts.cell[counts.observed]
@@ -78,12 +87,12 @@ def _by_cell(
     )
     used = total.sum(axis=0) > 0
     cases, (mean, variance) = np.array([v @ total for v in both]), (v @ total for v in moments)
-    found = {"cells": (_residuals(cases, mean, variance) ** 2, used)}
+    found = {"cells": (residuals(cases, mean, variance) ** 2, used)}
     # Pearson's residuals have a mean of 0, so products of unrelated ones do too.
-    plain = (cases - mean) / np.sqrt(variance + 0.25)
+    plain = (cases - mean) / np.sqrt(variance + (1e-100 if residuals is _pearson else 0.25))
     plain /= np.sqrt((plain[..., used] ** 2).mean(axis=-1, keepdims=True)) + 1e-100
     cells = np.arange(used.size).reshape(shape)
-    pairs = {"over time": (cells[:, 1:], cells[:, :-1])}
+    pairs = {"over time": (cells[..., 1:], cells[..., :-1])}
     if (graph := graph_of(counts.fit)) is not None:
         first, second = sparse.triu(graph.adjacency, format="coo").coords
         pairs["between neighbours"] = cells[first], cells[second]
@@ -101,7 +110,7 @@ def misfit_advice(fit: Fit) -> str:
     posterior, counts = require_group(fit, "posterior"), Counts(fit)
     ratio = table["observed"] / table["simulated"]
     signs = [
-        f"The counts vary {ratio[name]:.1f} times as much as the model allows."
+        f"The {'counts' if quantity_of(fit) is RISK else 'values'} vary {ratio[name]:.1f} times as much as the model allows."
         for name in gross.intersection(_RATIOS)[:1]
     ]
     if related := [name for name in gross if name not in _RATIOS]:
@@ -120,6 +129,7 @@ def misfit_advice(fit: Fit) -> str:
         noise = {
             "poisson": "family='negative_binomial'",
             "negative_binomial": "dm.models.zero_inflated",
+            "binomial": "family='beta_binomial'",
         }
         remedies.append(
             f"allow more noise, with {noise.get(counts.family, 'dm.terms.Independent')}"

@@ -6,8 +6,17 @@ import pandas as pd
 from .._compat import Fit
 from ..tables.summaries import tail
 from .draws import element_label, flat, require_group, summarise, variable
+from .quantities import as_shown
 
 COEFFICIENTS = ("intercept", "beta", "exposure_beta", "zero_intercept", "zero_beta")
+
+
+def coefficient_names(fit: Fit) -> list[str]:
+    """Name the fit's variables that are coefficients, with those of any measured covariates."""
+    names = [*map(str, require_group(fit, "posterior"))]
+    measured = [n for n in names if n.endswith("_beta") and n.removesuffix("_beta") in names]
+    ordered = [*COEFFICIENTS[:2], *(n for n in measured if n != "sigma_beta"), *COEFFICIENTS[2:]]
+    return [name for name in dict.fromkeys(ordered) if name in names]
 
 
 def coefficients(fit: Fit, *, level: float = 0.95, log: bool = False) -> pd.DataFrame:
@@ -30,7 +39,8 @@ def coefficients(fit: Fit, *, level: float = 0.95, log: bool = False) -> pd.Data
         The intercept's row is the relative risk where every covariate is 0, and any misaligned
         ``exposure`` is at its monitors' mean. Under a logit link, as for the rows that start
         with ``zero_``, they are odds and odds ratios. Several diseases are indexed by ``outcome``
-        and term.
+        and term. For the mean of a Gaussian model they are differences, and ``exceedance`` is the
+        probability of being above 0.
 
     Examples
     --------
@@ -39,26 +49,23 @@ def coefficients(fit: Fit, *, level: float = 0.95, log: bool = False) -> pd.Data
     """
     posterior = require_group(fit, "posterior")
     parts, terms = [], []
-    for name in COEFFICIENTS:
-        if name in posterior:
-            draws = variable(fit, name)
-            # As (chain, draw, outcome, term).
-            parts.append(
-                draws.to_numpy().reshape(*draws.shape[:2], draws.sizes.get("outcome", 1), -1)
-            )
-            prefix = name.removesuffix("beta")
-            slopes = (
-                draws[f"{prefix}covariate"].to_numpy().tolist()
-                if f"{prefix}covariate" in draws.dims
-                else []
-            )
-            terms += [f"{prefix}{term}" for term in slopes] or [prefix.rstrip("_")]
+    for name in coefficient_names(fit):
+        draws = variable(fit, name)
+        # As (chain, draw, outcome, term).
+        parts.append(draws.to_numpy().reshape(*draws.shape[:2], draws.sizes.get("outcome", 1), -1))
+        prefix = name.removesuffix("beta")
+        slopes = (
+            draws[f"{prefix}covariate"].to_numpy().tolist()
+            if f"{prefix}covariate" in draws.dims
+            else []
+        )
+        terms += [f"{prefix}{term}" for term in slopes] or [prefix.rstrip("_")]
     if not parts:
         raise ValueError("This fit has neither an intercept nor coefficients.")
     values = np.concatenate(parts, axis=-1).reshape(*parts[0].shape[:2], -1)
     # A covariate far from 0, such as a year, can put the intercept's ratio out of range.
     with np.errstate(over="ignore", invalid="ignore"):
-        table = summarise(values if log else np.exp(values), level)
+        table = summarise(as_shown(fit, values, log), level)
     index = pd.Index(terms, name="term")
     if "outcome" in posterior.dims:
         index = pd.MultiIndex.from_product([posterior.indexes["outcome"], index])
@@ -88,12 +95,12 @@ def hyperparameters(fit: Fit, *, level: float = 0.95) -> pd.DataFrame:
     ['sigma', 'phi']
     """
     tail(level)
-    rows = {}
+    rows, slopes = {}, coefficient_names(fit)
     for name in map(str, require_group(fit, "posterior")):
         draws = variable(fit, name)
         dims = set(draws.dims[2:])
-        by_period = dims == {"time"} and name.startswith("sigma")
-        if name in COEFFICIENTS or not (by_period or dims <= {"outcome", "other_outcome"}):
+        by_copy = name.startswith(("sigma", "correlation", "precision")) and "area" not in dims
+        if name in (*slopes, "log_weight") or not (by_copy or dims <= {"outcome", "other_outcome"}):
             continue
         table = pd.DataFrame(summarise(flat(draws), level))
         for position, (_, row) in zip(np.ndindex(draws.shape[2:]), table.iterrows(), strict=True):

@@ -6,7 +6,7 @@ import xarray as xr
 from .._compat import Fit
 from ..graph.intrinsic import field_on, spread_levels
 from .counts import fitted_periods
-from .draws import require_group, variable
+from .draws import fitted, require_group, variable
 from .effects import outlines_of
 from .structure import graph_of
 
@@ -20,9 +20,14 @@ SCALES = {
 }
 
 
+def by_area(fit: Fit, name: str) -> xr.DataArray:
+    """Return an effect with its dimensions in the order of the risks'."""
+    return variable(fit, name).transpose("chain", "draw", "area", ...)
+
+
 def area_residual(fit: Fit) -> xr.DataArray:
     """Return ``area_effect``, centred if it is a proper field, whose level the intercept shares."""
-    effect, posterior = variable(fit, "area_effect"), require_group(fit, "posterior")
+    effect, posterior = by_area(fit, "area_effect"), require_group(fit, "posterior")
     if not ("range" in posterior or ("rho" in posterior and (posterior["rho"] != 1).any())):
         return effect
     if "time" not in effect.dims:
@@ -32,7 +37,7 @@ def area_residual(fit: Fit) -> xr.DataArray:
 
 def whole_residual(fit: Fit) -> xr.DataArray:
     """Return the sum of every effect over areas, periods or both, in the shape of the risks."""
-    risk, posterior = variable(fit, "relative_risk"), require_group(fit, "posterior")
+    risk, posterior = fitted(fit), require_group(fit, "posterior")
     present = {*posterior, *(effect for scale, effect in SCALES.items() if scale in posterior)}
     parts = [area_residual(fit)] if "area_effect" in present else []
     parts += [variable(fit, n) for n in ("period_effect",) if n in present]

@@ -5,13 +5,13 @@ import pandas as pd
 import xarray as xr
 
 from .._compat import Fit
-from ..tables.summaries import check_threshold, count_columns
+from ..tables.summaries import USUAL
 from .draws import chunks, flat, labels, require_group, summarise, variable
+from .quantities import threshold_of
 from .views import Risks, View, with_views
 
 
 def _above(risk: xr.DataArray, threshold: float) -> np.ndarray:
-    check_threshold(threshold)
     draws = flat(risk)
     parts = chunks(draws.shape[2], draws.shape[0] * draws.shape[1])
     return np.concatenate([(draws[..., part] > threshold).mean(axis=(0, 1)) for part in parts])
@@ -20,7 +20,7 @@ def _above(risk: xr.DataArray, threshold: float) -> np.ndarray:
 @with_views
 def exceedance(
     fit: Fit,
-    threshold: float = 1.0,
+    threshold: float = USUAL,
     *,
     residual: bool | str = False,
     adjusted: bool | None = None,
@@ -32,8 +32,7 @@ def exceedance(
     ----------
     fit : InferenceData or DataTree
         From `dm.fit`, or from ``pm.sample`` on a factory's model.
-    threshold : float
-        On the scale of the relative risk.
+    {threshold}
     {residual}
     {adjusted}
     {reference}
@@ -49,13 +48,13 @@ def exceedance(
     [True, False]
     """
     risk = Risks(fit, View(residual, adjusted, reference)).draws
-    return pd.Series(_above(risk, threshold), labels(risk), name="exceedance")
+    return pd.Series(_above(risk, threshold_of(fit, threshold)), labels(risk), name="exceedance")
 
 
 @with_views
 def risk_table(
     fit: Fit,
-    threshold: float = 1.0,
+    threshold: float = USUAL,
     *,
     residual: bool | str = False,
     adjusted: bool | None = None,
@@ -68,8 +67,7 @@ def risk_table(
     ----------
     fit : InferenceData or DataTree
         From `dm.fit`, or from ``pm.sample`` on a factory's model.
-    threshold : float
-        The relative risk whose exceedance is given.
+    {threshold}
     {residual}
     {adjusted}
     {reference}
@@ -86,7 +84,8 @@ def risk_table(
         share is by area, beside the counts summed over them. In a zero-inflated model the risk
         leaves out the structural zeros, and the means of ``marginal_risk`` and
         ``structural_zero`` are added. ``expected`` and ``smr`` follow ``adjusted`` and
-        ``reference``, so that the SMR is on the scale of the risk.
+        ``reference``, so that the SMR is on the scale of the risk. For a Gaussian model the
+        summaries are of the mean or prevalence, beside the ``observed`` estimate and its ``se``.
 
     Examples
     --------
@@ -95,9 +94,9 @@ def risk_table(
     """
     risks = Risks(fit, View(residual, adjusted, reference))
     table = {
-        **count_columns(risks.cases, risks.expected),
+        **risks.beside,
         **summarise(flat(risks.draws), level),
-        "exceedance": _above(risks.draws, threshold),
+        "exceedance": _above(risks.draws, threshold_of(fit, threshold)),
     }
     if "structural_zero" in require_group(fit, "posterior") and not residual:
         marginal = Risks(fit, View(False, bool(adjusted), reference), "marginal_risk").draws

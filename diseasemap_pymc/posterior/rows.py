@@ -15,6 +15,7 @@ from ..study.noted import COPIED, POPULATION
 from ..tables import columns
 from .counts import Counts
 from .draws import chunks, gather, labels, require_group, variable
+from .quantities import require_counts
 from .strata import strata_of
 
 Value = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]
@@ -51,6 +52,7 @@ class FittedRows:
     """
 
     def __init__(self, fit: Fit, complete: bool = False) -> None:
+        require_counts(fit, "This")
         self.fit, self.counts = fit, Counts(fit)
         counts, data = self.counts, self.counts.data
         self.risk, self.proportion = counts.risk, "trials" in data
@@ -60,7 +62,7 @@ class FittedRows:
         stratum, levels = strata_of(counts)
         diseases = self.risk.sizes.get("outcome", 1)
         self._own = np.flatnonzero(stratum >= 0)
-        pairs = (stratum * diseases + counts.cell % diseases)[self._own]
+        pairs = (stratum * diseases + counts.cell // self.periods % diseases)[self._own]
         kinds, stratum = np.unique(pairs, return_inverse=True)
         self.levels, self.disease = (
             levels.iloc[kinds // diseases].reset_index(drop=True),
@@ -123,7 +125,7 @@ class FittedRows:
                 "lack most of them. Merge strata, or use adjusted=False and no standard=."
             )
         cells = np.flatnonzero(empty | dense)[:, None]
-        keys = (cells * count + np.arange(count))[cells % diseases == self.disease]
+        keys = (cells * count + np.arange(count))[cells // self.periods % diseases == self.disease]
         cells, strata = np.divmod(
             np.setdiff1d(keys, np.unique(cell * count + stratum), True), count
         )

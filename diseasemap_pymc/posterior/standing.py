@@ -8,6 +8,7 @@ from .._compat import Fit
 from ..tables.summaries import tail
 from .counts import Counts
 from .draws import chunks, flat, labels, pooled, require_group, summarise, variable
+from .quantities import require_counts
 from .views import Risks, View, with_views
 
 
@@ -104,6 +105,7 @@ def excess_cases(
     >>> bool(dm.excess_cases(scotland_fit).loc[2, "lower"] > 10)
     True
     """
+    require_counts(fit, "dm.excess_cases")
     if _of_odds(fit):
         raise ValueError(
             "A case-control study fixes its own number of cases, so it has no excess. "

@@ -5,17 +5,17 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy import special
 
 from .._compat import Fit
-from ..tables.summaries import check_threshold, count_columns
+from ..tables.summaries import USUAL, count_columns
 from .counts import Counts, counted_span
-from .draws import chunks, labels, require_group, summarise, variable
+from .draws import chunks, fitted, labels, require_group, summarise, variable
+from .quantities import RISK, require_counts, threshold_of
 from .views import Risks, View, with_views
 
 
 def _risks(fit: Fit, areas: bool = True) -> xr.DataArray:
-    risk = variable(fit, "relative_risk")
+    risk = fitted(fit)
     if "time" not in risk.dims or (areas and "area" not in risk.dims):
         wanted = "areas and periods" if areas else "periods"
         raise ValueError(f"This needs a fit over {wanted}, such as one of dm.models.space_time.")
@@ -31,7 +31,7 @@ def _batches(draws: xr.DataArray) -> Iterator[tuple[slice, np.ndarray]]:
 
 @with_views
 def trend_table(
-    fit: Fit, threshold: float = 1.0, *, adjusted: bool | None = None, level: float = 0.95
+    fit: Fit, threshold: float = USUAL, *, adjusted: bool | None = None, level: float = 0.95
 ) -> pd.DataFrame:
     """Tabulate the relative risk of the whole region in each period.
 
@@ -43,8 +43,7 @@ def trend_table(
     ----------
     fit : InferenceData or DataTree
         Of a model over time.
-    threshold : float
-        The relative risk whose exceedance is given.
+    {threshold}
     {adjusted}
     level : float
         The probability of the equal-tailed interval.
@@ -59,11 +58,18 @@ def trend_table(
     >>> dm.trend_table(panel_fit).index.tolist()
     [2001, 2002, 2003, 2004, 2005, 2006, 2007]
     """
-    check_threshold(threshold)
+    threshold = threshold_of(fit, threshold)
     risk, risks = _risks(fit, areas=False), Risks(fit, View(adjusted=adjusted))
-    cases, expected = (v.reshape(-1, risk.sizes["time"]) for v in (risks.cases, risks.expected))
+    areas = risk.sizes.get("area", 1)
+    cases, expected = (v.reshape(areas, -1) for v in (risks.cases, risks.expected))
     draws = risks.over_areas()
-    table = count_columns(cases.sum(axis=0), expected.sum(axis=0)) | summarise(draws, level)
+    if risks.quantity is RISK:
+        table = count_columns(cases.sum(axis=0), expected.sum(axis=0))
+    else:
+        share = expected / expected.sum(axis=0)
+        observed, error = (share * v.reshape(areas, -1) for v in risks.beside.values())
+        table = {"observed": observed.sum(axis=0), "se": np.linalg.norm(error, axis=0)}
+    table |= summarise(draws, level)
     index = labels(risk.isel(area=0, missing_dims="ignore"))
     return pd.DataFrame(table | {"exceedance": (draws > threshold).mean(axis=0)}, index)
 
@@ -99,9 +105,11 @@ def slopes(
     True
     """
     _risks(fit)
+    require_counts(fit, "dm.slopes")
     risk = Risks(fit, View(False, adjusted, reference)).draws.isel(time=counted_span(fit))
     centred = np.arange(risk.shape[-1]) - (risk.shape[-1] - 1) / 2
     draws = np.vstack([np.log(part) @ centred for _, part in _batches(risk)]) / (centred @ centred)
+    draws = draws.reshape(len(draws), -1)
     table = summarise(np.exp(draws), level) | {"exceedance": (draws > 0).mean(axis=0)}
     return pd.DataFrame(table, labels(risk.isel(time=0)))
 
@@ -126,35 +134,61 @@ def variance_shares(fit: Fit, *, level: float = 0.95) -> pd.DataFrame:
     pandas.DataFrame
         For ``space``, ``time``, ``interaction`` and ``covariates``: the ``mean``, ``median``,
         ``sd``, ``lower`` and ``upper`` of the share. They are NaN for a part that the model
-        has no term for, since the fit says nothing of it.
+        has no term for, since the fit says nothing of it. Any diseases come first in the index.
+        For `dm.models.shared_component` the sources are ``shared`` and ``specific``.
 
     Examples
     --------
     >>> float(dm.variance_shares(panel_fit)["mean"].sum().round(6))
     1.0
     """
-    shape, span, counts = _risks(fit).shape[2:], counted_span(fit), Counts(fit)
-    posterior, data = require_group(fit, "posterior"), counts.data
-    links = {"linear_predictor": np.asarray, "probability": special.logit, "relative_risk": np.log}
-    name = next(name for name in links if name in posterior)
-    eta = variable(fit, name)
-    design = (
-        data["covariates"].to_numpy() if "covariates" in data else np.zeros((counts.cell.size, 0))
+    if "shared_fraction" in require_group(fit, "posterior"):
+        shared = variable(fit, "shared_fraction")
+        parts = pd.Index(["shared", "specific"], name="source")
+        both = np.stack([shared, 1 - shared], axis=-1).reshape(*shared.shape[:2], -1)
+        return pd.DataFrame(
+            summarise(both, level), pd.MultiIndex.from_product([labels(shared), parts])
+        )
+    risk, index = (
+        _risks(fit),
+        pd.Index(["space", "time", "interaction", "covariates"], name="source"),
     )
-    beta = variable(fit, "beta").to_numpy() if design.size else np.zeros((*eta.shape[:2], 0))
-    beta = beta.reshape(eta.shape[0] * eta.shape[1], -1)
+    counts = Counts(fit)
+    shares = np.hstack([_shares(counts, k) for k in range(risk.sizes.get("outcome", 1))])
+    if "outcome" in risk.dims:
+        index = pd.MultiIndex.from_product([risk.indexes["outcome"], index])
+    return pd.DataFrame(summarise(shares, level), index)
+
+
+def _shares(counts: Counts, disease: int) -> np.ndarray:
+    """Return the shares for one disease, as (draw, source)."""
+    fit, data, sizes = counts.fit, counts.data, counts.risk.sizes
+    shape, span, diseases = (
+        (sizes["area"], sizes["time"]),
+        counted_span(fit),
+        sizes.get("outcome", 1),
+    )
+    rows = np.flatnonzero(counts.cell // shape[1] % diseases == disease)
+    cell, count = (
+        np.unique(counts.cell[rows], return_inverse=True)[1],
+        sizes["chain"] * sizes["draw"],
+    )
+    design, beta = np.zeros((rows.size, 0)), np.zeros((count, 0))
+    if "covariates" in data:
+        design = data["covariates"].to_numpy()[rows]
+        beta = variable(fit, "beta").to_numpy().reshape(count, diseases, -1)[:, disease]
     # Each cell has equal weight, however many strata it has.
-    weights = np.isin(counts.cell % shape[1], np.r_[span]) / np.bincount(counts.cell)[counts.cell]
-    starts = np.searchsorted(counts.cell, np.arange(np.prod(shape)))
+    weights = np.isin(cell % shape[1], np.r_[span]) / np.bincount(cell)[cell]
+    starts = np.searchsorted(cell, np.arange(np.prod(shape)))
     design = design - weights @ design / weights.sum()
 
     variances = []
-    for part, draws in _batches(eta):
+    for part in chunks(count, rows.size):
         explained = beta[part] @ design.T
-        rest = links[name](draws).reshape(explained.shape) - explained
-        rest -= np.asarray(data.get("offset", 0))
+        rest = counts.predictors(rows, np.arange(count)[part])[0] - explained
+        rest -= data["offset"].to_numpy()[rows] if "offset" in data else 0
         if "age_index" in data:
-            ages = variable(fit, "age_effect").to_numpy().reshape(len(beta), -1)
+            ages = variable(fit, "age_effect").to_numpy().reshape(count, -1)
             rest -= ages[part][:, data["age_index"].to_numpy().astype(int)]
         cells = np.add.reduceat(rest * weights, starts, axis=1).reshape(-1, *shape)[..., span]
         space, time = cells.mean(axis=2, keepdims=True), cells.mean(axis=1, keepdims=True)
@@ -162,8 +196,7 @@ def variance_shares(fit: Fit, *, level: float = 0.95) -> pd.DataFrame:
         variances.append(np.column_stack([*parts, explained**2 @ weights / weights.sum()]))
     shares = np.vstack(variances)
     # What a model has no term for is rounding error.
-    lacking = shares.max(axis=0) < (1e-13 if eta.dtype == np.float64 else 1e-11)
+    lacking = shares.max(axis=0) < (1e-13 if counts.risk.dtype == np.float64 else 1e-11)
     shares /= shares[:, ~lacking].sum(axis=1, keepdims=True)
     shares[:, lacking] = np.nan
-    index = pd.Index(["space", "time", "interaction", "covariates"], name="source")
-    return pd.DataFrame(summarise(shares, level), index)
+    return shares

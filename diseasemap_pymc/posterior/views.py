@@ -12,14 +12,19 @@ import xarray as xr
 
 from .._compat import Fit
 from .._messages import check_choice, warn
+from ..tables.summaries import count_columns
 from .adjustment import adjusted_risks, warn_of_mix
 from .counts import Counts, fitted_periods
-from .draws import chunks, pooled, variable
+from .draws import chunks, fitted, pooled, variable
+from .quantities import RISK, quantity_of, require_counts
 from .residuals import area_residual, whole_residual
 from .rows import has_mix, nearest_period
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 _DOCS = {
+    "threshold": """threshold : float
+        The relative risk to exceed. For a Gaussian model it is a mean or a prevalence, and by
+        default the average of the estimates.""",
     "residual": """residual : bool or "all"
         True uses exp(area_effect), the lasting risk that the intercept and covariates leave
         unexplained, relative to the typical area. "all" adds the effects over time.""",
@@ -65,9 +70,14 @@ class Risks:
 
     def __init__(self, fit: Fit, view: View, name: str = "relative_risk") -> None:
         self.fit, self.view, self._expected = fit, view, None
-        if view.residual:
+        self.quantity = quantity_of(fit)
+        if self.quantity is not RISK:
+            if view.residual or view.adjusted or view.regional:
+                require_counts(fit, "Each of residual=, adjusted= and reference=")
+            self.draws: xr.DataArray = fitted(fit)
+        elif view.residual:
             logs = whole_residual(fit) if view.residual == "all" else area_residual(fit)
-            self.draws: xr.DataArray = xr.apply_ufunc(np.exp, logs)
+            self.draws = xr.apply_ufunc(np.exp, logs)
             if view.reference is None:
                 self._warn_of_typical_area()
         else:
@@ -113,9 +123,9 @@ class Risks:
             return cases, expected if self._expected is None else self._expected
         # An effect that all periods share goes beside their totals.
         listed = (~np.isnan(expected)).reshape(counts.risk.shape[2:])
-        listed[:, fitted_periods(self.fit) :] = False
+        listed[..., fitted_periods(self.fit) :] = False
         cases, expected = (
-            np.where(listed.any(axis=1), v.reshape(listed.shape).sum(axis=1, where=listed), np.nan)
+            np.where(listed.any(-1), v.reshape(listed.shape).sum(-1, where=listed), np.nan).ravel()
             for v in (cases, expected)
         )
         return cases, expected
@@ -132,6 +142,13 @@ class Risks:
             return self._columns[1]
         return (self._by_area(self._columns[1]) * np.mean(self.overall, axis=0)).ravel()
 
+    @property
+    def beside(self) -> dict[str, np.ndarray]:
+        """The first columns of a table: the counts and SMRs, or the direct estimates."""
+        if self.quantity is RISK:
+            return count_columns(self.cases, self.expected)
+        return self.counts.direct_estimates()
+
     def _by_area(self, values: np.ndarray) -> np.ndarray:
         return values.reshape(self.draws.sizes.get("area", 1), -1)
 
@@ -141,7 +158,10 @@ class Risks:
         A cell with no expected count takes its area's from the nearest period.
         """
         weights = self._by_area(self._columns[1])
-        weights = nearest_period(weights) if "time" in self.draws.dims else weights
+        if "time" in self.draws.dims:
+            weights = nearest_period(weights.reshape(-1, self.draws.sizes["time"])).reshape(
+                weights.shape
+            )
         weights = np.nan_to_num(weights) + 1e-150
         weights /= weights.sum(axis=0)
         draws = pooled(self.draws).reshape(-1, *weights.shape)

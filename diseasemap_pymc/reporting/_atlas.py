@@ -14,6 +14,7 @@ from ..plot._periods import Periods, has_time
 from ..plot._readout import area_names, count_gaps
 from ..plot._scales import Scale, probability_scale, ratio_scale
 from ..posterior.draws import require_group
+from ..posterior.quantities import RISK, Quantity, quantity_of
 from ..posterior.structure import graph_of
 from ..posterior.views import View
 from ._shapes import outlines
@@ -42,13 +43,13 @@ def atlas(
         return grid
 
     sparse = _values.too_few_people(table, fit)
-    columns = [c for c in _columns(threshold) if c["key"] in table]
+    columns = [c for c in _columns(threshold, quantity_of(fit), table) if c["key"] in table]
     columns = [c for c in columns if not (sparse and c["key"] == "smr")]
     numbers = {c["key"]: spread(table[c["key"]], np.nan) for c in columns}
     maps = _maps(fit, numbers, threshold, chosen)
     gaps = spread(count_gaps(fit, table), "no data")
     cells = {key: _cells(values) for key, values in numbers.items()}
-    for key in {"cases", "smr"} & cells.keys():
+    for key in {"cases", "smr", "observed", "se"} & cells.keys():
         cells[key] = np.where(gaps == "", cells[key], gaps)
     shown = area_names(areas, area, names, basemap)
     codes = [str(one) for one in basemap.geometry.index]
@@ -88,22 +89,30 @@ def _views(table: pd.DataFrame, fit: Fit) -> tuple[str, list[str], np.ndarray, i
         periods = Periods(table.index, fit)
         titles = [periods.title(position) for position in range(len(periods.labels))]
         view = periods.labels.get_indexer(table.index.get_level_values("time"))
+        if diseases := _values.outcomes(table):
+            view += len(titles) * table.index.get_level_values("outcome").factorize()[0]
+            titles = [f"{disease}, {title}" for disease in diseases for title in titles]
+            return "Disease and period", titles, view, int(periods.fitted) - 1
         return "Period", titles, view, int(periods.fitted) - 1
     if _values.outcomes(table):
-        view, diseases = table.index.get_level_values("outcome").factorize()
-        return "Disease", [str(one) for one in diseases], view, 0
+        view, names = table.index.get_level_values("outcome").factorize()
+        return "Disease", [str(one) for one in names], view, 0
     return "", [""], np.zeros(len(table), int), 0
 
 
-def _columns(threshold: float) -> list[dict[str, Any]]:
+def _columns(threshold: float, quantity: Quantity, table: pd.DataFrame) -> list[dict[str, Any]]:
+    # Measurements come in any units, so their uncertainty sets the digits.
+    places = 2 if quantity is RISK else int(np.clip(1 - np.log10(table["sd"].median()) // 1, 0, 12))
     columns = [
         ("cases", "Cases", 0),
         ("expected", "Expected", 1),
         ("smr", "SMR", 2),
-        ("mean", "Relative risk", 2),
-        ("lower", "Lower 95%", 2),
-        ("upper", "Upper 95%", 2),
-        ("exceedance", f"Pr(risk > {threshold:g})", 3),
+        ("observed", quantity.raw_name, places),
+        ("se", "Standard error", places),
+        ("mean", quantity.noun.capitalize(), places),
+        ("lower", "Lower 95%", places),
+        ("upper", "Upper 95%", places),
+        ("exceedance", f"Pr({quantity.noun.split()[-1]} > {threshold:g})", 3),
         ("marginal_risk", "Risk with structural zeros", 2),
     ]
     return [dict(zip(("key", "label", "decimals"), one, strict=True)) for one in columns]
@@ -119,7 +128,11 @@ def _maps(
     fit: Fit, numbers: dict[str, np.ndarray], threshold: float, view: View
 ) -> list[dict[str, Any]]:
     risks, chances, maps = numbers["mean"], numbers["exceedance"], []
-    if "smr" in numbers and np.isfinite(smrs := numbers["smr"]).any():
+    if (quantity := quantity_of(fit)) is not RISK:
+        ratio = _values.risk_scale(fit)(np.r_[numbers["observed"], risks].ravel())
+        noun = quantity.noun.capitalize()
+        maps.append(_map("observed", quantity.raw_title, noun, numbers["observed"], ratio))
+    elif "smr" in numbers and np.isfinite(smrs := numbers["smr"]).any():
         ratio = ratio_scale(np.r_[smrs, risks].ravel())
         label, blank = "SMR (observed / expected)", _labels.no_smr(fit)
         maps.append(_map("smr", "Observed SMR", label, smrs, ratio, blank))
@@ -129,7 +142,7 @@ def _maps(
     probability = probability_scale(chances)
     return [
         *maps,
-        _map("mean", "Smoothed risk", risk, risks, ratio),
+        _map("mean", f"Smoothed {quantity.noun.split()[-1]}", risk, risks, ratio),
         _map("exceedance", "Exceedance probability", exceeding, chances, probability),
     ]
 

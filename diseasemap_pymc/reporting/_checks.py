@@ -4,7 +4,7 @@ from typing import Any
 
 from .._compat import Fit, group
 from ..posterior.convergence import examine_draws
-from ..posterior.draws import require_group
+from ..posterior.draws import fitted, require_group
 
 # Of each variable, at least: the rest are only screened.
 _MOST_CHECKED = 200
@@ -33,7 +33,7 @@ def checks(fit: Fit) -> dict[str, Any]:
         count = diagnosis.divergences or "no"
         answer = "There was 1 divergence" if count == 1 else f"There were {count} divergences"
         findings.append(("Did the sampler lose its way?", f"{answer}."))
-    if not independent and (risks := posterior["relative_risk"][0, 0].size) > _MOST_CHECKED:
+    if not independent and (risks := fitted(fit)[0, 0].size) > _MOST_CHECKED:
         answer = f"Every parameter, and the slowest-moving of the {risks:,} risks."
         findings.append(("What was checked?", answer))
     return {"diagnosis": diagnosis, "findings": findings}

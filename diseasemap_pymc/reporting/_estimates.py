@@ -9,7 +9,8 @@ import pandas as pd
 from .._compat import Fit
 from ..posterior import coefficients, hyperparameters
 from ..posterior.draws import flat, require_group, summarise, variable
-from ..posterior.parameters import COEFFICIENTS
+from ..posterior.parameters import coefficient_names
+from ..posterior.quantities import as_shown, effect_name, quantity_of
 
 _SLOPES = {
     "trend": "Trend, per period",
@@ -24,7 +25,12 @@ _MEANINGS = {
     "alpha": "Inverse variance of the gamma effects",
     "range": "Distance at which correlation is about 0.13",
     "correlation": "Correlation between the diseases' effects",
-    "dispersion": "Negative binomial size; large is near Poisson",
+    "dispersion": "Dispersion; large means little extra variation",
+    "sigma_noise": "Standard deviation of the measurements' noise",
+    "sigma_shared": "Scale of the shared effects",
+    "sigma_specific": "Scale of a disease's own effects",
+    "weight": "Weight of the shared effects",
+    "shared_fraction": "Shared part of the variance across areas",
     "excess": "Excess relative risk at the source",
     "decay": "Rate at which the excess falls with distance",
     "sigma_spatial": "Scale of the spatial effects",
@@ -43,13 +49,13 @@ _MEANINGS = {
 
 def is_logit(fit: Fit) -> bool:
     """Tell whether the coefficients are of odds."""
-    return "trials" in require_group(fit, "constant_data")
+    return effect_name(fit) == "Odds ratio"
 
 
 def coefficient_rows(fit: Fit) -> list[list[str]]:
     """Return each term's name, ratio, interval and probability of being above 1."""
     posterior, rows = require_group(fit, "posterior"), []
-    if set(COEFFICIENTS) & set(posterior):
+    if coefficient_names(fit):
         for label, row in coefficients(fit).iterrows():
             *outcome, term = label if isinstance(label, tuple) else (label,)
             name = ": ".join(map(str, [*outcome, _term(term, fit)]))
@@ -58,14 +64,14 @@ def coefficient_rows(fit: Fit) -> list[list[str]]:
     for key, name in _SLOPES.items():
         if key in posterior and posterior[key].ndim == 2:
             draws = flat(variable(fit, key))
-            row = pd.DataFrame(summarise(np.exp(draws), 0.95)).iloc[0]
+            row = pd.DataFrame(summarise(as_shown(fit, draws, False), 0.95)).iloc[0]
             rows.append([name, *_estimate(row), f"{(draws > 0).mean():.3f}"])
     return rows
 
 
 def _term(term: str, fit: Fit) -> str:
     if term == "intercept":
-        return f"Intercept (baseline {'odds' if is_logit(fit) else 'relative risk'})"
+        return f"Intercept (baseline {'odds' if is_logit(fit) else quantity_of(fit).noun})"
     if term == "zero_intercept":
         return "Structural zero (baseline odds)"
     zeros = require_group(fit, "posterior").indexes.get("zero_covariate", ())

@@ -7,6 +7,7 @@ from typing import Any
 from .._compat import Fit, group
 from .._messages import counted
 from ..posterior.draws import require_group
+from ..posterior.quantities import MEAN, PREVALENCE, RISK, quantity_of
 from ..posterior.views import View
 from ..tables.columns import names
 from ._estimates import is_logit
@@ -16,6 +17,7 @@ _FAMILIES = {
     "poisson": "Counts were modelled as Poisson",
     "negative_binomial": "Counts were modelled as negative binomial",
     "binomial": "Counts were modelled as binomial",
+    "beta_binomial": "Counts were modelled as beta-binomial",
     "bernoulli": "Each person's status was modelled as Bernoulli",
 }
 _ENGINES = {
@@ -47,7 +49,7 @@ def methods(fit: Fit, record: Record, threshold: float, view: View) -> str:
         _engine(fit, record),
         *_basis(view),
         "We report posterior means, equal-tailed 95% credible intervals, and the posterior "
-        f"probability that each relative risk exceeds {threshold:g}.",
+        f"probability that each {quantity_of(fit).noun} exceeds {threshold:g}.",
         *_software(record),
     ]
     return " ".join(sentences)
@@ -85,7 +87,14 @@ def _quoted(columns: Any) -> str:
 
 
 def _likelihood(fit: Fit, record: Record) -> Iterable[str]:
-    if family := _FAMILIES.get(record.attrs.get("family", "")):
+    if (quantity := quantity_of(fit)) is not RISK:
+        values = "logits of the estimates" if quantity is PREVALENCE else "values"
+        noise = "one unknown standard deviation"
+        if (se := record.options.get("se")) is not None:
+            noise = f"the known standard errors in the column {_quoted(se)}"
+            noise += ", carried to that scale by the delta method" * (quantity is PREVALENCE)
+        yield f"The {values} were modelled as normal, with {noise}."
+    elif family := _FAMILIES.get(record.attrs.get("family", "")):
         mean = ", with mean equal to the expected count times the relative risk"
         yield f"{family}{'' if is_logit(fit) else mean}."
     data, observed = require_group(fit, "constant_data"), require_group(fit, "observed_data")
@@ -96,6 +105,8 @@ def _likelihood(fit: Fit, record: Record) -> Iterable[str]:
 
 def _expected(fit: Fit, record: Record) -> Iterable[str]:
     options = record.options
+    if quantity_of(fit) is not RISK:
+        return
     if record.methods.get("odds"):
         yield "Relative risks are the odds of being a case, relative to the pooled odds."
     elif is_logit(fit):
@@ -128,6 +139,7 @@ def _model(fit: Fit, record: Record) -> Iterable[str]:
         parts.append(f"the offset {_quoted(options['offset'])}")
     parts += record.methods["risk"]
     scale = "log odds were" if is_logit(fit) else "log relative risk was"
+    scale = "mean was" if quantity_of(fit) is MEAN else scale
     if len(parts) > 2:
         yield f"The {scale} the sum of: {_and(parts, '; ')}."
     elif parts:

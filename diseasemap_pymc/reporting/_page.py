@@ -15,11 +15,13 @@ from .._writing import atomic
 from ..plot._values import check_fit
 from ..posterior.accounts import account_of
 from ..posterior.misfit import misfit_advice
+from ..posterior.quantities import effect_name, quantity_of, threshold_of
 from ..posterior.structure import notes_of
 from ..posterior.views import View
+from ..tables.summaries import USUAL
 from ._atlas import atlas
 from ._checks import checks
-from ._estimates import coefficient_rows, hyperparameter_rows, is_logit
+from ._estimates import coefficient_rows, hyperparameter_rows
 from ._methods import methods
 from ._record import Record
 
@@ -45,7 +47,7 @@ def report(
     area: str | None = None,
     names: str | None = None,
     title: str | None = None,
-    threshold: float = 1.0,
+    threshold: float = USUAL,
     adjusted: bool | None = None,
     reference: str | None = None,
     notes: Iterable[str] = (),
@@ -88,6 +90,7 @@ def report(
     True
     """
     check_fit(fit)
+    threshold, quantity = threshold_of(fit, threshold), quantity_of(fit)
     record, view = Record(fit), View(False, adjusted, reference)
     script, style = _asset("report.js"), _asset("report.css")
     environment = jinja2.Environment(
@@ -104,7 +107,8 @@ def report(
         notes=[notes] if isinstance(notes, str) else list(notes),
         record=record,
         account=account_of(fit).lines(),
-        ratio="Odds ratio" if is_logit(fit) else "Rate ratio",
+        ratio=effect_name(fit),
+        noun=quantity.noun,
         coefficients=coefficient_rows(fit),
         hyperparameters=hyperparameter_rows(fit),
         checks=checks(fit),

@@ -16,6 +16,7 @@ from .._messages import check_whole, listing, notice, warn
 from ..assembly.description import Description
 from ..assembly.variants import model_of, require_description
 from ..likelihoods.predictive import Predictive
+from ..posterior.counts import LINKS
 from ..priors import Flat
 from ..terms.effects.regression import Regression
 from .parameters import PREDICTORS, posterior_means, read_parameters, scalars
@@ -57,6 +58,8 @@ def simulate(
         The model's table, which the same call of its factory accepts, with simulated counts in
         every row that has an expected count or trials. ``relative_risk`` is the true value of
         what a fit estimates. Given ``replicates``, the column ``replicate`` counts from 0.
+        A Gaussian model has ``fitted_mean`` or ``prevalence`` instead, and the estimates of a
+        `dm.terms.Measured` covariate are simulated too.
 
     Warns
     -----
@@ -81,7 +84,9 @@ def simulate(
     check_whole("seed", seed, 0)
     rng, size = np.random.default_rng(seed), replicates or 1
     names = [n for n in (*PREDICTORS, *description.likelihood.parameters) if n in model.named_vars]
-    outputs = [model[name] for name in names]
+    measured = {c: at for effect in description.effects for c, at in effect.simulated.items()}
+    names += [name for name, _ in measured.values()]
+    outputs, fitted = [model[name] for name in names], description.outcomes.fitted
     given = read_parameters(model, description, outputs, parameters)
     if fit is not None:
         given = posterior_means(fit, model, description, outputs, given) | given
@@ -90,23 +95,32 @@ def simulate(
         drawn = pm.draw(outputs, size, random_seed=rng, mode="FAST_COMPILE")
         draws = {n: v[None] if size == 1 else v for n, v in zip(names, drawn, strict=True)}
         eta = linear_predictors(description, draws)
-        risks = draws["relative_risk"].reshape(size, -1)[:, description.rows.cell]
+        risks = draws[fitted].reshape(size, -1)[:, description.rows.cell]
     remedy = "Check the parameters, and give a value to any that has a vague prior."
     if np.isnan(eta).any() or not np.isfinite(risks).all():
         raise ValueError(f"Some simulated risks are not finite. {remedy}")
-    if risks.max() > _ABSURD_RISK:
+    if fitted == "relative_risk" and risks.max() > _ABSURD_RISK:
         warn(f"The simulated relative risks reach {risks.max():.3g}. {remedy}")
 
     exposure = description.outcomes.exposure
     values = {name: draws[name][:, None] for name in description.likelihood.parameters}
-    counts = Predictive(description.likelihood.name, eta, np.nan_to_num(exposure), values).draw(rng)
+    sizes = np.nan_to_num(exposure, nan=float(description.likelihood.continuous))
+    counts = Predictive(description.likelihood.name, eta, sizes, values).draw(rng)
+    changed = {column: draws[name][:, unit] for column, (name, unit) in measured.items()}
+    if fitted == "prevalence":
+        counts = special.expit(counts)
+        if (se := description.arguments["se"]) is not None:
+            changed[se] = exposure * counts * (1 - counts)
     kept = ~description.rows.added
     if np.isnan(exposure[kept]).any():
         counts = np.where(np.isnan(exposure), np.nan, counts)
-    added = {"relative_risk": risks[:, kept].ravel()}
+    added = {fitted: risks[:, kept].ravel()}
     if replicates is not None:
         added["replicate"] = np.arange(size).repeat(kept.sum())
-    return users_table(description, counts[:, kept], added)
+    table = users_table(description, counts[:, kept], added)
+    for column, drawn in changed.items():
+        table[column] = drawn[:, kept].ravel()
+    return table
 
 
 def linear_predictors(description: Description, draws: Mapping[str, np.ndarray]) -> np.ndarray:
@@ -116,7 +130,7 @@ def linear_predictors(description: Description, draws: Mapping[str, np.ndarray])
     elif description.likelihood.proportion:
         eta = special.logit(draws["probability"])
     else:
-        eta = np.log(draws["relative_risk"])
+        eta = LINKS[description.outcomes.fitted](draws[description.outcomes.fitted])
     zeros = [draws["zero_predictor"]] if len(description.predictors) > 1 else []
     return np.array([eta.reshape(len(eta), -1), *zeros])
 
@@ -166,7 +180,7 @@ def _is_vague(name: str, model: pm.Model, description: Description) -> bool:
 def _neutral(model: pm.Model, description: Description) -> Any:
     """Return the intercept at which the covariates' mean has the overall risk."""
     regression = next(term for term in description.effects if isinstance(term, Regression))
-    level, pooled = np.zeros(regression.shape), description.outcomes.pooled
+    level, pooled = np.full(regression.shape, regression.level), description.outcomes.pooled
     if pooled is not None:
         rows = description.observed
         logits = pd.Series(special.logit(pooled[rows])).groupby(regression.group[rows]).mean()

@@ -12,13 +12,13 @@ from pytensor.graph.traversal import ancestors
 from .._compat import Fit
 from .._messages import listing, suggestion
 from ..assembly.description import Description
-from ..posterior.draws import require_group
+from ..posterior.draws import FITTED, require_group
 from ..posterior.parameters import COEFFICIENTS
 from ..tables.ids import match_ids
-from ..terms.covariances import PAIRS, Covariance
+from ..terms.covariances import Covariance
 from ..terms.hyperparameters import Polar, Repeated, Scalar
 
-PREDICTORS = ("relative_risk", "linear_predictor", "probability", "zero_predictor")
+PREDICTORS = (*FITTED, "linear_predictor", "probability", "zero_predictor")
 
 
 def read_parameters(
@@ -43,7 +43,9 @@ def read_parameters(
             )
         dims = model.named_vars_to_dims.get(name, ())
         given[name] = _array(name, value, {dim: pd.Index(model.coords[dim]) for dim in dims})
-        _check_range(name, given[name], description, dims == PAIRS)
+        _check_range(
+            name, given[name], description, len(dims) == 2 and dims[1] == f"other_{dims[0]}"
+        )
     return given
 
 

@@ -27,7 +27,14 @@ _ARGUMENTS = {
     The columns that tell apart the rows of one area.""",
     "family": """str
     The distribution of the counts: "poisson", "negative_binomial", "binomial" (with the
-    trials in ``population``) or "bernoulli" (one row per person).""",
+    trials in ``population``), "beta_binomial" or "bernoulli" (one row per person). Or
+    "gaussian", for measurements or survey estimates in place of counts.""",
+    "se": """str, optional
+    For family="gaussian": the column of the estimates' known standard errors. Without it, they
+    share an unknown ``sigma_noise``.""",
+    "logit": """bool
+    For family="gaussian": the estimates are proportions, to be smoothed on the logit scale.
+    ``se`` is still that of the proportion.""",
     "priors": """dict, optional
     From posterior names to `dm.priors`. ``{"beta": {"x": ...}}`` sets one coefficient's.""",
     "censored": """tuple of str, optional
@@ -45,6 +52,9 @@ _ARGUMENTS = {
     The column of periods: years or other numbers, dates, pandas periods, labels such as
     "2020-W05" or "2018/19", or an ordered categorical. A gap keeps its length, and the risks of
     missing cells are predicted.""",
+    "outcome": """str, optional
+    The column that names each row's disease, if there are several. Each has its own coefficients
+    and scales, and their effects are correlated. A disease may lack some areas.""",
     "field": """str or None
     The area effect on the risk, by the name of its factory; None or "glm" for none.""",
     "source": """(x, y), list of them, or GeoDataFrame of points

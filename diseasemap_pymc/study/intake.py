@@ -9,6 +9,7 @@ import pandas as pd
 
 from .._messages import counted, notice
 from ..accounting.amounts import Bounds, absent_bounds
+from ..tables import columns
 from ..tables.ids import match_ids
 from ..tables.periods import read_grid
 from . import absent as absence
@@ -40,13 +41,18 @@ def take_in(
         The map's own table, which may hold the sizes.
     role
         What the sizes are: "expected" counts, a "population" to standardise internally, or else
-        "exposure", such as trials. There are none if each row is a "person".
+        "exposure", such as trials. There are none if each row is a "person", or an "estimate".
     uses
         Whether the formula reads a column.
     on_grid
         Whether periods lie on an even grid, which can have gaps; if not they are mere labels.
     """
-    bounds, counts = absent_bounds(absent), counts.opened()
+    bounds = absent_bounds(absent)
+    if role == "estimate":
+        if bounds is not None:
+            raise ValueError("family='gaussian' has no counts, so absent= has no use.")
+        return replace(counts, table=columns.out_of_index(counts.table, counts.keys)), _nothing
+    counts = counts.opened()
     if role == "person":
         if bounds is not None:
             raise ValueError("With family='bernoulli' each row is a person, so absent= has no use.")

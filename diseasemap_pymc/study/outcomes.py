@@ -9,7 +9,7 @@ import pandas as pd
 
 from .._messages import listing, notice, warn
 from ..accounting.account import Account
-from ..likelihoods import Likelihood, make_likelihood
+from ..likelihoods import FAMILIES, Likelihood, make_likelihood
 from ..tables import columns
 from ..tables.standardise import pooled_rates
 from .formula import Formula
@@ -38,6 +38,9 @@ class Outcomes:
     population, standardised
         The people behind the expected counts, if they were given; and the strata whose rates are
         in those counts.
+    fitted
+        The posterior variable that the tables show. If it is no relative risk, ``cases`` and
+        ``exposure`` are Gaussian values and their standard errors, on the linear predictor's scale.
     """
 
     cases: np.ndarray
@@ -48,6 +51,7 @@ class Outcomes:
     account: Account | None = None
     population: np.ndarray | None = None
     standardised: Sequence[Any] = ()
+    fitted: str = "relative_risk"
 
     @property
     def observed(self) -> np.ndarray:
@@ -61,7 +65,10 @@ class Outcomes:
 
     @property
     def data(self) -> dict[str, np.ndarray]:
-        """What a model holds as data, by name."""
+        """What a model holds as data, by name. The first is the exposure."""
+        if self.fitted != "relative_risk":
+            weights = np.ones(self.cases.size) if self.population is None else self.population
+            return {"standard_error": self.exposure, "row_weight": weights}
         if self.pooled is None:
             return {"expected": self.exposure}
         return {"trials": self.exposure, "pooled_proportion": self.pooled}
@@ -98,7 +105,7 @@ def read_outcomes(
             keys["outcome"] = rows.axes["outcome"][rows.position["outcome"]]
         return pooled_rates(np.where(upper == cases, cases, np.nan), at_risk, keys)
 
-    if family in ("binomial", "bernoulli"):
+    if FAMILIES[family].proportion:
         trials = _trials(rows, cases, response, family, expected, population)
         pooled = rates(trials, columns.names(age))
         if not pooled.all():
@@ -181,7 +188,7 @@ def _trials(
         columns.refuse(rows.table, cases > 1, response, "is neither 0 nor 1", remedy)
         return np.where(rows.added, np.nan, 1.0)
     if expected is not None or population is None:
-        raise ValueError("family='binomial' takes population= (the trials), and not expected=.")
+        raise ValueError(f"family={family!r} takes population= (the trials), and not expected=.")
     trials = columns.counts(rows.table, population, "population=")
     fault = f"has more cases than the trials in {population!r}"
     columns.refuse(rows.table, cases > trials, response, fault, "Correct one of them.")

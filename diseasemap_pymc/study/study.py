@@ -10,13 +10,14 @@ import pandas as pd
 from .._messages import check_choice, listing, notice
 from ..graph import as_graph
 from ..graph.misplaced import warn_if_misplaced
-from ..likelihoods import FAMILIES
+from ..likelihoods.families import CHOICES, FAMILIES
 from ..tables import columns
 from ..tables.centroids import area_points
 from ..tables.ids import match_ids
 from ..tables.polygons import area_polygons
 from .absent import Absent
 from .counts import Counts
+from .estimates import read_estimates
 from .formula import CENTROID, Evaluated, Formula
 from .intake import take_in
 from .outcomes import read_outcomes
@@ -46,6 +47,8 @@ class Study:
         offset: str | None = None,
         absent: Absent = None,
         family: str = "poisson",
+        se: Any = None,
+        logit: bool = False,
         spatial: bool = True,
         outcome: Any = None,
         time: Any = None,
@@ -57,7 +60,10 @@ class Study:
         self.formula, self.names = formula, {"area": area, "time": time, "outcome": outcome}
         self._designs: dict[str, pd.DataFrame] = {}
         self._shapes: Any = None
-        check_choice("family", family, FAMILIES)
+        check_choice("family", family, CHOICES)
+        check_choice("logit", logit, (False, True))
+        if family != "gaussian" and (se is not None or logit):
+            raise ValueError("se= and logit= are for survey estimates. Add family='gaussian'.")
         if not isinstance(data, pd.DataFrame):
             raise TypeError(f"data must be a pandas or GeoPandas table; got {type(data)}.")
         if data.empty:
@@ -73,18 +79,20 @@ class Study:
         self.strata = strata = columns.names(strata)
         data = columns.out_of_index(data, [time, *strata, *formula.also])
         domain = None if graph is None or self.graph is None else self.graph.areas
-        axes, people = {}, family == "bernoulli"
+        gaussian = family == "gaussian"
+        axes, people = {}, family == "bernoulli" or (gaussian and se is None)
         if outcome is not None:
             axes["outcome"] = levels(outcome, "outcome=")
         size = population if expected is None else expected
         named = data, area, self.formula.response, size, strata, time, outcome, censored, has_areas
         internal = "exposure" if FAMILIES[family].proportion else "population"
+        role = "person" if people else internal if expected is None else "expected"
         taken, self.review = take_in(
             Counts(*named),
             absent,
             domain=domain,
             populations=graph if isinstance(graph, gpd.GeoDataFrame) else None,
-            role="person" if people else internal if expected is None else "expected",
+            role="estimate" if gaussian else role,
             uses=self.formula.uses,
         )
         self._taken, self._drawn = taken, drawn
@@ -97,7 +105,7 @@ class Study:
             first = np.unique(self.rows.position["area"], return_index=True)[1]
             warn_if_misplaced(self.graph, self.rows.table.geometry.iloc[first])
         covariates = formula.has_covariates or bool(formula.also) or (offset, age) != (None, None)
-        crude = FAMILIES[family].proportion and any(name != age for name in strata)
+        crude = (gaussian or FAMILIES[family].proportion) and any(name != age for name in strata)
         mix_matters = crude or any(map(self.formula.uses, strata))
         if time is not None and (covariates or mix_matters):
             used = [name for name in data if name == offset or self.formula.uses(name)]
@@ -105,10 +113,14 @@ class Study:
             self.rows = self.periods.fill(self.rows, strata, people, used, sizes, mix_matters)
         if covariates:
             self.require_all_rows()
-        found = read_outcomes(
-            self.rows, self.formula, family, expected, population, censored, strata, age
-        )
-        self.outcomes, self.observed = replace(found, account=taken.closed()), found.observed
+        if gaussian:
+            unused = {"expected": expected, "censored": censored}
+            found = read_estimates(self.rows, formula.response, se, logit, population, unused)
+            family = "noisy_gaussian" if se is None else family
+        else:
+            given = self.rows, formula, family, expected, population, censored, strata, age
+            found = replace(read_outcomes(*given), account=taken.closed())
+        self.outcomes, self.observed = found, found.observed
         self.offset: np.ndarray | None = (
             None if offset is None else self.complete(offset, "offset=")
         )

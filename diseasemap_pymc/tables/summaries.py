@@ -5,6 +5,14 @@ from typing import Any
 import numpy as np
 
 
+class Usual(float):
+    """A default that can be told from the same number given on purpose."""
+
+
+USUAL: float = Usual(1.0)
+"""The default threshold: a relative risk of 1, or a Gaussian fit's overall level."""
+
+
 def tail(level: float) -> float:
     """Return the probability beyond each end of an equal-tailed interval."""
     if not 0 < level < 1:

@@ -3,8 +3,9 @@
 from .base import Term
 from .field import Field
 from .independent import Independent
+from .measured import Measured
 from .product import Product
 from .smooth import Smooth
 from .walk import Walk
 
-__all__ = ["Field", "Independent", "Product", "Smooth", "Term", "Walk"]
+__all__ = ["Field", "Independent", "Measured", "Product", "Smooth", "Term", "Walk"]

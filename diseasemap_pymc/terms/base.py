@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 # Names that are dimensions of every fit that has them.
 _AXES = ("area", "time", "outcome")
+_COMMON = ("name", "by", "correlated")
 
 
 @dataclass(frozen=True, repr=False)
@@ -30,6 +31,9 @@ class Term(ABC):
         which is also its key in ``priors=``.
     by : str, optional
         A column. Each of its levels gets an independent copy of the effect, with the one scale.
+    correlated : str, optional
+        In place of ``by``, a column whose levels get copies that borrow from each other. Each
+        has its own scale, and ``correlation_NAME`` has an LKJ prior.
 
     Examples
     --------
@@ -40,6 +44,7 @@ class Term(ABC):
     _: KW_ONLY
     name: str | None = None
     by: Any = None
+    correlated: Any = None
 
     def __post_init__(self) -> None:
         if self.name is not None and (not isinstance(self.name, str) or not self.name.strip()):
@@ -49,22 +54,32 @@ class Term(ABC):
                 f"{type(self).__name__} takes the names of columns. Put the values in the table, "
                 "so that they stay with their rows."
             )
-        if self.columns.count(self.by) > 1:
-            raise ValueError(f"In {self}, by= must name another column than the term's own.")
+        if self.by is not None and self.correlated is not None:
+            raise ValueError(f"{self} takes by= or correlated=, and not both. Use two terms.")
+        if self.columns.count(self.copies) > 1:
+            argument = "by" if self.correlated is None else "correlated"
+            raise ValueError(
+                f"In {self}, {argument}= must name another column than the term's own."
+            )
         check_choice("missing", getattr(self, "missing", "error"), ("error", "zero"))
 
     def __repr__(self) -> str:
         shown = [
             repr(value) if field.default is MISSING else f"{field.name}={value!r}"
-            for field in sorted(fields(self), key=lambda field: field.name in ("name", "by"))
+            for field in sorted(fields(self), key=lambda field: field.name in _COMMON)
             if repr(value := getattr(self, field.name)) != repr(field.default)
         ]
         return f"{type(self).__name__}({', '.join(shown)})"
 
     @property
+    def copies(self) -> Any:
+        """The column whose levels each get a copy, if any."""
+        return self.by if self.correlated is None else self.correlated
+
+    @property
     def columns(self) -> list[Any]:
         """The columns that it uses."""
-        named = (getattr(self, key, None) for key in ("column", "slope", "by"))
+        named = (getattr(self, key, None) for key in ("column", "se", "slope", "copies"))
         return [column for column in named if column is not None]
 
     @property
@@ -123,4 +138,6 @@ class Term(ABC):
     def phrase(self, words: str) -> str:
         """Add its copies and its name to what is said of it."""
         copies = "" if self.by is None else f", separately for each “{self.by}”"
+        if self.correlated is not None:
+            copies = f", for each “{self.correlated}” and correlated between them"
         return f"{words}{copies} ({self.label})"

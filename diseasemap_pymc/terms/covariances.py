@@ -1,4 +1,4 @@
-"""The covariance between diseases, as hyperparameters."""
+"""The covariance between diseases or other copies of an effect, as hyperparameters."""
 
 from typing import Any
 
@@ -9,7 +9,7 @@ import pytensor.tensor as pt
 from ..distributions.covariance import LKJLaw, MatrixLaw, WishartLaw, split_covariance
 from ..distributions.law import FromLaw
 from ..priors import LKJ, Wishart
-from .hyperparameters import Hyperparameter, PriorBook, Repeated, Values
+from .hyperparameters import Hyperparameter, PriorBook, Repeated, Scalar, Values
 
 PAIRS = ("outcome", "other_outcome")
 _DEFAULT_CORRELATION = LKJ(1)
@@ -18,18 +18,29 @@ _DEFAULT_CORRELATION = LKJ(1)
 class Covariance(Hyperparameter):
     """``sigma`` by disease and their ``correlation``, or a Wishart ``precision`` that gives both.
 
-    ``suffix`` ends each of those names.
+    ``suffix`` ends each of those names. Other copies than diseases have their own ``dimension``,
+    and ``scale`` is the prior of each one's sd if an effect has already stated it.
     """
 
-    def __init__(self, priors: PriorBook, order: int, suffix: str = "") -> None:
-        self.sigma, self.correlation = f"sigma{suffix}", f"correlation{suffix}"
+    def __init__(
+        self,
+        priors: PriorBook,
+        order: int,
+        suffix: str = "",
+        dimension: str = PAIRS[0],
+        scale: Scalar | None = None,
+    ) -> None:
+        scale = scale or priors.scale(f"sigma{suffix}")
+        self.sigma, self.correlation = scale.name, f"correlation{suffix}"
         self.order, self.matrix = order, f"precision{suffix}"
-        self.dims = {self.sigma: PAIRS[:1], self.correlation: PAIRS}
+        self.pairs_of, self._typical = (dimension, f"other_{dimension}"), scale.typical
+        pairs = self.pairs_of
+        self.dims = {self.sigma: pairs[:1], self.correlation: pairs}
         self.law: MatrixLaw
         self.scale: Repeated | None = None
         prior = priors.take(self.matrix)
         if prior is None:
-            self.scale = Repeated(priors.scale(self.sigma), PAIRS[0], order)
+            self.scale = Repeated(scale, dimension, order)
             self.matrix = self.correlation
             prior = priors.take(self.matrix, _DEFAULT_CORRELATION)
         elif priors.take(self.sigma) or priors.take(self.correlation):
@@ -42,7 +53,7 @@ class Covariance(Hyperparameter):
             raise TypeError(
                 f"The prior of {self.matrix!r} must be dm.priors.{kind.__name__}; got {prior!r}."
             )
-        self.law, self.dims[self.matrix] = law(prior, order), PAIRS  # type: ignore[arg-type]
+        self.law, self.dims[self.matrix] = law(prior, order), pairs  # type: ignore[arg-type]
         self.stated = (self.scale.stated if self.scale else {}) | {self.matrix: repr(prior)}
         self._scales = self.scale.size if self.scale else 0
         self.size = self._scales + self.law.transform.size
@@ -62,18 +73,18 @@ class Covariance(Hyperparameter):
 
     def build(self) -> dict[str, Any]:
         """Add the variables to the PyMC model in context."""
-        matrix = FromLaw(self.matrix, self.law, 0.0, dims=PAIRS)
+        matrix = FromLaw(self.matrix, self.law, 0.0, dims=self.pairs_of)
         if self.scale:
             return self.scale.build() | {self.correlation: matrix}
         sigma, correlation = split_covariance(pt.linalg.inv(matrix), pt)
         return {
-            self.sigma: pm.Deterministic(self.sigma, sigma, dims=PAIRS[:1]),
-            self.correlation: pm.Deterministic(self.correlation, correlation, dims=PAIRS),
+            self.sigma: pm.Deterministic(self.sigma, sigma, dims=self.pairs_of[:1]),
+            self.correlation: pm.Deterministic(self.correlation, correlation, dims=self.pairs_of),
         }
 
     def start(self) -> np.ndarray:
         """Start from uncorrelated effects of a plausible size."""
-        scales = self.scale.start() if self.scale else np.full(self.order, -1.0)
+        scales = self.scale.start() if self.scale else np.full(self.order, np.log(self._typical))
         return np.r_[scales, np.zeros(self.size - scales.size)]
 
     def root(self, values: Values, xp: Any) -> Any:

@@ -36,6 +36,8 @@ FIELDS = ON_A_GRAPH | {
     "lognormal": convolution.lognormal,
     "geostatistical": distance.geostatistical,
 }
+NOT_SPARSE = ("poisson_gamma", "geostatistical")
+"""The kinds whose precision is no short sum of fixed matrices, which other effects could build on."""
 _OPTIONS = ("scaled", "islands", "component_levels", "kernel", "smoothness", "unstructured")
 _OWN_NAMES = {"area_effect": "", "spatial_effect": "_spatial"}
 
@@ -56,7 +58,7 @@ class Field(Term):
         A numeric column, which is then the default name. Put it in the formula too: the field is
         each area's departure from that overall coefficient. The column is centred, and the default
         prior scaled to it.
-    name, by
+    name, by, correlated
         As for every `Term`.
     scaled, islands, component_levels, kernel, smoothness, unstructured
         As for the factory, if it takes them. In a `Product`, an ICAR is always scaled.
@@ -83,6 +85,8 @@ class Field(Term):
     def __post_init__(self) -> None:
         super().__post_init__()
         check_choice("kind", self.kind, FIELDS)
+        if self.correlated is not None and self.kind in NOT_SPARSE:
+            raise ValueError(f"A field of the kind {self.kind!r} takes no correlated=. Use 'bym2'.")
         for option in _OPTIONS:
             if option not in self._options and getattr(self, option) != getattr(Field, option):
                 raise ValueError(f"A field of the kind {self.kind!r} takes no {option}=.")
@@ -102,7 +106,7 @@ class Field(Term):
         """Its name, if none is given."""
         if self.slope is not None:
             return str(self.slope)
-        return "area" if self.by is None else f"area_by_{self.by}"
+        return "area" if self.copies is None else f"area_by_{self.copies}"
 
     def words(self) -> str:
         """Return what its phrase says before the field's own."""
@@ -128,14 +132,20 @@ class Field(Term):
         """Return the field over the areas of a site."""
         return FIELDS[self.kind](site, **self._options)
 
-    def site(self, frame: Frame, information: np.ndarray, unit: float = 1.0) -> Site:
-        """Return its place under a name of its own, given the data's precision by copy and area."""
+    @staticmethod
+    def names(name: str) -> Callable[[str], str]:
+        """Return the function from the usual name of a variable to that in a field of this name."""
 
         def named(part: str) -> str:
             if part.startswith(("area", "spatial", "component")):
-                return frame.name + _OWN_NAMES.get(part, f"_{part}")
-            return f"{part}_{frame.name}"
+                return name + _OWN_NAMES.get(part, f"_{part}")
+            return f"{part}_{name}"
 
+        return named
+
+    def site(self, frame: Frame, information: np.ndarray, unit: float = 1.0) -> Site:
+        """Return its place under a name of its own, given the data's precision by copy and area."""
+        named = self.names(frame.name)
         typical = information.reshape(-1, information.shape[-1]).mean(axis=0)
         return frame.setting.site(
             name=named, crude=0 * typical, information=typical, unit=rounded(unit), lead=frame.lead

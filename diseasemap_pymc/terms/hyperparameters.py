@@ -202,7 +202,15 @@ class Polar(Hyperparameter):
 
 
 class PriorBook:
-    """The user's ``priors=``. It learns which keys are valid as the terms ask for them."""
+    """The user's ``priors=``. It learns which keys are valid as the terms ask for them.
+
+    Attributes
+    ----------
+    centre, unit
+        The middle of the linear predictor and a large change in it, which scale the defaults.
+    """
+
+    centre, unit = 0.0, 1.0
 
     def __init__(self, priors: Mapping[str, Any] | None) -> None:
         if priors is not None and not isinstance(priors, Mapping):
@@ -211,6 +219,10 @@ class PriorBook:
             )
         self._given = dict(priors or {})
         self._asked: list[str] = []
+
+    def take_units(self, values: np.ndarray) -> None:
+        """Suit the defaults to a predictor that is in the units of these measurements."""
+        self.centre, self.unit = float(f"{values.mean():.6g}"), rounded(3 * values.std())
 
     def take(self, name: str, default: Any = None) -> Any:
         """Return the user's entry for a parameter, unchecked, or the default."""
@@ -255,6 +267,7 @@ class PriorBook:
 
     def scale(self, name: str, unit: float = 1) -> Scalar:
         """Return a standard deviation, which by default is unlikely to exceed ``unit``."""
+        unit = rounded(unit * self.unit)
         default = DEFAULT_SCALE if unit == 1 else PC(unit, DEFAULT_SCALE.alpha)
         return Scalar(name, self.bounded(name, default, 0, np.inf), _TYPICAL * unit)
 

@@ -25,7 +25,7 @@ class Independent(Term):
     slope : str, optional
         A numeric column, on which each level then gets a coefficient. The column is centred, and
         the default prior scaled to it. Put it in the formula too, for the levels' mean slope.
-    name, by
+    name, by, correlated
         As for every `Term`.
     missing : {"error", "zero"}
         Whether a row with no level is an error, or has no effect, as in R-INLA.

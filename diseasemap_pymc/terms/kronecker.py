@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
@@ -11,8 +12,11 @@ import pandas as pd
 
 from ..graph.intrinsic import detached_groups, independent_field
 from ..graph.walk import Walk
+from .covariances import Covariance
 from .effects.base import Copies, Effect, Indexed, spreading
+from .effects.correlated import Correlated, covariance_of
 from .effects.single import Noise
+from .effects.site import Site
 from .effects.temporal import MOST_CONSTRAINTS, Slope, Walking
 from .hyperparameters import Scalar, Values, rounded
 from .margins import Margin, levels_of
@@ -23,22 +27,75 @@ if TYPE_CHECKING:
 
 MOST_LEVELS = 2000
 """Of a walk, whose modes are worked out densely."""
-_MOST_DENSE = 40
+_MOST_DENSE, _MOST_CORRELATED = 40, 12
 
 
 @dataclass(frozen=True, eq=False)
 class Frame:
-    """Where a term's variables go: under its ``name``, and along the dimension of its copies."""
+    """Where a term's variables go: under its ``name``, and along the dimension of its copies.
+
+    If those are ``correlated``, that is the end of their correlation's name.
+    """
 
     setting: Setting
     name: str
     by: Margin | None
+    correlated: str | None = None
+    _covariance: list[Covariance] = dataclasses.field(default_factory=list)
 
     @classmethod
     def of(cls, term: Term, setting: Setting) -> Frame:
         """Return the frame of a term."""
+        if term.correlated is not None:
+            return cls.coupling(setting, term.correlated, term, term.label, f"_{term.label}")
         by = None if term.by is None else levels_of(setting, term.by, term)
         return cls(setting, term.label, by)
+
+    @classmethod
+    def coupling(cls, setting: Setting, column: Any, who: Any, name: str, suffix: str) -> Frame:
+        """Return the frame of correlated copies over a column. One copy is the effect itself."""
+        by = levels_of(setting, column, who, fewest=1)
+        if by.size > _MOST_CORRELATED or by.axis == "area":
+            raise ValueError(
+                f"{who} would need a correlation for each pair of the {by.size:,} levels of "
+                f"{column!r}, and the limit is {_MOST_CORRELATED} that are not areas. Merge "
+                "levels, or use a Product with a Walk over them."
+            )
+        return cls(setting, name, by, suffix if by.size > 1 else None)
+
+    def site(self) -> Site:
+        """Return the place of an area effect that keeps its usual names."""
+        site = self.setting.site()
+        if self.by is None:
+            return site
+        information = site.information / self.by.size
+        return replace(site, crude=0 * site.crude, information=information, lead=self.lead)
+
+    def copies(self, effect: Effect) -> Effect:
+        """Return the copies of an effect. Those of one frame share any correlation."""
+        assert self.by
+        (dimension,), number = self.lead, self.by.size
+        if self.correlated is None:
+            return Copies(effect, dimension, number)
+        assert effect.blocks
+        if not self._covariance:
+            priors = self.setting.priors
+            self._covariance.append(
+                covariance_of(effect, priors, dimension, number, self.correlated)
+            )
+        total = np.bincount(self.by.index[:, 0], self.setting.information, number)
+        copies = Correlated(effect, self._covariance[0], total / effect.blocks[0].outer.shape[0])
+        copies.coords[f"other_{dimension}"] = self.by.labels.rename(None)
+        return copies
+
+    def copied(self, effect: Indexed) -> Effect:
+        """Give each copy's rows their own of an effect that is already on the rows."""
+        if self.by is None:
+            return effect
+        effect = effect.flattened()
+        assert effect.effect.blocks
+        index = effect.index + self.by.index[:, 0] * effect.effect.blocks[0].outer.shape[0]
+        return Indexed(self.copies(effect.effect), index, effect.factor)
 
     def scale(self, unit: float = 1.0) -> Scalar:
         """Return the term's standard deviation, which by default is unlikely to exceed ``unit``."""
@@ -52,7 +109,7 @@ class Frame:
     def on_rows(self, effect: Effect, *margins: Margin, copied: bool = False) -> Effect:
         """Spread an effect over these margins to the rows, copying it unless it is ``copied``."""
         if self.by is not None and not copied:
-            effect = Copies(effect, self.lead[0], self.by.size)
+            effect = self.copies(effect)
         for margin in (*margins, self.by):
             if margin is not None and margin.axis is None:
                 effect.coords.setdefault(margin.dimension(self.name), margin.labels)
@@ -97,7 +154,7 @@ class Frame:
         if line:
             name, (margin, spread) = f"{self.name}_slope", line
             slope = Slope(name, np.ones(1), spread, self.setting.priors, self.lead)
-            effects.append(self.on_rows(slope, margin))
+            effects.append(replace(self, correlated=None).on_rows(slope, margin))
             pieces.append(lambda values: values[name][..., None] * np.asarray(margin.shown)[:, 0])
         if not plain:
             dims = (*self.lead, *(margin.dimension(self.name) for margin in margins))
@@ -113,8 +170,11 @@ class Frame:
         information, (*first, last) = self.information(*margins), margins
         field = first[0].field if first else last.field
         effect: Effect
-        if field is None and last.walk is None:
+        whole = field is None and last.walk is None and self.correlated is None
+        if whole:
             effect = Noise(name, sigma, (*self.lead, *dims), information)
+        elif field is None and last.walk is None:
+            effect = Noise(name, sigma, tuple(dims), information[0], self.lead)
         else:
             if last.size > MOST_LEVELS:
                 raise ValueError(
@@ -130,12 +190,17 @@ class Frame:
             effect = Walking(name, tuple(dims), walk, sigma, typical, space, basis, self.lead)
             effect.bands = bands
         effect.coords |= coords
-        return self.on_rows(effect, *margins, copied=isinstance(effect, Noise))
+        placed = self.on_rows(effect, *margins, copied=whole)
+        if self.by is not None and placed.bands is not None:
+            placed.series = self.by.index[:, 0]
+        return placed
 
     def _bands(self, margins: tuple[Margin, ...]) -> np.ndarray | None:
         """Return the basis that separates an effect by area and period, as for an interaction."""
         walk = margins[-1].walk
-        if [margin.axis for margin in margins] != ["area", "time"] or self.by or not walk:
+        if [margin.axis for margin in margins] != ["area", "time"] or not walk:
+            return None
+        if self.by and self.correlated is None:
             return None
         usable = walk.even and margins[0].shown is None and (margins[0].factor == 1).all()
         return self.setting.bands(walk.size, walk.order, walk.order) if usable else None

@@ -82,7 +82,9 @@ def known_values(setting: Setting, column: Any, who: Any, missing: str = "error"
     return values
 
 
-def levels_of(setting: Setting, column: Any, who: Any, missing: str = "error") -> Margin:
+def levels_of(
+    setting: Setting, column: Any, who: Any, missing: str = "error", fewest: int = 2
+) -> Margin:
     """Return independent coefficients for the distinct values of a column."""
     if axis := setting.axis_of(column):
         codes, labels = setting.rows.position[axis], setting.rows.axes[axis]
@@ -90,7 +92,7 @@ def levels_of(setting: Setting, column: Any, who: Any, missing: str = "error") -
         codes, distinct = pd.factorize(known_values(setting, column, who, missing), sort=True)
         labels = plain_labels(pd.Index(distinct.tolist(), tupleize_cols=False))
     counted = np.unique(codes[setting.observed])
-    if (counted >= 0).sum() < 2:
+    if (counted >= 0).sum() < fewest:
         raise ValueError(
             f"{who} needs counts at two or more values of column {column!r}, which has them only "
             f"for {listing(labels[counted[counted >= 0]])}. Leave the term out."

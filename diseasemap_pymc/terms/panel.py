@@ -13,8 +13,18 @@ from ..study.formula import check_rank
 from .effects import convolution
 from .effects.base import Effect, Indexed
 from .effects.single import Noisy
-from .effects.temporal import PANEL, Line, Slope, Walking, group_levels, kronecker_block
+from .effects.temporal import (
+    PANEL,
+    Autoregression,
+    Line,
+    Slope,
+    Walking,
+    group_levels,
+    kronecker_block,
+)
+from .field import Field
 from .hyperparameters import Hyperparameter, rounded
+from .kronecker import Frame
 from .setting import Setting
 from .walk import ORDINALS
 
@@ -30,8 +40,30 @@ _SLOPE_NAMES = {
 }
 
 
+def by_disease(setting: Setting, suffix: str = "") -> Frame:
+    """Return the frame of a factory's own effect, which any diseases have correlated copies of."""
+    if "outcome" not in setting.rows.axes:
+        return Frame(setting, "", None)
+    return Frame.coupling(setting, setting.names["outcome"], "outcome=", "", suffix)
+
+
+def lasting_field(setting: Setting, field: Field) -> Field | Effect:
+    """Return a factory's area effect, for each disease if there are several."""
+    if (frame := by_disease(setting)).by is None:
+        return field
+    replace(field, correlated=setting.names["outcome"])  # It refuses the kinds that cannot be.
+    effect = frame.copied(Indexed(field.at(frame.site()), setting.rows.position["area"]))
+    return effect.described(*(f"{words}, correlated between diseases" for words in effect.words))
+
+
 class Panel:
-    """Makes the temporal terms of a study whose model needs at least so many periods."""
+    """Makes the temporal terms of a study whose model needs at least so many periods.
+
+    Attributes
+    ----------
+    cell
+        Each row's position among the areas by periods.
+    """
 
     def __init__(self, setting: Setting, fewest: int = 2) -> None:
         self.setting, self.rows, self.priors = setting, setting.rows, setting.priors
@@ -49,7 +81,11 @@ class Panel:
                 f"{_MOST_PERIODS:,}. Sum the counts over longer ones."
             )
         self.line = Line("time", setting.periods.fitted, setting.periods.ahead)
-        self.crude, self.information = setting.crude_effects(self.period, len(labels))
+        self.crude, information = setting.crude_effects(self.period, len(labels))
+        self.cell = self.rows.position.get("area", 0) * len(labels) + self.period
+        self._diseases = by_disease(setting)
+        self.lead = self._diseases.lead
+        self.information = information / len(self.rows.axes.get("outcome", [None]))
 
     def use_bands(self, null_order: int, order: int) -> None:
         """Hold the terms that are made from now on in a basis that suits an interaction."""
@@ -62,7 +98,7 @@ class Panel:
         design = setting.design(setting.formula).assign(**{f"the {name} over time": self.period})
         last = design.columns[-1]
         check_rank(design[[last, *design.columns[:-1]]].iloc[setting.observed], True, "")
-        return Slope(name, self.line.centred, self.line.spread, self.priors)
+        return Slope(name, self.line.centred, self.line.spread, self.priors, self.lead)
 
     def period_effect(self, order: int | None) -> Effect:
         """Return independent noise by period, plus a random walk if there is an ``order``."""
@@ -71,9 +107,8 @@ class Panel:
             name = "time_effect" if order == 1 else "period_curvature"
             # The noise, which is seldom large, caps what the data say about the walk.
             information = 1 / (1 / max(self.information.mean(), 1e-9) + 0.02**2)
-            parts.append(
-                Walking.along(name, line, order, self.priors.scale("sigma_time"), information)
-            )
+            scale = self.priors.scale("sigma_time")
+            parts.append(Walking.along(name, line, order, scale, information, lead=self.lead))
         if order == 2:
             parts.append(self.trend())
         sigma = self.priors.scale("sigma_time_unstructured")
@@ -81,8 +116,8 @@ class Panel:
         walk = f"a {ORDINALS[order]}-order random walk in time with " if order else ""
         term.words = [f"{walk}independent period effects"]
         if order == 2:
-            term.derived["time_effect"] = ("time",), with_line(name, "trend", line)
-        return Indexed(term, self.period)
+            term.derived["time_effect"] = (*self.lead, "time"), with_line(name, "trend", line)
+        return by_disease(self.setting, "_time").copied(Indexed(term, self.period))
 
     def noisy(
         self,
@@ -100,11 +135,11 @@ class Panel:
             for basis in (None, self.line.basis(walk))
         )
         dims, transform = PANEL[-crude.ndim :], PartlyCentred(information, crude)
-        return Noisy(name, dims, inner, sigma, noise, transform, held=held)
+        return Noisy(name, dims, inner, sigma, noise, transform, self.lead, held)
 
     def area_slopes(self, spatial: bool, component_levels: bool = True) -> Effect:
         """Return each area's departure from the overall trend."""
-        site, line = self.setting.site(), self.line
+        site, line = self._diseases.site(), self.line
         site = replace(
             site,
             name=lambda name: _SLOPE_NAMES.get(name, name),
@@ -121,8 +156,15 @@ class Panel:
         term.words = [
             f"a linear trend for each area, with {kind} departures from the overall trend"
         ]
-        term.derived["slope"] = ("area",), lambda v: v["trend"][..., None] + v["slope_deviation"]
-        return Indexed(term, self.rows.position["area"], line.centred[self.period])
+        dims = (*self.lead, "area")
+        term.derived["slope"] = dims, lambda v: v["trend"][..., None] + v["slope_deviation"]
+        by_row = Indexed(term, self.rows.position["area"], line.centred[self.period])
+        return by_disease(self.setting, "_slope").copied(by_row)
+
+    def autoregression(self) -> Effect:
+        """Return an area effect that is carried on from period to period."""
+        effect = Autoregression(self._diseases.site(), self.line)
+        return self._diseases.copied(Indexed(effect, self.cell))
 
     def fields(
         self,
@@ -134,12 +176,12 @@ class Panel:
         informed: bool = True,
     ) -> list[Effect]:
         """Return a Kronecker field over all cells, and the levels of any detached groups."""
-        site, space = self.setting.site(), independent_field(len(self.rows.axes["area"]))
+        site, space = self._diseases.site(), independent_field(len(self.rows.axes["area"]))
         if spatial:
             convolution.require_edges(site)
             space = field_on(site.graph, scaled=True)
         information = informed * site.information / self.line.fitted
-        field = Walking.along(name, self.line, order, sigma, information, space)
+        field = Walking.along(name, self.line, order, sigma, information, space, lead=self.lead)
         if component_levels and (space.sizes[1:] > 1).any():
             level = "interaction_level" if name == "interaction" else "component_level"
             return [field, group_levels(level, self.line, field, information)]

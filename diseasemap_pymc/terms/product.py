@@ -31,7 +31,7 @@ class Product(Term):
     ----------
     a, b : Term
         Each an `Independent`, `Walk`, `Smooth` or `Field`, with no slope or copies of its own.
-    name, by
+    name, by, correlated
         As for every `Term`. The default name joins the two, as ``area_age``.
 
     Examples
@@ -48,9 +48,10 @@ class Product(Term):
         for term in (self.a, self.b):
             if not isinstance(term, Term) or isinstance(term, Product):
                 raise TypeError(f"Product takes two terms, neither a Product; got {term!r}.")
-            if term.by is not None or getattr(term, "slope", None) is not None:
+            if term.copies is not None or getattr(term, "slope", None) is not None:
                 raise ValueError(
-                    f"In a Product, {term} takes no slope= or by=. Give by= to the Product."
+                    f"In a Product, {term} takes no slope=, by= or correlated=. Give the last two "
+                    "to the Product."
                 )
         if self.a.stem == self.b.stem:
             raise ValueError(f"Product needs two different columns; got {self.a} and {self.b}.")
@@ -104,7 +105,8 @@ class Product(Term):
         """Return a copy of a field with parameters of its own for each independent coefficient."""
         if frame.by is not None or other.size > _MOST_FIELDS:
             raise ValueError(
-                f"{self} is a whole field for each value, so it takes no by= and at most "
+                f"{self} is a whole field for each value, so it takes no by= or correlated=, and "
+                "at most "
                 f"{_MOST_FIELDS} values. Use Field('icar'), with a second Product for "
                 "Field('lognormal')."
             )

@@ -41,6 +41,8 @@ class Setting(Study):
         self.arguments, self.on_graph = dict(arguments), False
         if "time" in arguments and arguments["time"] is None:
             raise ValueError("This model needs time=, the name of the column of periods.")
+        if arguments.get("family") == "gaussian" and "se" not in arguments:
+            raise ValueError("This model is for counts. For family='gaussian', use dm.models.bym2.")
         formula, self.priors = Formula(arguments["formula"]), PriorBook(arguments["priors"])
         self.terms = users_terms(formula, arguments["terms"])
         given = {k: v for k, v in arguments.items() if k in _COMMON} | changes
@@ -52,6 +54,8 @@ class Setting(Study):
         formula.also = [name for term in self.terms for name in term.columns if name not in axes]
         spatial = spatial or any(term.needs_graph for term in self.terms)
         super().__init__(formula, **given, spatial=spatial)
+        if self.outcomes.fitted == "fitted_mean":
+            self.priors.take_units(self.likelihood.cases)
         self.added_covariates: pd.DataFrame | None = None
 
     def axis_of(self, column: Any) -> str | None:
@@ -120,7 +124,10 @@ class Setting(Study):
         counts = np.zeros((len(self.rows.axes["area"]), periods))
         np.add.at(counts, (area, period), self.likelihood.cases)
         weights = np.bincount(period, self.information[self.observed], periods)
-        return time_bands(weights, null_order, order) if suits_bands(counts, order) else None
+        plain = self.likelihood.continuous or "outcome" in self.rows.axes
+        return (
+            time_bands(weights, null_order, order) if plain or suits_bands(counts, order) else None
+        )
 
     def crude_effects(self, index: np.ndarray, size: int = 0) -> tuple[np.ndarray, np.ndarray]:
         """Return what a rough regression leaves to each group of rows, and its precision."""

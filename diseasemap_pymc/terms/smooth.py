@@ -37,7 +37,7 @@ class Smooth(Term):
     knots : int
         Their number, evenly spaced from the least value to the greatest. More allow finer detail;
         the penalty, and not their number, sets the smoothness.
-    name, by
+    name, by, correlated
         As for every `Term`.
     missing : {"error", "zero"}
         Whether a row with no value is an error, or has no effect, as in R-INLA.

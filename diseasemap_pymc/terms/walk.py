@@ -41,7 +41,7 @@ class Walk(Term):
     scaled : bool
         Make sigma the effect's typical size, whatever the column's units and length. If False,
         it is the sd of a step of one unit, as in R-INLA by default.
-    name, by
+    name, by, correlated
         As for every `Term`.
     missing : {"error", "zero"}
         Whether a row with no value is an error, or has no effect, as in R-INLA.

@@ -33,6 +33,7 @@ def models() -> dict[str, Callable[[], Any]]:
     arguments = dict.fromkeys((*single, "geostatistical", "zero_inflated"), one_map) | {
         "mcar": diseases,
         "mcar, unstructured": diseases | {"unstructured": True},
+        "shared_component": diseases,
         "time_series": {name: value for name, value in years.items() if name != "graph"},
         "bernardinelli": years,
         "waller": years,

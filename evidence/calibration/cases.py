@@ -36,6 +36,9 @@ _PANEL["expected"] *= 1 + 0.5 * np.sin(np.arange(len(_PANEL)))
 _YEARS = {"data": _PANEL, "area": "area", "time": "year", "forecast": 1}
 _AGES = pd.concat(_PANEL.assign(age=age, expected=_PANEL.expected / 2) for age in range(50, 53))
 _DISEASES = pd.concat(_TABLE.assign(disease=name) for name in "pq")
+_SERIES = _YEARS | {"data": pd.concat(_PANEL.assign(disease=d) for d in "pq"), "outcome": "disease"}
+_SURVEY = MAP.assign(se=MAP["expected"] ** -0.5, y=MAP["cases"] / 10, trials=5 * MAP["expected"])
+_ESTIMATES = {"formula": "y ~ x", "data": _SURVEY, "expected": None, "family": "gaussian"}
 _PEOPLE = MAP.set_geometry(MAP.centroid.translate(0.1, 0.1)).iloc[np.arange(72) % 9].reset_index()
 _PEOPLE = _PEOPLE.assign(cases=np.arange(72) % 2, x=np.sin(np.arange(72)))
 _MONITORS = gpd.GeoDataFrame(
@@ -67,15 +70,17 @@ class Case:
     separated: bool = False
     by_period: bool = False
 
-    def build(self) -> pm.Model:
+    def build(self, **changes: Any) -> pm.Model:
         """Return the model, with counts that only hold the place of the simulated ones."""
         factory = getattr(dm.models, self.factory)
         common = {"formula": "cases ~ x", "data": MAP, "expected": "expected", "graph": MAP}
         common["absent"] = "unknown"
         common = {k: v for k, v in common.items() if k in signature(factory).parameters}
         priors = {"intercept": Normal(0, 0.3), "beta": Normal(0, 0.3), **self.priors}
+        if self.arguments.get("formula") == "cases ~ 1":
+            del priors["beta"]
         with patch.object(setting, "suits_bands", lambda *_: not self.by_period):
-            return factory(**common | self.arguments, priors=priors)
+            return factory(**common | self.arguments | changes, priors=priors)
 
 
 T = dm.terms
@@ -105,6 +110,20 @@ CASES = {
         "mcar",
         _SIGMA | {"correlation": LKJ(2)},
         {"data": _DISEASES, "area": "area", "outcome": "disease"},
+    ),
+    "shared_component": Case(
+        "shared_component",
+        {"sigma_shared": _SCALE, "sigma_specific": _SCALE},
+        {"data": _DISEASES, "area": "area", "outcome": "disease"},
+    ),
+    "gaussian": Case("bym2", _SIGMA, _ESTIMATES | {"se": "se"}),
+    "gaussian, unknown noise": Case(
+        "icar", _SIGMA | {"sigma_noise": LogNormal(0.3, 0.5)}, _ESTIMATES
+    ),
+    "beta_binomial": Case(
+        "icar",
+        _SIGMA | {"dispersion": LogNormal(20, 1)},
+        {"data": _SURVEY, "expected": None, "population": "trials", "family": "beta_binomial"},
     ),
     "zero_inflated": Case("zero_inflated", _SIGMA | {"zero_intercept": Normal(-1.5, 0.5)}),
     "focused": Case("focused", _SOURCE | _SIGMA, {"source": (1, 0.5), "field": "icar"}),
@@ -137,6 +156,12 @@ CASES = {
     "space_time_ar, separated": Case(
         "space_time_ar", {"sigma": HalfNormal(0.4)}, _YEARS, separated=True
     ),
+    "space_time IV, diseases": Case(
+        "space_time", _SPACE_TIME, _SERIES | {"interaction": "IV"}, separated=True
+    ),
+    "space_time_ar, diseases": Case(
+        "space_time_ar", {"sigma": HalfNormal(0.4)}, _SERIES, separated=True
+    ),
     "age_period_cohort": Case(
         "age_period_cohort",
         _SIGMA
@@ -159,6 +184,12 @@ CASES = {
         {"sigma_x": _SMALL, "sigma_area_by_year": _SCALE},
         T.Field(slope="x"),
         T.Field("icar", by="year"),
+    ),
+    "correlated": _of_terms({"sigma_area_by_year": _SCALE}, T.Field("leroux", correlated="year")),
+    "Measured": Case(
+        "lognormal",
+        {"sigma": _SMALL, "x_beta": Normal(0, 0.5), "x_mean": Normal(0, 1), "sigma_x": _SCALE},
+        {"formula": "cases ~ 1", "data": _SURVEY, "terms": [T.Measured("x", "se", field="bym2")]},
     ),
     "Product": _of_terms({"sigma_area_year": _SCALE}, T.Product(T.Field("icar"), T.Walk("year"))),
 }

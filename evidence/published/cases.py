@@ -23,7 +23,7 @@ from diseasemap_pymc.priors import (
     Wishart,
 )
 
-from . import rates, terms
+from . import more, rates, terms
 from .bounds import Row, number, posterior
 
 FLAT = {"intercept": Flat(), "beta": Flat()}
@@ -250,6 +250,9 @@ CASES = {
     ),
     "South Carolina": Case("WinBUGS (Lawson)", _south_carolina, "sc_congenital/data.txt"),
     "West Yorkshire, MCAR": Case("GeoBUGS manual", _west_yorkshire, "west_yorkshire/MVCARdata.txt"),
+    "West Yorkshire, shared component": Case(
+        "GeoBUGS manual", more.west_yorkshire, "west_yorkshire/MVCARdata.txt"
+    ),
     "New York, BYM2": Case("Stan (Morris)", _new_york, "nyc_pedestrian/nycTracts10.shp"),
     "Spain, BYM2": Case("R-INLA (bigDM workshop)", partial(_spain, "block"), _SPAIN),
     "Spain, BYM2 by laplace": Case("R-INLA (bigDM workshop)", partial(_spain, "laplace"), _SPAIN),
@@ -261,6 +264,10 @@ CASES = {
     "Dengue, slopes by climate": Case(
         "R-INLA (GHRmodel)", terms.dengue_slopes, file=_DENGUE, misses=("DIC", "zone 4, sd")
     ),
+    "Georgia, a measured covariate": Case(
+        "geostan", more.georgia, file="georgia_insurance/counts.csv"
+    ),
+    "Milk, Fay-Herriot": Case("sae", more.milk, file="fay_herriot/milk.csv"),
     "Meningococcal disease": Case(
         "hhh4 (surveillance)", terms.meningococcus, file="meningococcus/counts.csv"
     ),

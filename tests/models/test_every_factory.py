@@ -21,6 +21,11 @@ CHOSEN = [
     ("glm", 8),
     ("glm", 11),
     ("glm", 12),
+    ("glm", 13),
+    ("glm", 14),
+    ("glm", 16),
+    ("bym2", 4),
+    ("space_time", 9),
     ("waller", 1),
     ("zero_inflated", 3),
 ]
@@ -41,8 +46,9 @@ def test_prior_draws_and_graph(name, number):
     model = build(name, number)
     draws = prior_draws(model, 100)
     assert draws.prior_predictive["cases"].std("draw").min() > 0
-    assert not draws.prior["relative_risk"].isnull().any()
-    assert "relative_risk" in pm.model_to_graphviz(model).source
+    fitted = origin(model).outcomes.fitted
+    assert not draws.prior[fitted].isnull().any()
+    assert fitted in pm.model_to_graphviz(model).source
 
 
 @pytest.mark.slow
@@ -99,9 +105,8 @@ def test_both_sparse_engines_feed_the_tables_and_criteria(name, number):
     fits = {method: fit(model, method=method, draws=50) for method in methods}
     assert np.isfinite(dm.compare(fits)).all(axis=None)
     for result in fits.values():
-        assert np.isfinite(
-            dm.risk_table(result, residual="area_effect" in result.posterior)["mean"]
-        ).all()
+        residual = {"area_effect", "relative_risk"} <= set(result.posterior)
+        assert np.isfinite(dm.risk_table(result, residual=residual)["mean"]).all()
         assert np.isfinite(dm.coefficients(result, log=True)).all(axis=None)
         ours = result.log_likelihood["cases"].values[:, :5]
         theirs = pm.compute_log_likelihood(

@@ -93,6 +93,9 @@ EACH_ROUTE = [
         T.Field("geostatistical", by="region", unstructured=True),
     ],
     [T.Product(T.Independent("id"), T.Independent("clinic")), T.Walk("x", by="id")],
+    [T.Smooth("z", 4, correlated="clinic"), T.Independent("clinic", "x", correlated="region")],
+    [T.Field("bym", correlated="clinic"), T.Field("proper_car", "x", correlated="region")],
+    [T.Product(T.Independent("id"), T.Walk("age"), correlated="clinic"), T.Measured("x", "size")],
 ]
 
 

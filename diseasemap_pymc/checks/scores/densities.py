@@ -10,6 +10,7 @@ from scipy import sparse
 
 from ..._compat import Fit
 from ...likelihoods import Likelihood, Predictive, make_likelihood
+from ...likelihoods.gaussian import Gaussian
 from ...posterior.counts import Counts
 from ...posterior.draws import chunks
 from .conditionals import Conditionals
@@ -59,7 +60,9 @@ class _Chunk:
     def integrate(self, shift: Shift) -> np.ndarray:
         """Return each count's log density with a shift of its own integrated out."""
         known = self.likelihood.cases, self.likelihood.exposure, self.upper
-        if isinstance(shift, NormalShift):
+        if isinstance(shift, NormalShift) and isinstance(self.likelihood, Gaussian):
+            return self.likelihood.averaged(self.eta[0] + shift.mean, shift.variance, self.values)
+        if isinstance(shift, NormalShift) and self.likelihood.name != "beta_binomial":
             return integrate_normal(self.likelihood.name, known, self.eta, self.values, shift)
         if self.likelihood.name == "poisson":
             mixed = make_likelihood("negative_binomial", *known, len(self.eta) > 1)
@@ -76,7 +79,7 @@ class _Chunk:
             likelihood.exposure,
             {name: draws.ravel()[chosen.T] for name, draws in self.values.items()},
         )
-        return predictive.cdf(likelihood.cases - 1).mean(axis=0)
+        return predictive.fewer(likelihood.cases).mean(axis=0)
 
     def scores(
         self, rng: np.random.Generator, integrated: np.ndarray | None = None, drawn: Any = 0.0

@@ -13,6 +13,7 @@ from ...assembly.variants import description_of, require_description
 from ...likelihoods import Predictive
 from ...posterior.counts import Counts, log_likelihoods, observations
 from ...posterior.draws import require_group
+from ...posterior.quantities import RISK, quantity_of
 from ...tables.label_order import label_order
 from .groups_approximation import approximate
 from .groups_membership import read_groups
@@ -20,6 +21,11 @@ from .refits import LARGEST_K, MOST_REFITS, places_in, without
 from .sums import log_mean
 
 _PURPOSE = "Leave-group-out cross-validation"
+
+
+def jumps(fit: Fit, rng: np.random.Generator, size: int) -> np.ndarray:
+    """Return how far up each count's own probability its PIT lies. A measurement has none."""
+    return rng.random(size) * (quantity_of(fit) is RISK)
 
 
 def leave_groups_out(
@@ -68,7 +74,7 @@ def leave_groups_out(
         )
     if gaussian and refit != "all":
         table[:] = approximate(fit, description, groups, rng).T[places]
-    chance = rng.random(len(table))
+    chance = jumps(fit, rng, len(table))
 
     redone = (table["k"] > LARGEST_K).to_numpy() & bool(refit)
     if (again := np.unique(member[redone])).size > MOST_REFITS:
@@ -109,6 +115,6 @@ def _refit(
     parts = []
     for likelihood, eta, values in counts.likelihoods(scored):
         predictive = Predictive(likelihood.name, eta, likelihood.exposure, values)
-        fewer = predictive.cdf(likelihood.cases - 1).mean(axis=(0, 1))
+        fewer = predictive.fewer(likelihood.cases).mean(axis=(0, 1))
         parts.append([log_mean(likelihood.log_density(eta, values)), 0 * fewer, fewer])
     return np.hstack(parts).T

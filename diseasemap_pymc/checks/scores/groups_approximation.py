@@ -14,6 +14,7 @@ from ..._compat import Fit
 from ...assembly.description import Description
 from ...inference.gaussian.stand_in import Marginals
 from ...likelihoods import Likelihood, Predictive
+from ...likelihoods.gaussian import Gaussian
 from ...posterior.draws import variable
 from ...terms.hyperparameters import Values
 from .groups_cavity import Cavities, too_large
@@ -56,7 +57,7 @@ def approximate(
     parts, evidence = [], []
     for values in map(values_at, chosen):
         cavity, of_groups = cavities.at(values)
-        variance = cavity.covariance[:, 0, 0]
+        variance = cavity.covariance[:, 0, 0] / description.likelihood.reach**2
         parts.append(
             [
                 _log_predictive(description.likelihood, cavity, values),
@@ -127,6 +128,8 @@ def _given_second(cavity: Marginals, z: np.ndarray) -> tuple[NormalShift, list[n
 
 def _log_predictive(likelihood: Likelihood, cavity: Marginals, values: Values) -> np.ndarray:
     """Return the log of each count's likelihood, averaged over its cavity."""
+    if isinstance(likelihood, Gaussian):
+        return likelihood.averaged(cavity.mean[0], cavity.variance[0], values)
     nodes, weights = hermegauss(9 if len(cavity.mean) > 1 else 1)
     first, others = _given_second(cavity, nodes[:, None])
 
@@ -147,4 +150,4 @@ def _fewer(
     first, others = _given_second(cavity, rng.standard_normal(shape))
     eta = np.array([(first.mean + np.sqrt(first.variance) * z).clip(-100, 100), *others])
     predictive = Predictive(likelihood.name, eta, likelihood.exposure, values)
-    return predictive.cdf(likelihood.cases - 1).mean(axis=0)
+    return predictive.fewer(likelihood.cases).mean(axis=0)

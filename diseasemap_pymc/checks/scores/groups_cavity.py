@@ -39,8 +39,7 @@ def too_large(reason: str) -> ValueError:
 
 def _prior(model: LatentModel, values: Values) -> PriorAt:
     """Return the prior at hyperparameters that are known by name, without its constants."""
-    entries = model.structure @ model.weights(values)[0]
-    return PriorAt(np.empty(0), dict(values), entries, 0.0, 0.0)
+    return PriorAt(np.empty(0), dict(values), *model.terms(model.weights(values)[0]), 0.0, 0.0)
 
 
 @dataclass(frozen=True, eq=False)

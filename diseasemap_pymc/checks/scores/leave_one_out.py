@@ -23,7 +23,7 @@ from ...tables.label_order import label_order
 from . import refits
 from .conditionals import Conditionals
 from .densities import Densities, Scores
-from .groups import leave_groups_out
+from .groups import jumps, leave_groups_out
 from .pareto import smooth
 from .refits import LARGEST_K, MOST_REFITS, places_in
 from .sums import log_mean
@@ -150,7 +150,7 @@ def cross_validate(
         raise ValueError("refit='all' goes with group=. For single rows, pass refit=True.")
     rng = np.random.default_rng(int(posterior.attrs.get("seed", 0)))
     table = _estimate(fit, conditionals, rng)
-    chance = rng.random(len(table))
+    chance = jumps(fit, rng, len(table))
     refitted = table.index[(table["k"] > LARGEST_K) & bool(refit)]
     if len(refitted):
         model = model_of(fit, model, "dm.loo(fit, refit=True)")

@@ -72,9 +72,7 @@ class FittedPart:
         block, self.size = part.block, part.block.size
         self.loading = sparse.csr_array(block.loading)[rows]
         self.loading.eliminate_zeros()
-        self.constraints = sparse.csr_array(
-            (0, self.size) if block.constraints is None else block.constraints
-        )
+        self.constraints = block.sums
         self.constraints.eliminate_zeros()
 
     @cached_property

@@ -75,9 +75,11 @@ class Problem(NamedTuple):
 
     Attributes
     ----------
-    structure, diagonal, jitter, shift
-        The map from weights to Q's entries, where its diagonal lies, the share of that which is
-        added to it, and the prior's linear term.
+    structure, diagonal, jitter
+        The map from weights to Q's entries, where its diagonal lies, and the share of that which
+        is added to it.
+    shift, pull
+        The prior's linear term is the first, plus the second times the weights.
     loading, transposed
         F and F'.
     up, down, gather, scatter
@@ -92,6 +94,7 @@ class Problem(NamedTuple):
     diagonal: np.ndarray
     jitter: np.ndarray
     shift: np.ndarray
+    pull: Sparse
     order: np.ndarray
     loading: Sparse
     transposed: Sparse
@@ -237,6 +240,8 @@ def move_theta(
     entries, diagonal, share = work + to.entries, plain(p.diagonal), plain(p.jitter)
     multiply(p.structure, work + to.weights, work + to.given, entries)
     multiply(p.transposed, new + at.slope, None, new + at.anchor)
+    if p.pull.values.size:
+        multiply(p.pull, work + to.weights, new + at.anchor, new + at.anchor)
     for j in range(size):
         new[at.jitter + j] = share[j] * entries[diagonal[j]]
         entries[diagonal[j]] += new[at.jitter + j]

@@ -62,6 +62,7 @@ def lay_out(model: LatentModel) -> Problem:
         cholesky.diagonal[order],
         model.jitter[order],
         model.shift[order],
+        Sparse.of(model.pull[order]),
         order,
         Sparse.of(loading),
         Sparse.of(loading.T),

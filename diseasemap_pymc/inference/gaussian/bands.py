@@ -26,9 +26,9 @@ class Bands:
         self, description: Description, basis: np.ndarray, loading: sparse.csr_array
     ) -> None:
         self.basis, rows, observed = basis, description.rows, description.observed
-        self.shape = areas, periods = rows.shape[0], len(self.basis)
+        self.shape = areas, periods = description.panel_shape[0], len(self.basis)
         fitted = np.flatnonzero(rows.position["time"] < periods)
-        cell = rows.position["area"] * periods + rows.position["time"]
+        cell = description.series * periods + rows.position["time"]
         self.cell, self.cells = cell[observed], areas * periods
 
         weights = np.full(cell.size, 1e-100)

@@ -29,7 +29,7 @@ class Conditional:
         entries[model.cholesky.diagonal] += self.jitter
         self.factor = factor = model.cholesky.factor(entries)
 
-        sums, self.anchor = model.sums, stand_in.linear[model.cholesky.order]
+        sums, self.anchor = model.sums, (stand_in.linear + prior.linear)[model.cholesky.order]
         self._normals = np.empty(model.size), np.empty(sums.number * sums.coordinates)
         room = np.empty(model.size + sums.number + sums.coordinates + 1)
         with interruptible():
@@ -75,7 +75,7 @@ class Conditional:
         spread = model.spread(self.factor.colour(np.vstack([anchor, self.normals])))
         covariance = model.predictor_covariance(self.factor.inverse_entries())
         covariance -= np.einsum("kci,lci->ikl", spread[:, 1:], spread[:, 1:])
-        return Marginals(spread[:, 0] + stand_in.offset, covariance, pivot)
+        return Marginals(spread[:, 0] + stand_in.offset, covariance, pivot, model.likelihood.reach)
 
     def remainder(self, marginals: Marginals) -> np.ndarray:
         """Return the log-likelihood minus its stand-in, as (quadrature node, observation)."""

@@ -23,7 +23,7 @@ from .curvature import curvature_terms
 from .periods import OnBands, folded, time_order
 
 # Too many hyperparameters for the Laplace engine, which needs their whole Hessian.
-_MANY_PAIRS = 9
+_MANY_PAIRS, _MOST_AT_ONCE = 9, 24
 # Relative to the diagonal. It keeps the matrix definite along the constrained directions.
 _JITTER = 1e-10
 
@@ -38,6 +38,8 @@ class PriorAt:
         The hyperparameters, by name.
     entries
         Those of Q, on the pattern of the model's Cholesky.
+    linear
+        The coefficients of x in its log density.
     log_hyperprior
         The log density of theta.
     log_normaliser
@@ -47,6 +49,7 @@ class PriorAt:
     theta: np.ndarray
     values: dict[str, Any]
     entries: np.ndarray
+    linear: np.ndarray
     log_hyperprior: float
     log_normaliser: float
 
@@ -75,8 +78,9 @@ class LatentModel:
     ----------
     separated
         The bands, if they are.
-    structure
-        The map from all the blocks' weights to the entries of Q.
+    structure, pull
+        The maps from all the blocks' weights to the entries of Q, and to what the prior's linear
+        term has beyond the constant ``shift``.
     neglects
         Whether the Gaussian also leaves out a part of the prior, which `neglected` gives.
     log_volume
@@ -96,6 +100,7 @@ class LatentModel:
         pairs = zip(self.hyperparameters, self._theta_parts, strict=True)
         self.mirrored = [part.start for parameter, part in pairs if parameter.mirrored]
         self.groups = self._loose_groups()
+        self.families = self._families()
         self.start = np.concatenate([[], *(p.start() for p in self.hyperparameters)])
 
         by_predictor = [
@@ -117,10 +122,7 @@ class LatentModel:
         self.shift = np.concatenate(
             [np.zeros(b.size) if b.shift is None else b.shift for b in self.blocks]
         )
-        sums = [
-            sparse.csr_array((0, b.size) if b.constraints is None else b.constraints)
-            for b in self.blocks
-        ]
+        sums = [block.sums for block in self.blocks]
         self.constraints = sparse.csr_array(sparse.block_diag(sums))
         self.jitter = np.concatenate([np.full(c.shape[1], _JITTER * bool(c.nnz)) for c in sums])
         volume = np.linalg.slogdet((self.constraints @ self.constraints.T).toarray())[1]
@@ -175,6 +177,17 @@ class LatentModel:
         rest = np.setdiff1d(np.arange(self._theta_parts[-1].stop), pairs)
         return [*pairs, rest] if rest.size else pairs
 
+    def _families(self) -> list[np.ndarray]:
+        """Return the parts of theta within which to look for correlation.
+
+        That is all of it, unless it is so long that the effects must be taken one by one.
+        """
+        whole = np.arange(sum(parameter.size for parameter in self.hyperparameters))
+        if whole.size <= _MOST_AT_ONCE:
+            return self.groups or [whole]
+        sizes = [sum(p.size for p in effect.hyperparameters) for effect in self.description.effects]
+        return self.groups or np.split(whole, np.cumsum(sizes))
+
     def _lay_out_precision(self, bands: Bands | None) -> None:
         """Find the pattern of Q + A'WA, and the linear map from W to its entries."""
         placed = list(zip(self._held, _slices(block.size for block in self._held), strict=True))
@@ -193,6 +206,8 @@ class LatentModel:
             (own.data, (cholesky.positions(rows, columns)[own.row], own.col)),
             (cholesky.rows.size, own.shape[1]),
         )
+        pulls = [(b.size, b.structure.shape[1]) if b.pull is None else b.pull for b in self._held]
+        self.pull = sparse.csr_array(sparse.block_diag([*map(sparse.csr_array, pulls)]))
         self._weight_parts = _slices(block.structure.shape[1] for block in self._held)
         self._curvature_map = sparse.csr_array(
             (product, (cholesky.positions(left, right), weight)),
@@ -217,13 +232,17 @@ class LatentModel:
             constant = constant + own
         return weights, constant
 
+    def terms(self, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the entries of Q, and the prior's linear term."""
+        return self.structure @ weights, self.shift + self.pull @ weights
+
     def prior_at(self, theta: np.ndarray) -> PriorAt:
         """Evaluate the prior."""
         values, log_hyperprior = self.hyperprior(theta)
         if not np.isfinite(log_hyperprior):
             raise np.linalg.LinAlgError("The hyperparameters are outside their range.")
         weights, constant = self.weights(values)
-        return PriorAt(theta, values, self.structure @ weights, log_hyperprior, constant)
+        return PriorAt(theta, values, *self.terms(weights), log_hyperprior, constant)
 
     def priors(self, theta: np.ndarray) -> Priors:
         """Evaluate it at each row of theta. Where that is impossible, the constant is -inf."""
@@ -288,7 +307,9 @@ class LatentModel:
         products = self.cholesky.multiplicity * x[self.cholesky.rows] * x[self.cholesky.columns]
         eta = self.spread(x[None])[:, 0] + self.offset_at(prior.values)
         log_likelihood = self.likelihood.log_density(eta, prior.values).sum()
-        return prior.log_normaliser + self.shift @ x - prior.entries @ products / 2 + log_likelihood
+        return (
+            prior.log_normaliser + prior.linear @ x - prior.entries @ products / 2 + log_likelihood
+        )
 
     def report(self, theta: np.ndarray, x: np.ndarray) -> Variables:
         """Turn draws of theta and of x into the model's variables."""

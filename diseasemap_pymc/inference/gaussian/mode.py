@@ -72,7 +72,7 @@ def find_mode(model: LatentModel, workers: Workers | None = None, near: Mode | N
     if near:
         theta, over = near.theta, near.stand_in.marginals
         over = Marginals(over.mean, over.covariance)
-    pairs = [p for group in model.groups or [np.arange(theta.size)] for p in combinations(group, 2)]
+    pairs = [pair for family in model.families for pair in combinations(family, 2)]
     each_round = 2 * theta.size + len(pairs) + 2
     workers.stage("Finding the mode", _USUAL_ROUNDS * (each_round + 1))
     prior = model.prior_at(theta)

@@ -9,7 +9,7 @@ from scipy import linalg, sparse
 from scipy.sparse import csgraph
 
 from ...assembly.description import Description
-from ...terms.effects.blocks import Block, weighted_block
+from ...terms.effects.blocks import Block, joined, weighted_block
 from ...terms.hyperparameters import Values
 
 # An element that bears on more periods than this ties the whole series together.
@@ -23,14 +23,17 @@ def time_order(description: Description, loading: sparse.csr_array) -> np.ndarra
     The factor is then a band, and its cost is linear in the periods.
     """
     rows = description.rows
-    if not {"area", "time"} <= rows.axes.keys() or rows.shape[1] ** 2 < 4 * rows.shape[0]:
+    if not {"area", "time"} <= rows.axes.keys():
+        return None
+    series, periods = description.panel_shape
+    if periods**2 < 4 * series:
         return None
     counts, elements = loading.tocoo().coords
     period = np.resize(rows.position["time"][description.observed], loading.shape[0])[counts]
-    first, last = np.full(loading.shape[1], rows.shape[1]), np.zeros(loading.shape[1], int)
+    first, last = np.full(loading.shape[1], periods), np.zeros(loading.shape[1], int)
     np.minimum.at(first, elements, period)
     np.maximum.at(last, elements, period)
-    return np.argsort(np.where(last - first < _LOCAL, first, rows.shape[1] + 1), kind="stable")
+    return np.argsort(np.where(last - first < _LOCAL, first, periods + 1), kind="stable")
 
 
 def folded(blocks: Sequence[Block], area: np.ndarray) -> tuple[Block, sparse.csr_array] | None:
@@ -43,6 +46,8 @@ def folded(blocks: Sequence[Block], area: np.ndarray) -> tuple[Block, sparse.csr
     first = np.unique(area, return_index=True)[1]
     walk = next((k for k, block in enumerate(blocks) if block.across), None)
     if walk is None or sum(block.structure.shape[1] for block in blocks) > _MOST_WEIGHTS:
+        return None
+    if any(block.pull is not None for block in blocks):
         return None
     by_area = {
         k: block.outer[first]
@@ -69,23 +74,19 @@ def folded(blocks: Sequence[Block], area: np.ndarray) -> tuple[Block, sparse.csr
 
 def _changed(blocks: Sequence[Block], change: sparse.csr_array, log_determinant: float) -> Block:
     """Return the block of y, where ``change`` y is some blocks end to end."""
-    structures, ends = [], np.cumsum([block.size for block in blocks])
-    for block, end in zip(blocks, ends, strict=True):
-        part = change[end - block.size : end]
-        for entries in block.structure.T.toarray():
-            upper = sparse.csr_array((entries, (block.rows, block.columns)), (block.size,) * 2)
-            matrix = (part.T @ (upper + sparse.triu(upper, 1).T) @ part).tocoo()
-            size = np.sqrt(np.abs(matrix.diagonal()))
-            matrix.data[np.abs(matrix.data) < 1e-11 * size[matrix.row] * size[matrix.col]] = 0
-            matrix.eliminate_zeros()
-            structures.append(matrix)
+    whole, structures = joined(blocks), []
+    for own in whole.matrices:
+        matrix = (change.T @ own @ change).tocoo()
+        size = np.sqrt(np.abs(matrix.diagonal()))
+        matrix.data[np.abs(matrix.data) < 1e-11 * size[matrix.row] * size[matrix.col]] = 0
+        matrix.eliminate_zeros()
+        structures.append(matrix)
 
     def weights(values: Values) -> tuple[Any, Any]:
-        found, constants = zip(*(block.weights(values) for block in blocks), strict=True)
-        each = [weight for part in found for weight in np.moveaxis(part, -1, 0)]
-        return each, sum(constants) + log_determinant
+        found, constant = whole.weights(values)
+        return np.moveaxis(found, -1, 0), constant + log_determinant
 
-    loading = sparse.hstack([block.loading for block in blocks], "csr") @ change
+    loading = whole.loading @ change
     loading.eliminate_zeros()
     return weighted_block(loading, structures, weights)
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...assembly.description import Description
+from ...graph.walk import coupling_costs
 from .coupling import Coupling
 from .latent import LatentModel
 from .mode import Mode, conditional_at, find_mode
@@ -22,11 +23,12 @@ _SMALLEST_PARALLEL = 15_000
 
 def coupled_cost(description: Description) -> float:
     """Return the order of the work in a factor that couples all the periods of a planar map."""
-    areas, periods = description.rows.shape
+    (series, periods), areas = description.panel_shape, description.rows.shape[0]
+    together, by_period = coupling_costs(areas, periods, series // areas)
     if description.bands is None:
-        return min(areas**1.5 * periods**3, areas**3 * periods)
+        return min(together, by_period)
     # Bands also tie each count to every pair of them, which takes memory.
-    return max(areas**1.5 * periods**3, 5 * description.observed.size * periods**2)
+    return max(together, 5 * description.observed.size * periods**2)
 
 
 def prepare(
@@ -64,7 +66,7 @@ def _separate_autoregression(
     block = next(b for term in description.predictors[0] for b in term.blocks or () if b.factors)
     period = description.rows.position["time"][description.observed]
     information = np.bincount(
-        period, description.likelihood.crude()[1][0], description.rows.shape[1]
+        period, description.likelihood.crude()[1][0], description.panel_shape[1]
     )
     pairs = (p.constrain(p.start())[0].items() for p in description.hyperparameters)
     values, mode = dict(item for items in pairs for item in items), None

@@ -35,12 +35,18 @@ class Marginals:
         (observation, predictor, predictor).
     pivot
         For separated bands, F times the mean of x.
+    reach
+        That of the likelihood.
     """
 
     def __init__(
-        self, mean: np.ndarray, covariance: np.ndarray, pivot: np.ndarray | None = None
+        self,
+        mean: np.ndarray,
+        covariance: np.ndarray,
+        pivot: np.ndarray | None = None,
+        reach: float = 1.0,
     ) -> None:
-        self.pivot = pivot
+        self.pivot, self.reach = pivot, reach
         self.mean, self.covariance = np.ascontiguousarray(mean), covariance
         self.nodes, self.weights = _quadrature(len(mean))
 
@@ -66,16 +72,18 @@ class Marginals:
 
     def distance(self, other: "Marginals") -> float:
         """Return the largest change of a mean, in sds, or of a log sd."""
-        mine, theirs = (m.variance.clip(1e-12, _WIDEST_VARIANCE) for m in (self, other))
+        widest = _WIDEST_VARIANCE * other.reach**2
+        mine, theirs = (m.variance.clip(min(1e-12, widest * 1e-12), widest) for m in (self, other))
         shift = np.abs(self.mean - other.mean) / np.sqrt(theirs)
         return float(max(shift.max(), np.abs(np.log(mine / theirs)).max() / 2))
 
     def towards(self, target: "Marginals") -> "Marginals":
         """Take one damped step."""
-        covariance = _spectral(target.covariance, lambda v: v.clip(0, _WIDEST_VARIANCE))
+        reach, longest = target.reach, _LONGEST_STEP * target.reach
+        covariance = _spectral(target.covariance, lambda v: v.clip(0, _WIDEST_VARIANCE * reach**2))
         # More variance raises the averaged curvature, which lowers the variance by this factor.
-        rate = 1 / (1 + np.einsum("ikk->i", covariance) / 2)
-        step = (target.mean - self.mean).clip(-_LONGEST_STEP, _LONGEST_STEP)
+        rate = 1 / (1 + np.einsum("ikk->i", covariance) / reach**2 / 2)
+        step = (target.mean - self.mean).clip(-longest, longest)
         covariance = self.covariance + rate[:, None, None] * (covariance - self.covariance)
         return Marginals(self.mean + rate * step, covariance, target.pivot)
 
@@ -123,7 +131,7 @@ class StandIn:
     def _lay_out(self) -> None:
         """Write it as a quadratic in y = A x, and find its gradient and value at x = 0."""
         self.inner_slope, self.inner_curvature = self.slope_at(self.offset), self.curvature
-        self.linear = self.model.shift + self.inner_slope.ravel() @ self.model.loading
+        self.linear = self.inner_slope.ravel() @ self.model.loading
         self.at_zero = self(self.offset).sum()
 
     def __call__(self, eta: np.ndarray) -> np.ndarray:
@@ -149,7 +157,7 @@ class SeparatedStandIn(StandIn):
         eta = self.bands.lift(pivot) + model.offset
         slope, self._level = self.bands.lower(self.slope_at(eta)[0]), super().__call__(eta)
         self.inner_slope, self.inner_curvature = slope + self.diagonal * pivot, self.diagonal
-        self.linear = model.shift + self.inner_slope @ self.bands.inner
+        self.linear = self.inner_slope @ self.bands.inner
         self.at_zero = -pivot @ (slope + self.diagonal * pivot / 2)
 
     def __call__(self, eta: np.ndarray) -> np.ndarray:

@@ -58,11 +58,17 @@ class Effect(ABC):
     stated, vague
         Priors other than those of its hyperparameters, as text; and the coefficients whose
         default prior is too vague to simulate from.
+    simulated
+        Columns that it observes: the variable that holds each, and the rows' positions in that.
     derived
         Further variables: their dimensions, and a function of the model's other variables that
         works on tensors and on arrays of draws.
     """
 
+    series: np.ndarray | None = None
+    """Each row's copy, if its copies each run over areas and periods on `bands`."""
+    takes_guide = True
+    """Whether its values are one variable's random effects, which NUTS can move by a `Guide`."""
     offset = 0.0
     """A known constant that it adds beyond its blocks."""
     shifts = False
@@ -78,6 +84,7 @@ class Effect(ABC):
         self.data: Variables = {}
         self.stated: dict[str, str] = {}
         self.vague: list[str] = []
+        self.simulated: dict[Any, tuple[str, np.ndarray]] = {}
         self.derived: dict[str, tuple[tuple[str, ...], Callable[[Values], Any]]] = {}
 
     @abstractmethod
@@ -96,9 +103,9 @@ class Effect(ABC):
         """Return what the effect adds beyond its blocks, along a last axis."""
         raise NotImplementedError
 
-    def described(self, words: str) -> Self:
-        """Give the effect its phrase."""
-        self.words = [words]
+    def described(self, *words: str) -> Self:
+        """Give the effect its phrases."""
+        self.words = [*words]
         return self
 
     def _take_over(self, other: "Effect") -> None:
@@ -113,6 +120,7 @@ class Effect(ABC):
         self.offset += other.offset
         self.shifts |= other.shifts
         self.bands = other.bands if self.bands is None else self.bands
+        self.simulated |= other.simulated
 
 
 class Indexed(Effect):
@@ -121,6 +129,8 @@ class Indexed(Effect):
     Each row takes the level at ``index`` times its ``factor``. If those have a second axis, it
     takes the sum along that.
     """
+
+    takes_guide = False
 
     def __init__(self, effect: Effect, index: np.ndarray, factor: np.ndarray | None = None) -> None:
         super().__init__()
@@ -145,6 +155,14 @@ class Indexed(Effect):
         """Return the effect's parts, on the rows."""
         return [Part(self._spread(part.block), part.source) for part in self.effect.parts()]
 
+    def flattened(self) -> "Indexed":
+        """Return the same effect, indexed once if it is indexed twice."""
+        if not isinstance(inner := self.effect, Indexed):
+            return self
+        assert self.factor is None
+        factor = None if inner.factor is None else inner.factor[self.index]
+        return Indexed(inner.effect, inner.index[self.index], factor)
+
     def shift(self, values: Values) -> np.ndarray:
         """Return what the effect adds to each row beyond its blocks."""
         return self.effect.shift(values)[..., self.index]
@@ -156,11 +174,17 @@ class Copies(Effect):
     The effect's PyMC variables must have that dimension already; its blocks are for one copy.
     """
 
+    takes_guide = False
+
     def __init__(self, effect: Effect, dimension: str, number: int) -> None:
         super().__init__()
         self._take_over(effect)
         self.effect, self.dimension, self.number = effect, dimension, number
-        self.blocks = effect.blocks and [block.copies(number) for block in effect.blocks]
+        self.blocks = effect.blocks and [*map(self.copied, effect.blocks)]
+
+    def copied(self, block: Block) -> Block:
+        """Return a block of one copy as that of them all."""
+        return block.copies(self.number)
 
     def build(self, values: Values) -> Any:
         """Add the effect to the PyMC model in context."""
@@ -180,7 +204,7 @@ class Copies(Effect):
         each = sparse.eye_array(self.number)
         return [
             Part(
-                part.block.copies(self.number),
+                self.copied(part.block),
                 {name: sparse.kron(each, matrix, "csr") for name, matrix in part.source.items()},
             )
             for part in self.effect.parts()

@@ -41,6 +41,8 @@ class Block:
         1 in all the fitted periods but the last.
     factors
         If Q is a weighted sum of products over areas and periods, those pairs of matrices.
+    pull
+        If the shift depends on the hyperparameters, the matrix that gives it from the weights.
     """
 
     outer: sparse.csr_array
@@ -53,6 +55,7 @@ class Block:
     along: np.ndarray | None = None
     across: tuple[sparse.csr_array, np.ndarray] | None = None
     factors: Sequence[tuple[Any, Any]] = ()
+    pull: sparse.csr_array | None = None
 
     @property
     def size(self) -> int:
@@ -68,6 +71,11 @@ class Block:
         each = sparse.eye_array(self.size // self.along.shape[1])
         return self.outer @ sparse.kron(each, sparse.csr_array(self.along), "csr")
 
+    @property
+    def sums(self) -> sparse.csr_array:
+        """The constraints, with no rows if there are none."""
+        return sparse.csr_array((0, self.size) if self.constraints is None else self.constraints)
+
     @cached_property
     def _compiled(self) -> Sparse | None:
         rows, columns = self.outer.shape
@@ -78,6 +86,16 @@ class Block:
         """Return Q's entries and c, at one value of the hyperparameters."""
         weights, constant = self.weights(values)
         return self.structure @ weights, constant
+
+    def symmetric(self, entries: np.ndarray) -> sparse.csr_array:
+        """Return the whole matrix that has these entries on Q's pattern."""
+        upper = sparse.csr_array((entries, (self.rows, self.columns)), (self.size,) * 2)
+        return sparse.csr_array(upper + sparse.triu(upper, 1).T)
+
+    @property
+    def matrices(self) -> list[sparse.csr_array]:
+        """The matrices of which Q is the weighted sum."""
+        return [*map(self.symmetric, self.structure.T.toarray())]
 
     def expand(self, x: np.ndarray) -> np.ndarray:
         """Return each row of x by period, if it is on a basis."""
@@ -118,6 +136,25 @@ def dense_block(size: int, weights: Callable[[Values], tuple[np.ndarray, Any]]) 
     rows, columns = np.triu_indices(size)
     own, entries = (sparse.eye_array(n, format="csr") for n in (size, rows.size))
     return Block(own, rows, columns, entries, weights)
+
+
+def joined(blocks: Sequence[Block]) -> Block:
+    """Return one block that adds what these do, with theirs end to end. None may have a shift."""
+
+    def weights(values: Values) -> tuple[np.ndarray, Any]:
+        found, constants = zip(*(block.weights(values) for block in blocks), strict=True)
+        each = np.broadcast_arrays(*(w for part in found for w in np.moveaxis(part, -1, 0)))
+        return np.stack(each, axis=-1), sum(constants)
+
+    starts = np.cumsum([0, *(block.size for block in blocks)])
+    return Block(
+        sparse.csr_array(sparse.hstack([block.loading for block in blocks])),
+        np.concatenate([b.rows + start for b, start in zip(blocks, starts, strict=False)]),
+        np.concatenate([b.columns + start for b, start in zip(blocks, starts, strict=False)]),
+        sparse.csr_array(sparse.block_diag([block.structure for block in blocks])),
+        weights,
+        sparse.csr_array(sparse.block_diag([block.sums for block in blocks])),
+    )
 
 
 def weighted_block(

@@ -66,13 +66,12 @@ class Convolution(Effect):
             name, inner = site.name("spatial_effect"), guide and replace(guide, noise=noise)
             total = guided(name, law, inner, self.spatial(values), **site.where())
         if self.field and self.level:
-            levels = pm.Normal(
-                site.name("component_level"),
-                0.0,
-                self.level(values),
-                **site.where(site.name("component")),
-                default_transform=PartlyCentred(information @ self.groups),
+            where, plain = (
+                site.where(site.name("component")),
+                PartlyCentred(information @ self.groups),
             )
+            name = site.name("component_level")
+            levels = normal(name, 0.0, self.level(values), None, plain, **where)
             total = total + spread_levels(levels, self.field)
         if self.noise is None:
             return pm.Deterministic(site.name("area_effect"), total, dims=site.where().get("dims"))
@@ -101,7 +100,7 @@ class Convolution(Effect):
         if self.level:
             out[site.name("component_level")] = ((site.name("component"),), parts[1])
             parts[1] = self.blocks[1].spread(parts[1])
-        out[site.name("area_effect")] = (("area",), sum(parts[1:], parts[0]))
+        out[site.name("area_effect")] = (site.dims or (), sum(parts[1:], parts[0]))
         return out
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -12,9 +13,8 @@ from scipy import sparse
 
 from ...distributions.car import ProperLaw
 from ...distributions.covariance import CoupledLaw
-from ...distributions.guide import guided
+from ...distributions.guide import NoiseLaw, guided
 from ...distributions.icar import IntrinsicLaw, holds_islands_at_zero
-from ...distributions.independent import NoiseLaw
 from ...graph.intrinsic import detached_groups, field_on, spread_levels
 from ...graph.proper import ProperField
 from ...priors import Fixed
@@ -23,43 +23,14 @@ from ..hyperparameters import Scalar, Values
 from .base import GUIDE, Effect, Part, Variables
 from .blocks import EVERY, Block, independent_block, intrinsic_block
 from .convolution import announce, require_edges
+from .correlated import coupled_block
 from .proper import dependence, linked_adjacency, proper_block
 from .site import Site
 
 
-def coupled_block(base: Block, rank: int, covariance: Covariance) -> Block:
-    """Return the block with precision Q (x) inverse covariance, where ``base`` has Q."""
-    order, identity = covariance.order, sparse.eye_array(covariance.order)
-    entry, first, second = (a.ravel() for a in np.indices((base.rows.size, order, order)))
-    rows, columns = base.rows[entry] * order + first, base.columns[entry] * order + second
-    entry, first, second, rows, columns = (
-        a[rows <= columns] for a in (entry, first, second, rows, columns)
-    )
-
-    own = base.structure[entry].tocoo()
-    places = own.row, (own.col * order + first[own.row]) * order + second[own.row]
-    structure = sparse.csr_array((own.data, places), (entry.size, own.shape[1] * order**2))
-
-    def weights(values: Values) -> tuple[np.ndarray, Any]:
-        factors, constant = base.weights(values)
-        inverse = np.linalg.inv(covariance.root(values, np))
-        constant = order * constant + rank * np.log(inverse.diagonal(0, -2, -1)).sum(axis=-1)
-        products = factors[..., None, None] * (inverse.mT @ inverse)[..., None, :, :]
-        return products.reshape(*products.shape[:-3], -1), constant
-
-    constraints = None if base.constraints is None else sparse.kron(base.constraints, identity)
-    loading = sparse.csr_array(sparse.kron(base.loading, identity))
-    loading.eliminate_zeros()
-    return Block(loading, rows, columns, structure, weights, constraints)
-
-
-def _unit(values: Values) -> float:
-    return 1.0
-
-
 @dataclass(frozen=True, eq=False)
 class _Addend:
-    """One addend: a field for one disease at unit scale, and the covariance that couples it."""
+    """One addend: a field for one disease, and the covariance that couples it."""
 
     name: str
     dim: str
@@ -67,6 +38,14 @@ class _Addend:
     block: Block
     covariance: Covariance
     parameters: Sequence[Scalar] = ()
+
+    def coupled(self, block: Block | None = None) -> Block:
+        """Return its block, or that one, for all the diseases."""
+        covariance = self.covariance
+        return coupled_block(block or self.block, covariance.order, covariance.correlation, True)
+
+
+_SIGMA = itemgetter("sigma")
 
 
 class MultivariateCAR(Effect):
@@ -95,14 +74,14 @@ class MultivariateCAR(Effect):
             require_edges(site)
             announce(site, zero_islands, component_levels)
             rho, self.field = Scalar("rho", Fixed(1)), field_on(site.graph, scaled, zero_islands)
-            degree, block = self.field.precision.diagonal(), intrinsic_block(self.field, _unit)
+            degree, block = self.field.precision.diagonal(), intrinsic_block(self.field, _SIGMA)
             self.addends = [
                 _Addend("spatial_effect", "area", IntrinsicLaw(self.field), block, covariance)
             ]
             groups = detached_groups(self.field)
             if component_levels and groups.shape[1]:
                 self.coords["component"] = np.arange(groups.shape[1]) + 1
-                law, block = NoiseLaw(groups.shape[1]), independent_block(groups, _unit)
+                law, block = NoiseLaw(groups.shape[1]), independent_block(groups, _SIGMA)
                 self.addends.append(_Addend("component_level", "component", law, block, covariance))
         elif scaled or zero_islands:
             raise ValueError(
@@ -111,18 +90,18 @@ class MultivariateCAR(Effect):
         else:
             field = ProperField.car(linked_adjacency(site))
             rho, degree = dependence(site, field.lowest), field.base.diagonal()
-            car, block = ProperLaw("CAR", field), proper_block(field, rho.value, _unit)
+            car, block = ProperLaw("CAR", field), proper_block(field, rho.value, _SIGMA)
             self.addends = [_Addend("spatial_effect", "area", car, block, covariance, [rho])]
         self.hyperparameters = [rho, covariance]
         self.information = np.median(information / degree[:, None], axis=0)
         if unstructured:
             noise = Covariance(site.priors, len(diseases), "_unstructured")
-            block = independent_block(sparse.eye_array(size), _unit)
+            block = independent_block(sparse.eye_array(size), itemgetter(noise.sigma))
             self.addends.append(
                 _Addend("unstructured_effect", "area", NoiseLaw(size), block, noise)
             )
             self.hyperparameters.append(noise)
-        self.coupled = [coupled_block(p.block, p.law.rank, p.covariance) for p in self.addends]
+        self.coupled = [addend.coupled() for addend in self.addends]
         self.blocks, self.shape = self.coupled, information.shape
         self.words = [
             "a multivariate conditional autoregressive area effect, correlated between diseases"
@@ -134,8 +113,7 @@ class MultivariateCAR(Effect):
         found = []
         for part, block in zip(self.addends, self.coupled, strict=True):
             if isinstance(part.law, IntrinsicLaw):
-                plain = intrinsic_block(self.field, _unit, EVERY)
-                block = coupled_block(plain, part.law.rank, part.covariance)
+                block = part.coupled(intrinsic_block(self.field, _SIGMA, EVERY))
             found.append(Part.named(part.name, block))
         return found
 

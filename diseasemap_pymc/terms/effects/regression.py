@@ -15,7 +15,7 @@ from ...distributions.law import FromLaw
 from ...distributions.scalars import prior_variable
 from ...priors import Fixed, Flat, GammaPrecision, Normal
 from ...study.formula import check_rank, whitening
-from ..hyperparameters import PriorBook, Scalar, Values
+from ..hyperparameters import PriorBook, Scalar, Values, rounded
 from .base import GUIDE, Effect, Part, Variables
 from .blocks import Block, weighted_block
 
@@ -47,6 +47,10 @@ class Regression(Effect):
     ) -> None:
         super().__init__()
         self.prefix, self.names = prefix, list(design.columns)
+        self.level, self.sds = (
+            priors.centre,
+            [rounded(sd * priors.unit) for sd in _DEFAULT_SDS[prefix]],
+        )
         self.vague = [] if prefix else ["intercept", "beta"]
         labels, self.group = by or (pd.Index([None]), np.zeros(len(design), int))
         self.dims: tuple[str, ...] = (str(labels.name),) if by else ()
@@ -67,7 +71,7 @@ class Regression(Effect):
         self.slopes = self._slopes(matrix[observed] - self.centre, priors) if self.names else None
         self.intercept = self._intercept(stated, observed.size) if self.free else None
         if has_intercept:
-            default = f"Normal(0, {_DEFAULT_SDS[prefix][0]:g}) at the mean of the covariates"
+            default = f"Normal({self.level:g}, {self.sds[0]:g}) at the mean of the covariates"
             self.stated[f"{prefix}intercept"] = default if stated is None else repr(stated)
         if self.names:
             self.coords[f"{prefix}covariate"] = self.names
@@ -85,12 +89,12 @@ class Regression(Effect):
 
     def _intercept(self, prior: Any, rows: int) -> InterceptLaw:
         if prior is None:
-            return InterceptLaw(0.0, _DEFAULT_SDS[self.prefix][0], at_centre=True)
+            return InterceptLaw(self.level, self.sds[0], at_centre=True)
         mean, sd = (prior.mean, prior.sd) if isinstance(prior, Normal) else (0.0, np.inf)
         return InterceptLaw(mean, sd, at_centre=False, pull=rows / (rows + sd**-2))
 
     def _slopes(self, centred: np.ndarray, priors: PriorBook) -> SlopesLaw:
-        key, sd = f"{self.prefix}beta", _DEFAULT_SDS[self.prefix][1]
+        key, sd = f"{self.prefix}beta", self.sds[1]
         given = priors.take(key, {})
         if isinstance(given, GammaPrecision):
             self.hyperparameters = [Scalar(f"{self.prefix}sigma_beta", given)]

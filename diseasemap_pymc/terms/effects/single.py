@@ -43,7 +43,7 @@ class SingleField(Effect):
 
     def report(self, latent: Sequence[np.ndarray], values: Values) -> Variables:
         """Turn draws of the block into the variable that `build` names."""
-        return {self.name: (("area",), latent[0])}
+        return {self.name: (self.site.dims or (), latent[0])}
 
     def parts(self) -> list[Part]:
         """Return the field."""
@@ -70,12 +70,19 @@ class Noise(Effect):
     """Independent N(0, sigma^2) values along the dimensions ``dims``.
 
     ``information`` is the precision of the data about each, which sets the coordinates for NUTS.
+    ``lead`` is the dimension of any copies.
     """
 
     def __init__(
-        self, name: str, sigma: Scalar, dims: tuple[str, ...], information: np.ndarray
+        self,
+        name: str,
+        sigma: Scalar,
+        dims: tuple[str, ...],
+        information: np.ndarray,
+        lead: tuple[str, ...] = (),
     ) -> None:
         super().__init__()
+        self.lead = lead
         self.name, self.sigma, self.dims, self.information = name, sigma, dims, information
         self.block = independent_block(sparse.eye_array(information.size), sigma.value)
         self.hyperparameters, self.blocks = [sigma], [self.block]
@@ -83,7 +90,7 @@ class Noise(Effect):
     def build(self, values: Values) -> Any:
         """Add the effect to the PyMC model in context."""
         sigma, plain = self.sigma.value(values), PartlyCentred(self.information)
-        where = in_model(*self.dims)
+        where = in_model(*self.lead, *self.dims)
         return normal(self.name, 0.0, sigma, values.get(GUIDE), plain, **where).ravel()
 
     def report(self, latent: Sequence[np.ndarray], values: Values) -> Variables:
@@ -127,12 +134,10 @@ class Noisy(Effect):
         where = in_model(*self.lead, *self.dims)
         mean, sigma, guide = pt.zeros(()), values[self.sigma], values.get(GUIDE)
         # The counts guide the first effect through the noise; the others are lines and levels.
-        inner = guide and replace(guide, noise=sigma.mean() if sigma.ndim else sigma)
+        first = guide and replace(guide, noise=sigma.mean() if sigma.ndim else sigma)
         for effect in self.inner:
-            mean, inner = (
-                mean + effect.build({**values, GUIDE: inner}).reshape(where["shape"]),
-                None,
-            )
+            own = first if effect is self.inner[0] else None
+            mean += effect.build({**values, GUIDE: own}).reshape(where["shape"])
         return normal(self.name, mean, sigma, guide, self.transform, **where).ravel()
 
     def report(self, latent: Sequence[np.ndarray], values: Values) -> Variables:

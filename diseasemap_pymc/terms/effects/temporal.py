@@ -148,11 +148,12 @@ class Walking(Effect):
         information: Any = 0.0,
         space: IntrinsicField | None = None,
         across: str = "area",
+        lead: tuple[str, ...] = (),
     ) -> "Walking":
         """Return a walk along a line, held on its bands if it has any."""
         dims, walk = (*[across] * (space is not None), line.dimension), line.walk(order)
         basis = walk.steps if line.steps and space and order else line.basis(walk)
-        effect = cls(name, dims, walk, sigma, information, space, basis)
+        effect = cls(name, dims, walk, sigma, information, space, basis, lead)
         effect.bands = line.bands
         return effect
 
@@ -180,7 +181,8 @@ def group_levels(name: str, line: Line, of: Walking, information: np.ndarray) ->
     """Return for each detached group of areas a walk that frees it from its own sums to zero."""
     groups, (sigma,), order = detached_groups(of.law.space), of.hyperparameters, of.law.walk.order
     space = independent_field(groups.shape[1])
-    effect = Walking.along(name, line, order, sigma, information @ groups, space, "component")
+    information = information @ groups
+    effect = Walking.along(name, line, order, sigma, information, space, "component", of.lead)
     effect.hyperparameters, effect.coords = [], {"component": np.arange(space.size) + 1}
     periods = of.law.walk.total
     index = groups.argmax(axis=1)[:, None] * periods + np.arange(periods)
@@ -193,6 +195,8 @@ class Slope(Effect):
     ``lead`` is the dimension of any copies.
     """
 
+    takes_guide = False
+
     def __init__(
         self,
         name: str,
@@ -203,7 +207,7 @@ class Slope(Effect):
     ) -> None:
         super().__init__()
         self.name, self.distance, self.lead, self.vague = name, distance, lead, [name]
-        prior = priors.take(name, Normal(0, rounded(SLOPE_SD / spread)))
+        prior = priors.take(name, Normal(0, rounded(SLOPE_SD * priors.unit / spread)))
         check_kind(name, prior, (Normal, Flat))
         self.prior, self.stated = prior, {name: repr(prior)}
         mean, precision, constant = 0.0, 0.0, 0.0
@@ -243,7 +247,7 @@ class Autoregression(Effect):
             dependence(site, 0, closed=True),
             site.scale("sigma"),
         ]
-        self.hyperparameters = list(self.parameters)
+        self.hyperparameters, self.lead = list(self.parameters), site.lead
         self.law = AutoregressiveLaw(field, periods, site.information / line.fitted)
 
         def weights(values: Values) -> tuple[list[Any], Any]:
@@ -268,7 +272,8 @@ class Autoregression(Effect):
     def build(self, values: Values) -> Any:
         """Add the term to the PyMC model in context."""
         parameters = (parameter.value(values) for parameter in self.parameters)
-        return guided("area_effect", self.law, values.get(GUIDE), *parameters, dims=PANEL).ravel()
+        where = in_model(*self.lead, *PANEL)
+        return guided("area_effect", self.law, values.get(GUIDE), *parameters, **where).ravel()
 
     def report(self, latent: Sequence[np.ndarray], values: Values) -> Variables:
         """Turn draws of the block into the variable that `build` names."""
