@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 READY = $(VENV)/.installed
 
-.PHONY: demo test test-slow test-long lint notebooks validate bench calibrate
+.PHONY: demo test test-slow test-long lint notebooks pictures validate bench calibrate
 
 demo: $(READY)
 	$(BIN)/diseasemap demo --out output --force
@@ -20,6 +20,9 @@ test-long:
 
 notebooks: $(READY)
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python notebooks/run.py $(ARGS)
+
+pictures: $(READY)
+	$(BIN)/python docs/pictures.py $(ARGS)
 
 validate: $(READY)
 	$(BIN)/python -m evidence.published.run $(ARGS)

@@ -31,8 +31,11 @@ PAGES += [
     for n in ("comparing", "many-fits", "rates")
 ]
 TERMS = sorted(set(dm.terms.__all__) - {"Term"})
-CARDS = [*dm.models.__all__, *(f"terms/{term}" for term in TERMS)]
+OPTIONS = ["terms/correlated", "families/gaussian", "families/beta_binomial"]
+CARDS = [*dm.models.__all__, *(f"terms/{term}" for term in TERMS), *OPTIONS]
+PAGES += [pytest.param(f"models/{card}.md", marks=pytest.mark.slow) for card in OPTIONS]
 DOWNLOADS = {
+    "michigan_heart": "michigan_heart/miheart.rda",
     "ohio_lung": "ohio_lung/dataohiocomplete.csv",
     "pennsylvania_lung": "penn_lung/pennLC_sf.rda",
     "west_yorkshire": "west_yorkshire/MVCARdata.txt",
@@ -125,7 +128,7 @@ def test_every_public_name_is_in_the_manual():
 
 
 def test_links_lead_somewhere():
-    pages = [ROOT / "README.md", *ROOT.glob("[dmn]*/*.md"), *ROOT.glob("models/terms/*.md")]
+    pages = [ROOT / "README.md", *ROOT.glob("[dmn]*/*.md"), *ROOT.glob("models/*/*.md")]
     texts = {page: read(page) for page in pages} | {n: cells(n, "markdown") for n in NOTEBOOKS}
     for page, text in texts.items():
         for path, anchor in re.findall(r"\]\(([\w./-]*)(?:#([\w-]+))?\)", text):

@@ -77,7 +77,7 @@ def _working_response(
 def _without_lines(
     description: Description, parts: list[Part], estimate: np.ndarray, weights: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return the estimate less the terms' straight lines; and less the regression's ``parts`` too."""
+    """Return the estimate less the terms' lines; and less the regression's ``parts`` too."""
     effects = description.predictors[0]
     lines = [e for e in effects if isinstance(e, Indexed) and isinstance(e.effect, Slope)]
     if not (fixed := parts + [part for line in lines for part in line.parts()]):

@@ -15,7 +15,7 @@ from .result import Outcome
 from .settings import Settings
 from .stopping import shortfall
 
-# Scales by period, and covariances, move well in small groups, but each group costs a factorisation.
+# Scales by period, and covariances, move well in small groups, but each costs a factorisation.
 _MOST_IN_GROUPS = 100
 # On more rows than this, NUTS would take longer than the block sampler has, and mix no better.
 _MOST_FOR_NUTS = 2000

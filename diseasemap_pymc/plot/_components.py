@@ -30,7 +30,8 @@ def components(
     """Map the separate factors of the risk, on one scale.
 
     There is a panel for each that the model has: covariates, offset, exposure, source, spatial
-    and unstructured effects or shared and specific ones, and in a chosen period the local trend and the interaction.
+    and unstructured effects or shared and specific ones, and in a chosen period the local
+    trend and the interaction.
 
     Parameters
     ----------

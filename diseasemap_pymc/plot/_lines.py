@@ -65,7 +65,7 @@ def mark_forecast(ax: Axes, x: np.ndarray, fitted: int) -> None:
 
 
 def frame(ax: Axes, x: np.ndarray, shown: np.ndarray, neutral: float | None = 1) -> None:
-    """Fit the axes around the values ``shown``, and mark any ``neutral`` one. Around 1 they are ratios."""
+    """Fit the axes around some values, and mark any ``neutral`` one. If 1, they are ratios."""
     value_axis(ax, "y", np.r_[shown, np.nan if neutral is None else neutral], neutral == 1)
     pad = 0.02 * np.ptp(x) or 0.5
     ax.set_xlim(x[0] - pad, x[-1] + pad)

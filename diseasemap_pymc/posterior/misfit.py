@@ -109,8 +109,9 @@ def misfit_advice(fit: Fit) -> str:
         return ""
     posterior, counts = require_group(fit, "posterior"), Counts(fit)
     ratio = table["observed"] / table["simulated"]
+    data = "counts" if quantity_of(fit) is RISK else "values"
     signs = [
-        f"The {'counts' if quantity_of(fit) is RISK else 'values'} vary {ratio[name]:.1f} times as much as the model allows."
+        f"The {data} vary {ratio[name]:.1f} times as much as the model allows."
         for name in gross.intersection(_RATIOS)[:1]
     ]
     if related := [name for name in gross if name not in _RATIOS]:

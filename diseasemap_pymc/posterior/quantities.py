@@ -11,7 +11,7 @@ from .draws import fitted, require_group
 
 
 class Quantity(NamedTuple):
-    """Its ``noun``; and the column, name and heading of the unsmoothed estimate that goes beside it."""
+    """Its ``noun``; and the column, name and heading of the unsmoothed estimate beside it."""
 
     noun: str
     raw: str

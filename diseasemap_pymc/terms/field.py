@@ -37,7 +37,7 @@ FIELDS = ON_A_GRAPH | {
     "geostatistical": distance.geostatistical,
 }
 NOT_SPARSE = ("poisson_gamma", "geostatistical")
-"""The kinds whose precision is no short sum of fixed matrices, which other effects could build on."""
+"""The kinds whose precision is no short sum of fixed matrices, for others to build on."""
 _OPTIONS = ("scaled", "islands", "component_levels", "kernel", "smoothness", "unstructured")
 _OWN_NAMES = {"area_effect": "", "spatial_effect": "_spatial"}
 

@@ -113,9 +113,11 @@ def test_diseases_over_time_are_recovered_and_tabulated(panel):
     counts = dm.count_table(result, by=["outcome"], seed=1)
     assert counts["cases"].between(counts["lower"], counts["upper"]).all()
     assert_allclose(dm.variance_shares(result)["mean"].groupby("outcome").sum(), 1)
-    assert len(dm.slopes(result)) == 50 and len(dm.checks.moran(result, seed=1)) == 12
+    assert len(dm.slopes(result)) == 50
+    assert len(dm.checks.moran(result, seed=1)) == 12
     hot = dm.hot_spots(result, reference="expected")["hot"].loc[data.index]
-    assert hot.any() and (data["relative_risk"][hot] > 1).mean() > 0.9
+    assert hot.any()
+    assert (data["relative_risk"][hot] > 1).mean() > 0.9
 
 
 def test_the_shared_part_is_found():
@@ -131,7 +133,8 @@ def test_the_shared_part_is_found():
     assert (weights["sd"] < 0.15).all()
     assert_allclose(result.posterior["weight"].prod("outcome"), 1)
     shares = dm.variance_shares(result).xs("shared", level="source")["mean"]
-    assert shares["p"] > 0.9 and 0.3 < shares["r"] < 0.7
+    assert shares["p"] > 0.9
+    assert 0.3 < shares["r"] < 0.7
     assert dm.effects(result, "shared", log=True)["mean"].corr(pd.Series(shared)) > 0.95
 
 

@@ -81,7 +81,8 @@ def test_tables_speak_of_means_and_prevalences(means, prevalences):
     assert [*table][:3] == ["observed", "se", "mean"]
     assert_allclose(table["observed"], AREAS["share"].loc[table.index])
     assert_allclose(table["se"].dropna(), AREAS["share_se"].drop(AREAS.index[3]))
-    assert table["lower"].gt(0).all() and "relative_risk" not in prevalences.posterior
+    assert table["lower"].gt(0).all()
+    assert "relative_risk" not in prevalences.posterior
     draws = draws_of(means, "fitted_mean")
     assert_allclose(dm.exceedance(means, -18), (draws > -18).mean(axis=(0, 1)))
     assert_allclose(dm.exceedance(means), dm.exceedance(means, AREAS.pressure.mean()), atol=0.01)
@@ -93,7 +94,8 @@ def test_tables_speak_of_means_and_prevalences(means, prevalences):
 
 def test_hot_spots_test_each_estimate(means):
     table, z = dm.hot_spots(means, -20), (AREAS.pressure + 20) / AREAS.se
-    assert table["hot"].any() and (z[table.index[table["hot"]]] > 1.645).all()
+    assert table["hot"].any()
+    assert (z[table.index[table["hot"]]] > 1.645).all()
     assert table["status"][z.index[z < -4]].eq("low").all()
     assert table.loc[AREAS.index[3], "status"] == "uncertain"
 
@@ -105,7 +107,9 @@ def test_figures_and_the_report_do_too(means, prevalences):
         assert dm.plot.caterpillar(result).get_xlabel().startswith(noun.capitalize())
         dm.plot.effect(result, "area_effect", AREAS)
         page = dm.report(result, AREAS).partition("</style>")[2].partition("<script")[0]
-        assert f"Smoothed {noun}" in page and "elative risk" not in page and "SMR" not in page
+        assert f"Smoothed {noun}" in page
+        assert "elative risk" not in page
+        assert "SMR" not in page
     plt.close("all")
 
 

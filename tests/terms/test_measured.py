@@ -28,7 +28,8 @@ def test_it_removes_the_attenuation_of_a_slope():
     flattened, slope = (dm.coefficients(f, log=True).loc["x"] for f in (naive, result))
     assert flattened["mean"] + 6 * flattened["sd"] < 0.03
     assert abs(slope["mean"] - 0.03) < 3 * slope["sd"] < 0.008
-    assert result.attrs["method"] == "block" and "x_beta" not in dm.hyperparameters(result).index
+    assert result.attrs["method"] == "block"
+    assert "x_beta" not in dm.hyperparameters(result).index
     assert dm.effects(result, "x")["mean"].sub(TRUE).std() < 0.7 * DATA["x"].sub(TRUE).std()
     again = dm.simulate(result, seed=1)
     assert abs(again["x"].corr(DATA["x"])) < 0.25 < 0.5 < again["x"].corr(again["cases"])
