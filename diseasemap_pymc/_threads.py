@@ -1,7 +1,7 @@
 """Working on the parts of a large array side by side."""
 
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import FIRST_EXCEPTION, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from functools import cache
 from typing import Any
@@ -29,6 +29,19 @@ def own_threads() -> Iterator[None]:
         yield
 
 
+def results(futures: list[Future[Any]], tick: Callable[[int], Any] = id) -> list[Any]:
+    """Wait for them all, and ``tick`` off those that end. The first error is raised at once."""
+    pending = set(futures)
+    while pending:
+        # With a timeout, Ctrl-C gets through on every platform.
+        done, pending = wait(pending, timeout=0.2, return_when=FIRST_EXCEPTION)
+        stop_if_interrupted()
+        for future in done:
+            future.result()
+        tick(len(done))
+    return [future.result() for future in futures]
+
+
 def in_threads(
     name: str | None, task: Callable[..., Any], *arguments: Iterable[Any], cores: int | None = None
 ) -> list[Any]:
@@ -46,12 +59,6 @@ def in_threads(
         with bar, own_threads():
             try:
                 futures = [pool.submit(task, *part) for part in parts]
-                for future in futures:
-                    # With a timeout, Ctrl-C gets through on every platform.
-                    while wait([future], timeout=0.2).not_done:
-                        stop_if_interrupted()
-                    future.result()
-                    bar.update()
-                return [future.result() for future in futures]
+                return results(futures, bar.update)
             finally:
                 pool.shutdown(cancel_futures=True)

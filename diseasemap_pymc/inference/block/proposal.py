@@ -8,7 +8,7 @@ from math import comb
 import numpy as np
 from scipy.cluster.vq import kmeans2
 
-MOST_TOGETHER, _GROUP, _BUNDLE = 10, 4, 5
+MOST_TOGETHER, _GROUP, _BUNDLE = 10, 6, 5
 _DEGREES = 10.0
 # A few proposals go this much wider, so that no chain sticks in a tail.
 _WIDE, _WIDE_SHARE = 2.2, 0.06
@@ -69,24 +69,15 @@ def first_proposals(
 ) -> tuple[list[np.ndarray], list[Proposal]]:
     """Split theta into the groups that move together, and give each its part of a Gaussian.
 
-    One proposal for all is seldom accepted once they are many.
+    One proposal for all is seldom accepted once they are many. They must then be nearly
+    uncorrelated, but within any ``groups``.
     """
     if mean.size <= MOST_TOGETHER:
         return ([np.arange(mean.size)], [Proposal([mean], [basis], [1])]) if mean.size else ([], [])
     covariance = basis @ basis.T
-    groups = groups or _correlated(covariance)
+    groups = groups or np.array_split(np.arange(mean.size), -(-mean.size // _GROUP))
     roots = [np.linalg.cholesky(covariance[np.ix_(group, group)]) for group in groups]
     return groups, [Proposal([mean[g]], [root], [1]) for g, root in zip(groups, roots, strict=True)]
-
-
-def _correlated(covariance: np.ndarray) -> list[np.ndarray]:
-    """Join the most correlated first, into small groups."""
-    label = np.arange(len(covariance))
-    strength = np.abs(covariance) / np.sqrt(np.outer(*[np.diag(covariance)] * 2))
-    for pair in np.transpose(np.unravel_index(np.argsort(-strength, axis=None), strength.shape)):
-        if (joined := np.isin(label, label[pair])).sum() <= _GROUP:
-            label[joined] = label[pair[0]]
-    return [np.flatnonzero(label == value) for value in np.unique(label)]
 
 
 def _moments(draws: np.ndarray, before: np.ndarray, weight: int) -> tuple[np.ndarray, np.ndarray]:

@@ -9,6 +9,7 @@ from ...assembly.description import Description
 from ...linalg.lanes import WIDTHS
 from ...posterior.convergence import examine_draws
 from ..gaussian.latent import LatentModel
+from ..gaussian.mode import Mode
 from ..gaussian.preparation import prepare
 from ..gaussian.recorder import Recorder
 from ..gaussian.workers import Workers, at_work
@@ -16,7 +17,7 @@ from ..result import Outcome
 from ..settings import Settings
 from ..stopping import first_length, longer, shortfall
 from .chain import Chains, Sweep, Tuning
-from .proposal import bundled
+from .proposal import MOST_TOGETHER, bundled
 from .state import State, lay_out
 from .warm_up import WarmUp, acceptance
 
@@ -31,6 +32,8 @@ def sample_block(description: Description, settings: Settings) -> Outcome:
     """Warm up and sample, and extend the run for as long as it falls short."""
     with at_work(settings.cores, settings.progress) as workers:
         model, mode = prepare(description, workers)
+        if mode.theta.size > MOST_TOGETHER and not model.groups:
+            mode = _whitened(model, mode)
         widths, problem = _widths(model, settings.chains), lay_out(model)
         rng, *streams = np.random.default_rng(settings.seed).spawn(len(widths) + 1)
         teams = [Chains(State(model, problem, w), s) for w, s in zip(widths, streams, strict=True)]
@@ -48,6 +51,13 @@ def sample_block(description: Description, settings: Settings) -> Outcome:
             if efficiency < _POOR_EFFICIENCY and retunings < _MOST_RETUNINGS:
                 tuning, retunings = warm_up.again(tuning, run.theta), retunings + 1
             length = min(int(run.length * growth) + 1, longest)
+
+
+def _whitened(model: LatentModel, mode: Mode) -> Mode:
+    """Turn theta to coordinates that are uncorrelated at the mode, so groups can move alone."""
+    axes = np.linalg.cholesky(mode.basis @ mode.basis.T)
+    model.turn(axes)
+    return replace(mode, theta=np.linalg.solve(axes, mode.theta), basis=np.eye(len(axes)))
 
 
 def _widths(model: LatentModel, chains: int) -> list[int]:

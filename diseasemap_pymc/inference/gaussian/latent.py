@@ -89,6 +89,8 @@ class LatentModel:
         The positions in theta of coefficients that may have a second mode, of opposite sign.
     groups
         Parts of theta that are nearly independent, if it has many that are known to be.
+    families
+        The parts of theta within which to look for correlation.
     """
 
     def __init__(
@@ -101,6 +103,7 @@ class LatentModel:
         self.mirrored = [part.start for parameter, part in pairs if parameter.mirrored]
         self.groups = self._loose_groups()
         self.families = self._families()
+        self._axes: np.ndarray | None = None
         self.start = np.concatenate([[], *(p.start() for p in self.hyperparameters)])
 
         by_predictor = [
@@ -178,15 +181,12 @@ class LatentModel:
         return [*pairs, rest] if rest.size else pairs
 
     def _families(self) -> list[np.ndarray]:
-        """Return the parts of theta within which to look for correlation.
-
-        That is all of it, unless it is so long that the effects must be taken one by one.
-        """
+        """Return all of theta, unless it is so long that the effects must be taken one by one."""
         whole = np.arange(sum(parameter.size for parameter in self.hyperparameters))
         if whole.size <= _MOST_AT_ONCE:
             return self.groups or [whole]
         sizes = [sum(p.size for p in effect.hyperparameters) for effect in self.description.effects]
-        return self.groups or np.split(whole, np.cumsum(sizes))
+        return self.groups or [part for part in np.split(whole, np.cumsum(sizes)) if part.size]
 
     def _lay_out_precision(self, bands: Bands | None) -> None:
         """Find the pattern of Q + A'WA, and the linear map from W to its entries."""
@@ -214,8 +214,13 @@ class LatentModel:
             (cholesky.rows.size, self.inner_weights.shape[0]),
         )
 
+    def turn(self, axes: np.ndarray) -> None:
+        """From now on, take theta as coordinates on these axes, with no constant Jacobian."""
+        self._axes, self.start = axes, np.linalg.solve(axes, self.start)
+
     def hyperprior(self, theta: np.ndarray) -> tuple[dict[str, Any], Any]:
         """Return the hyperparameters by name, and the log density of theta, along its last axis."""
+        theta = theta if self._axes is None else theta @ self._axes.T
         values: dict[str, Any] = {}
         log_hyperprior = np.zeros(theta.shape[:-1])
         for parameter, part in zip(self.hyperparameters, self._theta_parts, strict=True):

@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
@@ -11,7 +11,7 @@ from numba.core import event
 from tqdm import tqdm
 
 from ..._interrupts import stop_if_interrupted
-from ..._threads import own_threads
+from ..._threads import own_threads, results
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -82,15 +82,7 @@ class Workers(event.Listener):
         """Return the task's result for each item, in order."""
         if self._pool is None or not self.threaded:
             return [task(item) for item in items]
-        futures = [self._pool.submit(np.errstate(all="ignore")(task), item) for item in items]
-        pending: Any = futures
-        while pending:
-            # With a timeout, Ctrl-C gets through on every platform.
-            done, pending = wait(pending, timeout=0.2, return_when=FIRST_EXCEPTION)
-            stop_if_interrupted()
-            for future in done:
-                future.result()
-        return [future.result() for future in futures]
+        return results([self._pool.submit(np.errstate(all="ignore")(task), item) for item in items])
 
 
 @contextmanager

@@ -57,9 +57,10 @@ class Sources(Effect):
         names = [f"bearing_{kind}{suffix}" for suffix in suffixes for kind in ("sin", "cos")]
         return pd.DataFrame(units.reshape(len(units), -1)[self.area], columns=names)
 
-    def _effect(self, values: Values) -> np.ndarray:
-        excess, decay = (np.asarray(values[name])[..., None, None] for name in ("excess", "decay"))
-        return log_multiplier(excess, decay, self.distance).sum(axis=-1)
+    def _effect(self, values: Values, distance: Any = None, xp: Any = np) -> Any:
+        excess, decay = (values[name][..., None, None] for name in ("excess", "decay"))
+        distance = self.distance if distance is None else distance
+        return log_multiplier(excess, decay, distance, xp).sum(axis=-1)
 
     def shift(self, values: Values) -> np.ndarray:
         """Return what the term adds to each row."""
@@ -67,13 +68,11 @@ class Sources(Effect):
 
     def by_area(self, values: Values) -> Any:
         """Return it for each area as a tensor, at the distances that the model was made with."""
-        return log_multiplier(values["excess"], values["decay"], self.distance, pt).sum(axis=1)
+        return self._effect(values, xp=pt)
 
     def build(self, values: Values) -> Any:
         """Add the term to the PyMC model in context."""
-        by_row = log_multiplier(values["excess"], values["decay"], values["distance"], pt).sum(
-            axis=1
-        )
+        by_row = self._effect(values, values["distance"], pt)
         first = np.unique(self.area, return_index=True)[1]
         pm.Deterministic("source_effect", by_row[first], dims="area")
         return by_row
