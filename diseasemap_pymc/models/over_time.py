@@ -293,6 +293,8 @@ def space_time(
     panel = Panel(setting, order + 1)
     if in_space or in_time:
         panel.use_bands(order, order * in_time)
+    elif any(term.order_in_time(setting) == order for term in setting.terms):
+        panel.use_bands(order, order)
     own.append(panel.period_effect(order))
     if in_time and order == 2:
         own.append(panel.area_slopes(in_space, component_levels))

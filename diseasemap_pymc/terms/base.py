@@ -108,6 +108,10 @@ class Term(ABC):
         """The columns over which it is a curve."""
         return []
 
+    def order_in_time(self, setting: Setting) -> int | None:
+        """Return the order of its walk, if it is an interaction of the areas with the periods."""
+        return None
+
     def outline(self, setting: Setting) -> dict[str, Any]:
         """Return what a figure needs to know of it, as plain data."""
         slope = getattr(self, "slope", None)

@@ -131,7 +131,7 @@ class Panel:
         space, walk = independent_field(crude.size // crude.shape[-1]), self.line.walk(0)
         ((scale, by_period),) = sigma.dims.items()
         noise, held = (
-            kronecker_block(space, walk, lambda values: values[scale], basis, None, bool(by_period))
+            kronecker_block(space, walk, lambda values: values[scale], basis, by_period=bool(by_period))
             for basis in (None, self.line.basis(walk))
         )
         dims, transform = PANEL[-crude.ndim :], PartlyCentred(information, crude)

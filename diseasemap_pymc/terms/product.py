@@ -13,6 +13,7 @@ from .effects.base import Effect
 from .field import Field
 from .kronecker import Frame
 from .margins import Margin
+from .walk import Walk
 
 if TYPE_CHECKING:
     from .setting import Setting
@@ -76,6 +77,12 @@ class Product(Term):
     def ordered(self) -> list[Any]:
         """The columns over which it is a curve."""
         return [*self.a.ordered, *self.b.ordered]
+
+    def order_in_time(self, setting: Setting) -> int | None:
+        """Return the order of its walk, if it is an interaction of the areas with the periods."""
+        walks = (t for t in (self.a, self.b) if isinstance(t, Walk) and not t.cyclic)
+        orders = (walk.order for walk in walks if setting.axis_of(walk.column) == "time")
+        return next(orders, None) if Field in (type(self.a), type(self.b)) else None
 
     def words(self) -> str:
         """Return its phrase for a methods section."""

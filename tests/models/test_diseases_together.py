@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import diseasemap_pymc as dm
+from diseasemap_pymc._compat import group
 from tests.support import (
     PIECES,
     assert_covariance,
@@ -51,14 +52,14 @@ def test_one_period_is_mcar():
     one = dm.models.space_time(
         "cases ~ x", data, outcome="site", time="year", field="proper_car", **WHERE
     )
-    draws = prior_draws(mcar, 2).prior.assign(intercept=lambda d: 0 * d["intercept"])
+    draws = group(prior_draws(mcar, 2), "prior").assign(intercept=lambda d: 0 * d["intercept"])
     ours = draws.assign(area_effect=draws["spatial_effect"].transpose(..., "outcome", "area"))
     assert_allclose(densities(one, ours), densities(mcar, draws))
 
 
 def test_correlated_copies_have_the_kronecker_covariance():
     terms = [T.Product(T.Field("icar"), T.Walk("year"), correlated="site", name="u")]
-    graph, cells = lattice(2), pd.MultiIndex.from_product([range(4), range(3), "pq"])
+    graph, cells = lattice(2), pd.MultiIndex.from_product([range(4), range(3), [*"pq"]])
     data = cells.to_frame(False, ["area", "year", "site"]).assign(cases=3, expected=3.0)
     model = dm.models.glm(
         "cases ~ 1",

@@ -10,7 +10,7 @@ from scipy import special, stats
 import diseasemap_pymc as dm
 from diseasemap_pymc.likelihoods import FAMILIES, Predictive
 from diseasemap_pymc.priors import Fixed, Flat
-from tests.support import assert_mean, dense_precision, draws_of, fit, lattice
+from tests.support import assert_mean, dense_precision, draws_of, fit, lattice, standard_error
 
 AREAS = dm.datasets.north_carolina_sids()
 _RNG = np.random.default_rng(1)
@@ -48,8 +48,13 @@ def test_known_variances_give_the_posterior_and_the_loo_of_dense_algebra():
     without = 1 / (1 / variance - data.se**-2)
     centre = without * (mean / variance - data.y / data.se**2)
     law = stats.norm(centre, np.sqrt(without + data.se**2))
-    for loo, within in ((dm.loo(result), 0.06), (dm.loo(result, group="area"), 1e-3)):
-        assert_allclose(loo.pointwise[graph.areas], law.logpdf(data.y), atol=within)
+    # The Monte Carlo error of importance weights that are given the neighbours.
+    degree = graph.adjacency.sum(axis=1)
+    near = draws_of(result, "fitted_mean") @ graph.adjacency.toarray() / degree
+    weights = 1 / stats.norm(near, np.sqrt(50**2 / degree + data.se**2)).pdf(data.y)
+    error = standard_error(weights) / weights.mean(axis=(0, 1))
+    for loo, within in ((dm.loo(result), 4.5 * error), (dm.loo(result, group="area"), 1e-3)):
+        assert (abs(loo.pointwise[graph.areas] - law.logpdf(data.y)) < within).all()
         assert_allclose(loo.pit[graph.areas], law.cdf(data.y), atol=0.03)
 
 

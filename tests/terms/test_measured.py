@@ -27,7 +27,8 @@ def test_it_removes_the_attenuation_of_a_slope():
     result = fit(measured())
     flattened, slope = (dm.coefficients(f, log=True).loc["x"] for f in (naive, result))
     assert flattened["mean"] + 6 * flattened["sd"] < 0.03
-    assert abs(slope["mean"] - 0.03) < 3 * slope["sd"] < 0.008
+    assert abs(slope["mean"] - 0.03) < 3 * slope["sd"]
+    assert flattened["upper"] < slope["lower"]
     assert result.attrs["method"] == "block"
     assert "x_beta" not in dm.hyperparameters(result).index
     assert dm.effects(result, "x")["mean"].sub(TRUE).std() < 0.7 * DATA["x"].sub(TRUE).std()

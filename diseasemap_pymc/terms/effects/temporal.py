@@ -69,7 +69,7 @@ def kronecker_block(
     walk: Walk,
     scale: Scale,
     basis: np.ndarray | None = None,
-    most: int | None = None,
+    most: int = MOST_CONSTRAINTS,
     by_period: bool = False,
 ) -> Block:
     """Return the block of a `KroneckerLaw`, with at ``most`` so many sums to zero over space.
@@ -85,7 +85,7 @@ def kronecker_block(
         log_determinant = 2 * np.log(np.abs(np.diag(np.linalg.qr(steps, mode="r")))).sum()
         sizes = np.sqrt(np.diag(in_time))
         in_time[np.abs(in_time) < 1e-9 * np.outer(sizes, sizes)] = 0
-    areas, sums, volume = space.with_few_constraints((most or MOST_CONSTRAINTS) // width)
+    areas, sums, volume = space.with_few_constraints(most // width)
     in_space = areas.T @ space.precision @ areas
     constraints = [sparse.kron(sums, sparse.eye_array(width))]
     if basis is None:
@@ -135,7 +135,9 @@ class Walking(Effect):
         field = space or independent_field(1)
         self.law = KroneckerLaw(field, walk, information, bool(by_period), vector=space is None)
         self.by_period = bool(by_period)
-        self.block = kronecker_block(field, walk, self._scale, basis, by_period=self.by_period)
+        # Correlated copies would share their sums to zero's part of the factor, which is dear.
+        most = 0 if lead and basis is not None else MOST_CONSTRAINTS
+        self.block = kronecker_block(field, walk, self._scale, basis, most, self.by_period)
         self.blocks = [self.block]
 
     @classmethod
