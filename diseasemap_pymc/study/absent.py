@@ -95,6 +95,7 @@ def check_zeros(counts: Counts) -> None:
     if (
         low.size
         and 0 < low.min() < low.max()
+        and not columns.fractional(low).any()  # Cases that were shared out leave no zeros.
         and (due := np.exp(-rough_means(counts, known)).sum()) > 7
     ):
         warn(
