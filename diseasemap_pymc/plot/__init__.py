@@ -4,6 +4,7 @@ All but `explore` take ``ax=`` and return Matplotlib axes. Maps join values to p
 """
 
 from ._caterpillar import caterpillar
+from ._clusters import cluster_map
 from ._cohorts import age_period_cohort
 from ._components import components
 from ._distance import risk_by_distance
@@ -23,6 +24,7 @@ from ._trends import trends
 __all__ = [
     "age_period_cohort",
     "caterpillar",
+    "cluster_map",
     "components",
     "effect",
     "exceedance_map",
