@@ -10,19 +10,19 @@ from pathlib import Path
 
 from diseasemap_pymc._quotas import available_cores
 
-from . import scaling, summary, tmb, zoo
+from . import scaling, scan, summary, tmb, zoo
 from .cases import CASES, ENGINES, PEERS
 from .launch import RELEASED, Launcher, git
 
 
 def _parse() -> argparse.Namespace:
-    parts = [*CASES, "zoo", "scaling"]
+    parts = [*CASES, "zoo", "scan", "scaling"]
     parser = argparse.ArgumentParser(description=__doc__)
     add = parser.add_argument
     add("--cases", nargs="+", choices=parts, default=parts, metavar="CASE", help=", ".join(parts))
     add("--engines", nargs="*", choices=ENGINES, default=list(ENGINES), help="our own runs")
     add("--against", nargs="*", choices=PEERS, default=PEERS, help="name none to run alone")
-    add("--seeds", nargs="+", type=int, default=[1, 2, 3], help="zoo and scaling take the first")
+    add("--seeds", nargs="+", type=int, default=[1, 2, 3], help="zoo, scan, scaling: the first")
     add("--limit", type=float, default=1800, help="seconds before a run's process is stopped")
     add("--record", type=Path, metavar="FILE", help="append each run there, as a line of JSON")
     return parser.parse_args()
@@ -80,6 +80,8 @@ def main() -> None:
     if "zoo" in options.cases:
         zoo.table(seed)
         print()
+    if "scan" in options.cases and not scan.table(seed):
+        faults.append("The scan failed, or passed its bound on memory.")
     if "scaling" in options.cases and sys.platform != "linux":
         print("The scaling run reads its memory from Linux, and is skipped.")
     elif "scaling" in options.cases and not scaling.table(seed):

@@ -23,7 +23,7 @@ from diseasemap_pymc.priors import (
     Wishart,
 )
 
-from . import rates, terms
+from . import clusters, rates, terms
 from .bounds import Row, number, posterior
 
 FLAT = {"intercept": Flat(), "beta": Flat()}
@@ -234,6 +234,7 @@ def _ohio_1988() -> list[Row]:
 _CONNECTED = "scotland_graphs/connected_edges.csv"
 _DENGUE = "dengue_ms/as_fitted.csv"
 _SPAIN = "spain_municipalities/Carto_SpainMUN.rda"
+_LEUKAEMIA = "ny_leukaemia/counts.csv"
 CASES = {
     "Scotland, empirical Bayes": Case("SpatialEpi (Wakefield)", _empirical_bayes),
     "Scotland, empirical Bayes with AFF": Case("SpatialEpi (Wakefield)", _empirical_bayes_with_aff),
@@ -273,4 +274,9 @@ CASES = {
         file="michigan_heart/published_car.csv",
         misses=("root mean square gap of all 83, in sds",),
     ),
+    "Leukaemia, scan on the degrees": Case("SaTScan", clusters.scan_on_degrees, file=_LEUKAEMIA),
+    "Leukaemia, great-circle scan": Case(
+        "SaTScan (smerc's tests)", clusters.scan_on_the_globe, file=_LEUKAEMIA
+    ),
+    "Leukaemia, Besag-Newell": Case("smerc", clusters.besag_newell, file=_LEUKAEMIA),
 }
