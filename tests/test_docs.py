@@ -22,6 +22,7 @@ QUICK = [
     "priors",
     "standardisation",
     "hot-spots",
+    "clusters",
     "checks",
     "moving",
 ]
