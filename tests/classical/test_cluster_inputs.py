@@ -57,7 +57,7 @@ def at_c(**values):
         (TABLE, {"coordinates": "x"}, "two different columns"),
         (TABLE, {"coordinates": ("x", "z")}, "coordinates= names the column 'z'"),
         (TABLE.assign(lat=1), {"coordinates": ("lat", "x")}, "Longitude comes first"),
-        (TABLE, {"crs": "degrees please"}, "crs must be"),
+        (TABLE, {"crs": "EPSG:0"}, "crs must be"),
         (TABLE.assign(y=4e5), {"crs": 4326}, "beyond the poles"),
         (TABLE, {"replicates": 0}, "replicates must be"),
         (TABLE, {"seed": 1.5}, "seed must be"),

@@ -162,7 +162,7 @@ def p_value(name, table, k=3, **options):
     if name in ("scan", "besag_newell"):
         test = scan if name == "scan" else partial(besag_newell, k=k)
         return min(test(table, **XY | options).p_value, default=1)
-    return stone(table, source=(0, 0), statistic=name, **XY | options).p_value
+    return stone(table, source=table[["x", "y"]].iloc[0], statistic=name, **XY | options).p_value
 
 
 TESTS = ["scan", "besag_newell", "likelihood_ratio", "maximum"]
