@@ -21,8 +21,6 @@ from .state import State
 
 _MOST_STEPS = 48
 _MIRROR_SHARE = 0.3
-# In groups of several, a random walk gains little beyond freeing a chain that is stuck.
-_WALK_SHARE = 0.25
 # Proposals are drawn, and their priors evaluated, so many sweeps or numbers at a time.
 _AHEAD, _MOST_AHEAD = 1000, 500_000
 
@@ -132,7 +130,6 @@ class Chains:
     def _move_theta(self, tuning: Tuning, offer: Any, density: list[Any]) -> list[Trial]:
         """Move each group in turn. ``density`` keeps each proposal's, at the state, if known."""
         state, rng, (candidates, priors), trials = self.state, self.rng, offer, []
-        walking = 1 if len(candidates) == 1 or self.model.groups else _WALK_SHARE
         for k, (group, proposal) in enumerate(zip(tuning.groups, tuning.proposals, strict=True)):
             (end, offered), theta = candidates[k], state.theta.copy()
             start, theta[:, group] = theta[:, group], end
@@ -141,7 +138,7 @@ class Chains:
             gain = state.move_theta(theta, priors or self.model.priors(theta), threshold)
             density[k] = np.where(gain > threshold, offered, here)
             trials.append(Trial(start, end, gain, gain + log_odds))
-            if tuning.walk and rng.random() < walking:
+            if tuning.walk:
                 length = np.exp(rng.uniform(-1, 0.7, (state.width, 1))) / np.sqrt(group.size)
                 theta, density[k] = state.theta.copy(), None
                 theta[:, group] += length * rng.standard_normal(end.shape) @ proposal.bases[0].T
