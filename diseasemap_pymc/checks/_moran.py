@@ -8,10 +8,8 @@ from scipy import sparse
 
 from .._compat import Fit
 from .._messages import check_whole
-from ..graph.coerce import as_graph
 from ..posterior.counts import Counts
-from ..posterior.structure import graph_of, options_of
-from ..tables.ids import match_ids
+from ..posterior.structure import adjacency_of
 from ._residuals import exact_counts, pearson
 
 _FEWEST_AREAS = 4
@@ -54,12 +52,8 @@ def moran(
     risk = counts.risk
     if "area" not in risk.dims:
         raise ValueError("This fit has no areas, so it has no neighbours. Use checks.predictive.")
-    graph = graph_of(fit) if graph is None else as_graph(graph, options_of(fit).get("area"))
-    if graph is None:
-        raise ValueError("This fit has no graph. Pass graph=, as an AreaGraph or polygons.")
-    where = match_ids(risk.indexes["area"], graph.areas, source="fit", target="graph")
-    adjacency, rng = graph.adjacency[where][:, where], np.random.default_rng(seed)
-    layers = _residuals(counts).reshape(where.size, -1).T
+    adjacency, rng = adjacency_of(fit, graph), np.random.default_rng(seed)
+    layers = _residuals(counts).reshape(risk.sizes["area"], -1).T
     rows = [_test(layer, adjacency, permutations, rng) for layer in layers]
     index = risk.indexes[risk.dims[3]] if risk.ndim > 3 else pd.Index(["all"])
     table = pd.DataFrame(rows, index, ["areas", "moran_i", "expected", "p_value"])

@@ -99,14 +99,16 @@ def maps(
     blank: str = "No data",
     sources: np.ndarray | None = None,
     unreliable: np.ndarray | None = None,
+    keys: Sequence[Any] = (),
 ) -> None:
     """Draw aligned values under their titles (None for none), with one legend for them all."""
-    keys: list[Any] = []
+    keys = list(keys)
     for ax, aligned in zip(axes, layers.values(), strict=True):
         basemap.choropleth(ax, aligned, scale)
         if sources is not None:
             size = float(np.clip(2.5 * inches(ax).min(), 4, 8))
-            keys = ax.plot(*sources.T, markersize=size, label="Source", **_SOURCE)
+            marks = ax.plot(*sources.T, markersize=size, label="Source", **_SOURCE)
+            keys += marks if ax is axes[0] else []
     if list(layers) != [None]:
         _titles(axes, [str(text) for text in layers])
     below = legend_below(axes, basemap.shape) if below is None else below

@@ -56,7 +56,7 @@ def neighbours(
     graph = as_graph(graph, area)
     basemap = Basemap(areas, area)
     positions = basemap.positions(graph.areas, "graph")
-    points = _centres(basemap.geometry.to_numpy()[positions])
+    points = centres(basemap.geometry.to_numpy()[positions])
     ends = [graph.areas.get_indexer(graph.edges[end]) for end in ("area", "neighbour")]
     lonely = graph.areas.isin(graph.islands)
     missing = ~np.isin(np.arange(len(basemap.paths)), positions)
@@ -94,7 +94,7 @@ def neighbours(
     return ax
 
 
-def _centres(polygons: np.ndarray) -> np.ndarray:
+def centres(polygons: np.ndarray) -> np.ndarray:
     """Return a point inside the largest part of each area: its centroid, if that is inside."""
     parts, owner = shapely.get_parts(polygons, return_index=True)
     order = np.lexsort((-shapely.area(parts), owner))

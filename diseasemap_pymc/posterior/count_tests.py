@@ -35,7 +35,7 @@ _COARSE, _MOST_ENUMERATED, _REACH = 12, 2000, 100
 
 
 @dataclass(frozen=True)
-class _Null:
+class Null:
     """Counts of a given mean and variance: binomial, Poisson or negative binomial."""
 
     mean: np.ndarray
@@ -43,8 +43,8 @@ class _Null:
     zero: np.ndarray
     """The chance that all of a count's rows are structural zeros, or more."""
 
-    def __getitem__(self, which: Any) -> "_Null":
-        return _Null(self.mean[which], self.variance[which], self.zero[which])
+    def __getitem__(self, which: Any) -> "Null":
+        return Null(self.mean[which], self.variance[which], self.zero[which])
 
     def tail(self, count: np.ndarray, high: bool) -> np.ndarray:
         """Return the chance of a count at least as far out as this one."""
@@ -68,8 +68,7 @@ class _Null:
 def q_values(risks: Risks, threshold: float) -> tuple[np.ndarray, ...]:
     """Return the least false discovery rates at which each risk is high, and low."""
     rows, size = FittedRows(risks.fit), int(np.prod(risks.draws.shape[2:]))
-    # A residual that all periods share is tested on their total.
-    unit = rows.cell // (rows.cells // size)
+    unit = units(rows, risks)
     null = _null(rows, unit, risks, threshold)
     tested, around = null.mean > 0, _neighbourhood(risks)
     null, found = null[tested], []
@@ -84,15 +83,21 @@ def q_values(risks: Risks, threshold: float) -> tuple[np.ndarray, ...]:
         ends = null.ends(counts, high)
         weights = _weights(np.mean(ends, axis=0), null.mean, tested, around)
         found.append(np.ones(size))
-        found[-1][tested] = _step_up(null, high, ends, weights)
+        found[-1][tested] = step_up(null, high, ends, weights)
     return tuple(found)
 
 
-def _null(rows: FittedRows, unit: np.ndarray, risks: Risks, threshold: float) -> _Null:
-    """Return the law of each total, if its risk were the threshold and all else as fitted."""
-    risk, odds = pooled(risks.draws), notes_of(rows.fit)["odds"]
-    draws = rows.some_draws(_DRAWS)
-    matrix = rows.matrix(unit, rows.counted, risk.shape[1])
+def units(rows: FittedRows, risks: Risks) -> np.ndarray:
+    """Return each row's position among the risks. One that periods share is tested on their sum."""
+    positions = [rows.position(str(axis)) for axis in risks.draws.dims[2:]]
+    return np.ravel_multi_index(positions, risks.draws.shape[2:])
+
+
+def moments_at(
+    rows: FittedRows, unit: np.ndarray, risks: Risks, threshold: float, odds: bool
+) -> Callable[[np.ndarray, np.ndarray, np.ndarray], tuple[np.ndarray, ...]]:
+    """Return what gives the mean and variance of some rows, if their risk were the threshold."""
+    risk = pooled(risks.draws)
 
     def moments(eta: np.ndarray, some: np.ndarray, at: np.ndarray) -> tuple[np.ndarray, ...]:
         factor = threshold / gather(risk, some, unit[at])
@@ -105,7 +110,14 @@ def _null(rows: FittedRows, unit: np.ndarray, risks: Risks, threshold: float) ->
             moved = eta[0] + np.log(factor)
         return rows.law(moved[None], rows.exposure[at], some).moments()
 
-    totals = np.zeros((4, risk.shape[1]))
+    return moments
+
+
+def _null(rows: FittedRows, unit: np.ndarray, risks: Risks, threshold: float) -> Null:
+    """Return the law of each total, if its risk were the threshold and all else as fitted."""
+    draws, size = rows.some_draws(_DRAWS), int(np.prod(risks.draws.shape[2:]))
+    moments = moments_at(rows, unit, risks, threshold, notes_of(rows.fit)["odds"])
+    matrix, totals = rows.matrix(unit, rows.counted, size), np.zeros((4, size))
     counted = np.flatnonzero(rows.counted)
     read, part = rows.reader(counted), matrix[:, counted]
 
@@ -120,7 +132,7 @@ def _null(rows: FittedRows, unit: np.ndarray, risks: Risks, threshold: float) ->
         totals += [values.sum(axis=0) for values in (mean, mean**2, variance, zero)]
     mean, square, variance, zero = totals / draws.size
     # Doubt about what the area is compared with adds to the variance.
-    return _Null(mean, variance + (square - mean**2).clip(0), zero / part.sum(axis=1).clip(1))
+    return Null(mean, variance + (square - mean**2).clip(0), zero / part.sum(axis=1).clip(1))
 
 
 def _neighbourhood(risks: Risks) -> Callable[[np.ndarray, int], np.ndarray]:
@@ -145,12 +157,22 @@ def _neighbourhood(risks: Risks) -> Callable[[np.ndarray, int], np.ndarray]:
 
 
 def _weights(p: np.ndarray, mean: np.ndarray, tested: np.ndarray, around: Any) -> np.ndarray:
-    """Return weights with a mean of 1, which are equal unless neighbours prove to be alike."""
-    z = (-special.ndtri(p.clip(0, 1))).clip(-_LARGEST_Z, _LARGEST_Z)
+    """Return the weights that the nearby cells give to each test."""
+    z = scores_of(p)
     say, scores = np.zeros((2, tested.size))
     say[tested] = np.sqrt(mean / (mean + np.median(mean)))
     scores[tested] = z
     nearby = (around(say * scores, 1) / np.sqrt(around(say**2, 2).clip(1e-12)))[tested]
+    return weights_from(z, nearby)
+
+
+def scores_of(p: np.ndarray) -> np.ndarray:
+    """Return the normal scores of p-values, bounded so that none can dominate."""
+    return (-special.ndtri(p.clip(0, 1))).clip(-_LARGEST_Z, _LARGEST_Z)
+
+
+def weights_from(z: np.ndarray, nearby: np.ndarray) -> np.ndarray:
+    """Return weights with a mean of 1, which are equal unless neighbours prove to be alike."""
     a, b = z - z.mean(), nearby - nearby.mean()
     alike = (a @ b - a * b) / np.sqrt((a @ a * (b @ b)).clip(1e-12))
     trust = (alike * np.sqrt(z.size) / _SURE).clip(0, 1) * (1 - _LEAST_WEIGHT)
@@ -158,7 +180,7 @@ def _weights(p: np.ndarray, mean: np.ndarray, tested: np.ndarray, around: Any) -
     return 1 + trust * (likely / likely.mean() - 1)
 
 
-def _step_up(null: _Null, high: bool, ends: tuple[np.ndarray, ...], weights: np.ndarray) -> Any:
+def step_up(null: Null, high: bool, ends: tuple[np.ndarray, ...], weights: np.ndarray) -> Any:
     """Return the q-values."""
     p, nulls = np.mean(ends, axis=0), weights.sum()
     if p.size >= _FEWEST_TO_COUNT:
@@ -171,7 +193,7 @@ def _step_up(null: _Null, high: bool, ends: tuple[np.ndarray, ...], weights: np.
     return np.minimum.accumulate(rates[::-1])[::-1].clip(max=1)[tie]
 
 
-def _null_share(null: _Null, high: bool, weights: np.ndarray, cuts: np.ndarray) -> np.ndarray:
+def _null_share(null: Null, high: bool, weights: np.ndarray, cuts: np.ndarray) -> np.ndarray:
     """Return the share of true nulls under each cut: the cut, or more if coarse counts make it."""
     coarse = np.flatnonzero(null.variance < _COARSE**2)
     if not coarse.size:

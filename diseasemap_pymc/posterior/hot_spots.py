@@ -14,7 +14,7 @@ from .draws import chunks, labels, pooled
 from .excursions import excursion
 from .views import Risks, View, with_views
 
-_ROUNDING = 1e-9
+SLACK = 1e-9
 # The ratio of the highest period to the lowest at which a trend colours the result.
 _TREND = 1.1
 
@@ -97,7 +97,7 @@ def hot_spots(
     kind, level = read_rule(rule, level)
     check_threshold(threshold)
     risks = Risks(fit, View(residual, adjusted, reference))
-    if fault := _unreadable(risks):
+    if fault := unreadable(risks):
         if kind == "tests":
             warn(f"The counts cannot be tested, so rule='fdr' is used instead. {fault}")
             kind = "fdr"
@@ -110,8 +110,8 @@ def hot_spots(
         chance = np.concatenate([beyond(draws[:, part], threshold).mean(axis=0) for part in parts])
         table.setdefault("exceedance", chance)
         if kind in ("tests", "fdr"):
-            table[name] = tested[side] if tested else _q_values(chance)
-            sides.append(table[name] <= level + _ROUNDING)
+            table[name] = tested[side] if tested else posterior_q_values(chance)
+            sides.append(table[name] <= level + SLACK)
         elif kind == "joint":
             sides.append(excursion(draws, beyond, threshold, chance, level))
         else:
@@ -120,7 +120,7 @@ def hot_spots(
     return pd.DataFrame(table | {"status": status, "hot": sides[0]}, labels(risks.draws))
 
 
-def _unreadable(risks: Risks) -> str:
+def unreadable(risks: Risks) -> str:
     """Say why the fit's counts cannot be read, as in one that was cut or is of a user's model."""
     try:
         risks.counts.parameters()
@@ -144,7 +144,7 @@ def _warn_of_trend(risks: Risks) -> None:
         notice(f"{message} For that, pass reference='region'.")
 
 
-def _q_values(chance: np.ndarray) -> np.ndarray:
+def posterior_q_values(chance: np.ndarray) -> np.ndarray:
     """Return the mean chance of error among the areas at least as sure as each."""
     errors, tie, sizes = np.unique(1 - chance, return_inverse=True, return_counts=True)
     rates = np.cumsum(errors * sizes) / np.cumsum(sizes)

@@ -3,9 +3,12 @@
 import json
 from typing import Any
 
+from scipy import sparse
+
 from .._compat import Fit, group
-from ..graph import AreaGraph
+from ..graph import AreaGraph, as_graph
 from ..study.noted import EDGES, NOTES, as_text
+from ..tables.ids import match_ids
 from .draws import require_group
 
 
@@ -47,3 +50,13 @@ def graph_of(fit: Fit) -> AreaGraph | None:
         ends, weights = data["edges"].to_numpy(), data["edge_weights"].to_numpy()
     areas = require_group(fit, "posterior").indexes["area"]
     return AreaGraph.from_edges(areas.to_numpy()[ends], areas=areas.tolist(), weights=weights)
+
+
+def adjacency_of(fit: Fit, graph: Any = None) -> sparse.csr_array:
+    """Return the weights among the fit's areas, in their order, from a graph or the model's own."""
+    graph = graph_of(fit) if graph is None else as_graph(graph, options_of(fit).get("area"))
+    if graph is None:
+        raise ValueError("This fit has no graph. Pass graph=, as an AreaGraph or polygons.")
+    areas = require_group(fit, "posterior").indexes["area"]
+    where = match_ids(areas, graph.areas, source="fit", target="graph")
+    return graph.adjacency[where][:, where]

@@ -1,7 +1,5 @@
 """The default hot spots keep their error rate, and beat plain exact tests where they should."""
 
-from functools import cache
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -11,26 +9,11 @@ from scipy import stats
 import diseasemap_pymc as dm
 from diseasemap_pymc._compat import groups_of, make_fit
 from diseasemap_pymc.posterior import count_tests
-from evidence.benchmarks.false_discoveries import simulate, summary
+from evidence.benchmarks.false_discoveries import recounted, simulate, summary
 from evidence.benchmarks.geographies import GEORGIA
 from tests.support import fit, table
 
 pytestmark = pytest.mark.filterwarnings("ignore::diseasemap_pymc.ConvergenceWarning")
-
-
-@cache
-def _template(graph, expected):
-    data = pd.DataFrame({"cases": 1, "expected": expected}, graph.areas.rename("area"))
-    model = dm.models.bym2("cases ~ 1", data, expected="expected", graph=graph)
-    return groups_of(fit(model, draws=2, tune=2, chains=1))
-
-
-def recounted(graph, expected, cases, _):
-    """Put new counts in one fit. Against the expected counts, the tests read no draw."""
-    groups = _template(graph, tuple(expected))
-    seen = groups["observed_data"]
-    counts = pd.Series(cases, graph.areas)[seen["observation"].to_numpy()].to_numpy()
-    return make_fit(groups | {"observed_data": seen.copy(data={"cases": counts})})
 
 
 @pytest.mark.slow
@@ -79,7 +62,7 @@ def test_binomial_counts_are_tested_as_such():
 @pytest.mark.parametrize("size", [20, 100, 300])
 def test_equal_coarse_counts_do_not_inflate_the_error(mean, size):
     """One count among many is high only as rarely as promised, which mid-p alone fails."""
-    null = count_tests._Null(*np.full((2, size), mean), np.zeros(size))
+    null = count_tests.Null(*np.full((2, size), mean), np.zeros(size))
     for count in range(int(mean) + 2, 30):
         ends = null.ends(np.r_[count, np.zeros(size - 1)], True)
         rate = size * count_tests._null_share(null, True, np.ones(size), np.mean(ends, axis=0)[:1])
