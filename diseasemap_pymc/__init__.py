@@ -23,6 +23,7 @@ _HOMES = {
     "MisfitWarning": "_messages",
     "ProperCAR": "distributions",
     "account": "posterior.accounts",
+    "boundaries": "posterior.boundaries",
     "coefficients": "posterior",
     "compare": "checks.scores.comparison",
     "contrast": "posterior.rates",
@@ -100,6 +101,7 @@ if TYPE_CHECKING:
     from .posterior import trend_table as trend_table
     from .posterior import variance_shares as variance_shares
     from .posterior.accounts import account as account
+    from .posterior.boundaries import boundaries as boundaries
     from .posterior.effects import effects as effects
     from .posterior.hot_spots import hot_spots as hot_spots
     from .posterior.predictions import count_table as count_table

@@ -3,6 +3,7 @@
 All but `explore` take ``ax=`` and return Matplotlib axes. Maps join values to places by id.
 """
 
+from ._boundaries import boundary_map
 from ._caterpillar import caterpillar
 from ._cohorts import age_period_cohort
 from ._components import components
@@ -22,6 +23,7 @@ from ._trends import trends
 
 __all__ = [
     "age_period_cohort",
+    "boundary_map",
     "caterpillar",
     "components",
     "effect",
