@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 # Loaded on first use, since only some need PyMC.
 _HOMES = {
+    "confounding": "_confounding",
     "misfit": ".posterior.misfit",
     "moran": "_moran",
     "predictive": "_predictive",
@@ -16,6 +17,7 @@ __all__ = [*_HOMES]
 
 if TYPE_CHECKING:
     from ..posterior.misfit import misfit as misfit
+    from ._confounding import confounding as confounding
     from ._moran import moran as moran
     from ._predictive import predictive as predictive
     from ._priors import prior_posterior as prior_posterior

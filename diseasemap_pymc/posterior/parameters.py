@@ -6,11 +6,14 @@ import pandas as pd
 from .._compat import Fit
 from ..tables.summaries import tail
 from .draws import element_label, flat, require_group, summarise, variable
+from .restricted import restricted_draws
 
 COEFFICIENTS = ("intercept", "beta", "exposure_beta", "zero_intercept", "zero_beta")
 
 
-def coefficients(fit: Fit, *, level: float = 0.95, log: bool = False) -> pd.DataFrame:
+def coefficients(
+    fit: Fit, *, level: float = 0.95, log: bool = False, restricted: bool = False
+) -> pd.DataFrame:
     """Tabulate the intercept and the covariates' coefficients as rate ratios.
 
     Parameters
@@ -21,6 +24,9 @@ def coefficients(fit: Fit, *, level: float = 0.95, log: bool = False) -> pd.Data
         The probability of the equal-tailed interval.
     log : bool
         Give the coefficients themselves, not their exponentials.
+    restricted : bool
+        Credit the intercept and covariates with the part of the area effects that lies along
+        them. The interval is then often too narrow: see `dm.checks.confounding`.
 
     Returns
     -------
@@ -38,10 +44,11 @@ def coefficients(fit: Fit, *, level: float = 0.95, log: bool = False) -> pd.Data
     True
     """
     posterior = require_group(fit, "posterior")
+    credited = restricted_draws(fit) if restricted else {}
     parts, terms = [], []
     for name in COEFFICIENTS:
         if name in posterior:
-            draws = variable(fit, name)
+            draws = credited.get(name, variable(fit, name))
             # As (chain, draw, outcome, term).
             parts.append(
                 draws.to_numpy().reshape(*draws.shape[:2], draws.sizes.get("outcome", 1), -1)

@@ -23,7 +23,7 @@ from diseasemap_pymc.priors import (
     Wishart,
 )
 
-from . import rates, terms
+from . import confounding, rates, terms
 from .bounds import Row, number, posterior
 
 FLAT = {"intercept": Flat(), "beta": Flat()}
@@ -263,6 +263,9 @@ CASES = {
     ),
     "Meningococcal disease": Case(
         "hhh4 (surveillance)", terms.meningococcus, file="meningococcus/counts.csv"
+    ),
+    "Slovenia, confounding": Case(
+        "mgcv", confounding.slovenia, file="slovenia_stomach/counts.csv", misses=("spatial slope",)
     ),
     "US cancer, standardised rates": Case(
         "surveil", rates.us_cancer, file="us_cancer_age/cancer.csv"

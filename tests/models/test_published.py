@@ -3,12 +3,14 @@
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
+from scipy import optimize
 
 import diseasemap_pymc as dm
 from evidence.published.bounds import MEAN, number, posterior
 from evidence.published.cases import CASES, london
-from tests.support import fit
+from tests.support import assert_mean, dense_precision, draws_of, fit
 
 PAGE = (Path(__file__).parents[2] / "docs/validation.md").read_text("utf-8")
 MARKS = dict.fromkeys(
@@ -51,6 +53,35 @@ def test_london_against_an_independent_calculation(data_file, by_position, phi):
         pairs += zip(effects, means, strict=True)
     for draws, mean in pairs:
         assert number("mean", draws.mean(), mean, MEAN * float(draws.std())).agrees, mean
+
+
+@pytest.mark.slow
+def test_slovenia_against_an_independent_calculation(data_file):
+    path = data_file("slovenia_stomach/counts.csv")
+    table = pd.read_csv(path, index_col="area")
+    graph = dm.AreaGraph.from_edges(pd.read_csv(path.with_name("edges.csv")), areas=table.index)
+    cases, expected = table.loc[graph.areas, ["cases", "expected"]].to_numpy().T
+    roughness, patterns = np.linalg.eigh(dense_precision(graph))
+
+    def laplace(sigma, kept):
+        """Return minus the log evidence, and the slope's mode and its mean to third order."""
+        design = np.c_[table.loc[graph.areas, "SEc"], patterns[:, :kept]]
+        prior, x = np.r_[0, 0, roughness[1:kept]] / sigma**2, np.zeros(kept + 1)
+        for _ in range(8):
+            mean = expected * np.exp(design @ x)
+            covariance = np.linalg.inv(design.T * mean @ design + np.diag(prior))
+            x += covariance @ (design.T @ (cases - mean) - prior * x)
+        peak = cases @ design @ x - mean.sum() - prior @ x**2 / 2 - (kept - 1) * np.log(sigma)
+        skew = covariance @ design.T @ (mean * (design @ covariance * design).sum(axis=1)) / 2
+        return -peak - np.linalg.slogdet(covariance)[1] / 2, x[0], x[0] - skew[0]
+
+    for kept, mode in ((192, "-0.020"), (194, "-0.017")):
+        sigma = optimize.minimize_scalar(lambda s, k=kept: laplace(s, k)[0], bounds=(0.1, 1)).x
+        assert number("mode", laplace(sigma, kept)[1], mode).agrees
+    priors = dict.fromkeys(["intercept", "beta"], dm.priors.Flat())
+    priors["sigma"] = dm.priors.Fixed(sigma)
+    model = dm.models.icar("cases ~ SEc", table, expected="expected", graph=graph, priors=priors)
+    assert_mean(draws_of(fit(model, draws=5000), "beta"), laplace(sigma, 194)[2])
 
 
 @pytest.mark.slow

@@ -1,0 +1,72 @@
+"""How far the area effects move the covariates' coefficients."""
+
+import warnings
+from typing import Any
+
+import pandas as pd
+
+from .. import inference
+from .._compat import Fit, is_fit
+from .._messages import MisfitWarning
+from ..assembly.area_effects import without_area_effects
+from ..assembly.carried import carried_description
+from ..assembly.pymc_model import to_pymc
+from ..posterior.draws import require_group
+from ..posterior.parameters import coefficients
+
+
+def confounding(
+    fit: Fit, *, level: float = 0.95, log: bool = False, **fit_options: Any
+) -> pd.DataFrame:
+    """Show each covariate's rate ratio without area effects, with them, and restricted.
+
+    A covariate that varies smoothly over the map competes with the area effects. Where the
+    "plain" and "spatial" ratios differ, the data cannot say which of the two is at work.
+
+    Parameters
+    ----------
+    fit : InferenceData or DataTree
+        From `dm.fit`, of a model with covariates and area effects.
+    level, log
+        As for `dm.coefficients`.
+    **fit_options
+        For `dm.fit`, which fits the plain model.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The columns of `dm.coefficients`, by any ``outcome``, ``term`` and ``model``. "plain" is
+        a new fit with no effect over areas, and all else the same. "spatial" is the fit itself.
+        "restricted" is that of ``dm.coefficients(fit, restricted=True)``. The plain and the
+        restricted intervals are often too narrow, as they leave out the doubt about the area
+        effects.
+
+    Examples
+    --------
+    >>> table = dm.checks.confounding(scotland_fit, seed=1, progress=False)
+    >>> table.loc["aff", "median"].gt(1.06).to_dict()
+    {'plain': True, 'spatial': False, 'restricted': True}
+    """
+    if not is_fit(fit):
+        raise TypeError(f"confounding takes the result of dm.fit; got {type(fit)}.")
+    if (description := carried_description(fit)) is None:
+        raise ValueError(
+            "This fit carries no study from which to fit the plain model. Fit an unchanged model "
+            "with dm.fit, or use dm.coefficients(fit, restricted=True) alone."
+        )
+    # First, so that a fit with no covariate or no area effect is refused at once.
+    restricted = coefficients(fit, level=level, log=log, restricted=True)
+    posterior = require_group(fit, "posterior")
+    with warnings.catch_warnings():
+        # The plain model is meant to be too simple.
+        warnings.simplefilter("ignore", MisfitWarning)
+        plain = inference.fit(to_pymc(without_area_effects(description, posterior)), **fit_options)
+    tables = {
+        "plain": coefficients(plain, level=level, log=log),
+        "spatial": coefficients(fit, level=level, log=log),
+        "restricted": restricted,
+    }
+    slopes = restricted.index[restricted.index.isin(posterior.indexes["covariate"], level="term")]
+    rows = [table.loc[label] for label in slopes for table in tables.values()]
+    index = slopes.repeat(len(tables)).to_frame().assign(model=[*tables] * len(slopes))
+    return pd.DataFrame(rows).set_axis(pd.MultiIndex.from_frame(index))
