@@ -22,6 +22,8 @@ QUICK = [
     "priors",
     "standardisation",
     "hot-spots",
+    "boundaries",
+    "confounding",
     "checks",
     "moving",
 ]
