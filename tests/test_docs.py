@@ -23,6 +23,8 @@ QUICK = [
     "standardisation",
     "hot-spots",
     "clusters",
+    "boundaries",
+    "confounding",
     "checks",
     "moving",
 ]

@@ -3,6 +3,7 @@
 All but `explore` take ``ax=`` and return Matplotlib axes. Maps join values to places by id.
 """
 
+from ._boundaries import boundary_map
 from ._caterpillar import caterpillar
 from ._clusters import cluster_map
 from ._cohorts import age_period_cohort
@@ -23,6 +24,7 @@ from ._trends import trends
 
 __all__ = [
     "age_period_cohort",
+    "boundary_map",
     "caterpillar",
     "cluster_map",
     "components",
