@@ -4,6 +4,7 @@ import pandas as pd
 
 from .._compat import Fit
 from ..accounting.account import Account
+from .quantities import require_counts
 from .draws import require_group
 
 
@@ -32,6 +33,7 @@ def account(fit: Fit) -> pd.DataFrame:
     >>> dm.account(scotland_fit)[["rows", "cases"]].to_dict("index")
     {'read': {'rows': 56, 'cases': 536.0}, 'fitted': {'rows': 56, 'cases': 536.0}}
     """
+    require_counts(fit, "dm.account")
     found = account_of(fit)
     if not found.entries:
         raise ValueError(
