@@ -15,8 +15,8 @@ from .result import Outcome
 from .settings import Settings
 from .stopping import shortfall
 
-# Scales by period, and covariances, move well in small groups, but each costs a factorisation.
-_MOST_IN_GROUPS = 100
+# Scales by period, and covariances, have moves that suit many hyperparameters.
+_MOST_IF_REPEATED = 100
 # On more rows than this, NUTS would take longer than the block sampler has, and mix no better.
 _MOST_FOR_NUTS = 2000
 
@@ -70,5 +70,5 @@ def run_engine(
 
 
 def _suits_block(description: Description) -> bool:
-    grouped = any(any(p.dims.values()) for p in description.hyperparameters)
-    return description.hyperparameter_count <= (_MOST_IN_GROUPS if grouped else MOST_TOGETHER)
+    repeated = any(any(p.dims.values()) for p in description.hyperparameters)
+    return description.hyperparameter_count <= (_MOST_IF_REPEATED if repeated else MOST_TOGETHER)

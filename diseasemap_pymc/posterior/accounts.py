@@ -4,8 +4,8 @@ import pandas as pd
 
 from .._compat import Fit
 from ..accounting.account import Account
-from .quantities import require_counts
 from .draws import require_group
+from .quantities import require_counts
 
 
 def account_of(fit: Fit) -> Account:

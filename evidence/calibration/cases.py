@@ -61,7 +61,8 @@ class Case:
     """A factory, with its priors and arguments beyond the common ones.
 
     ``separated`` makes the block sampler separate the bands, as it does on a larger map, and
-    ``by_period`` makes it hold an interaction as it does that of an epidemic.
+    ``by_period`` makes it hold an interaction as it does that of an epidemic. ``dynamics`` makes it
+    move the hyperparameters along trajectories, as it does when they are more.
     """
 
     factory: str
@@ -69,6 +70,7 @@ class Case:
     arguments: dict[str, Any] = field(default_factory=dict)
     separated: bool = False
     by_period: bool = False
+    dynamics: bool = False
 
     def build(self, **changes: Any) -> pm.Model:
         """Return the model, with counts that only hold the place of the simulated ones."""
@@ -157,7 +159,7 @@ CASES = {
         "space_time_ar", {"sigma": HalfNormal(0.4)}, _YEARS, separated=True
     ),
     "space_time IV, diseases": Case(
-        "space_time", _SPACE_TIME, _SERIES | {"interaction": "IV"}, separated=True
+        "space_time", _SPACE_TIME, _SERIES | {"interaction": "IV"}, separated=True, dynamics=True
     ),
     "space_time_ar, diseases": Case(
         "space_time_ar", {"sigma": HalfNormal(0.4)}, _SERIES, separated=True

@@ -10,6 +10,7 @@ import xarray as xr
 from diseasemap_pymc.assembly.description import Description
 from diseasemap_pymc.assembly.pymc_model import origin
 from diseasemap_pymc.assembly.variants import with_counts
+from diseasemap_pymc.inference.block import warm_up
 from diseasemap_pymc.inference.choice import run_engine
 from diseasemap_pymc.inference.gaussian import preparation
 from diseasemap_pymc.inference.settings import Settings
@@ -21,7 +22,7 @@ Refit = Callable[[np.ndarray, int], tuple[str, dict[str, np.ndarray]]]
 """From the observed rows' counts and a seed to the engine's name and its thinned draws."""
 
 
-def refitter(description: Description, separated: bool) -> Refit:
+def refitter(description: Description, separated: bool, dynamics: bool = False) -> Refit:
     """Return a way to fit the model again and again."""
 
     def refit(counts: np.ndarray, seed: int) -> tuple[str, dict[str, np.ndarray]]:
@@ -30,7 +31,8 @@ def refitter(description: Description, separated: bool) -> Refit:
         model = with_counts(description, cases)
         settings = Settings(DRAWS * THINNING, 1, None, 1, None, seed, False, None)
         forced = patch.multiple(preparation, _TRIFLING=0, AFFORDABLE=0)
-        with forced if separated else nullcontext():
+        moved = patch.object(warm_up, "MOST_IN_GROUPS", 0 if dynamics else warm_up.MOST_IN_GROUPS)
+        with forced if separated else nullcontext(), moved:
             engine, outcome = run_engine("auto", model, origin(model), settings)
         return engine, _thinned(outcome.posterior)
 

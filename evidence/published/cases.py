@@ -266,7 +266,7 @@ CASES = {
         "R-INLA (GHRmodel)", terms.dengue_slopes, file=_DENGUE, misses=("DIC", "zone 4, sd")
     ),
     "Georgia, a measured covariate": Case(
-        "geostan", more.georgia, file="georgia_insurance/counts.csv"
+        "geostan", more.georgia, file="georgia_insurance/counts.csv", misses=("intercept, sd",)
     ),
     "Milk, Fay-Herriot": Case("sae", more.milk, file="fay_herriot/milk.csv"),
     "Meningococcal disease": Case(

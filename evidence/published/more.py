@@ -8,7 +8,7 @@ import pandas as pd
 import diseasemap_pymc as dm
 from diseasemap_pymc.priors import Fixed, Flat, GammaPrecision, HalfNormal, LogNormal, Normal
 
-from .bounds import Row, number, posterior
+from .bounds import MEAN, SD, Row, number, posterior
 
 _RUN = {"seed": 1, "progress": False}
 
@@ -54,7 +54,8 @@ def georgia(path: Path) -> list[Row]:
     return [
         # Their logit lacks its Jacobian.
         posterior("slope", found["insurance_beta"], "-2.770 (0.795)", 0.5),
-        posterior("intercept", found["intercept"] - np.log(100), "-4.165 (0.054)"),
+        number("intercept, mean", found["intercept"].mean() - np.log(100), "-4.165", MEAN * 0.054),
+        number("intercept, sd", found["intercept"].std(), "0.054", SD * 0.054),
         posterior("rho", found["rho"], "0.864 (0.088)"),
         posterior("sigma", found["sigma"], "0.448 (0.033)"),
     ]

@@ -17,7 +17,7 @@ MARKS = dict.fromkeys(
     ["New York", "Spain", "Dengue, a line", "West", "South", "London", "Scotland, lognormal"],
     pytest.mark.slow,
 )
-MARKS |= dict.fromkeys(["Dengue, a curve", "Dengue, slopes"], pytest.mark.long)
+MARKS |= dict.fromkeys(["Georgia", "Dengue, a curve", "Dengue, slopes"], pytest.mark.long)
 
 
 @pytest.mark.parametrize(

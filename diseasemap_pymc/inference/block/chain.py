@@ -16,6 +16,7 @@ import numpy as np
 
 from ..gaussian.latent import Priors
 from ..gaussian.stand_in import StandIn
+from .dynamics import Dynamics
 from .proposal import Proposal
 from .state import State
 
@@ -43,6 +44,8 @@ class Tuning:
         Gaussian is too narrow.
     interval
         Theta moves in one sweep out of so many.
+    dynamics
+        If theta moves all at once by these, the proposals only start the chains.
     """
 
     stand_in: StandIn
@@ -52,6 +55,7 @@ class Tuning:
     walk: bool = False
     reach: float = 1.0
     interval: int = 1
+    dynamics: Dynamics | None = None
 
 
 class Trial(NamedTuple):
@@ -149,6 +153,14 @@ class Chains:
             self._step_to(theta)
         return trials
 
+    def _follow(self, dynamics: Dynamics, stand_in: StandIn) -> Trial:
+        """Move all of theta along a trajectory."""
+        state, start = self.state, self.state.theta
+        ends = (dynamics.propose(self.model, stand_in, own, self.rng) for own in start)
+        end, lost = map(np.array, zip(*ends, strict=True))
+        gain = state.move_theta(end, self.model.priors(end), self._log_uniform() - lost)
+        return Trial(start, end, gain, gain + lost)
+
     def _move_z(self, tuning: Tuning) -> np.ndarray:
         """Take about a quarter turn of Hamiltonian dynamics."""
         turn, longer, finer, rounding = self.rng.random(4).tolist()
@@ -166,6 +178,8 @@ class Chains:
         offers = self._offers(tuning, -(-count // tuning.interval))
         density = [None] * len(tuning.groups)
         for index in range(count):
-            if index % tuning.interval == 0:
+            if tuning.dynamics:
+                trials = [self._follow(tuning.dynamics, tuning.stand_in)]
+            elif index % tuning.interval == 0:
                 trials = self._move_theta(tuning, next(offers), density)
             yield Sweep(trials, self._move_z(tuning))

@@ -11,6 +11,7 @@ from ..gaussian.workers import Workers
 from ..settings import Settings
 from ..stopping import first_length
 from .chain import Chains, Sweep, Trial, Tuning, chance
+from .dynamics import Dynamics
 from .proposal import Tilted, first_proposals
 
 # On a large map the approximation at the mode is already a good proposal.
@@ -23,6 +24,8 @@ _POOR_ACCEPTANCE = 0.55
 # From a factor of so many numbers, theta moves only as often as so many effective draws need.
 _COSTLY, _AMPLE_ESS = 20_000, 1100
 _LONGEST_REACH = 6.0
+MOST_IN_GROUPS = 14
+"""With more hyperparameters, a trajectory is cheaper than moving them group by group."""
 
 
 def acceptance(sweeps: list[Sweep]) -> np.ndarray:
@@ -55,6 +58,10 @@ class WarmUp:
         groups, proposals = first_proposals(mode.theta, mode.basis, self.model.groups)
         reach = min(1 / mode.slowest, _LONGEST_REACH)
         tuning = Tuning(mode.stand_in, groups, proposals, step, reach=reach)
+        if self._suits_dynamics():
+            tuning = replace(tuning, dynamics=Dynamics(mode.theta, np.ones(mode.theta.size)))
+            self.workers.expect(3 * self.tune * self.settings.chains)
+            return self._adapt(tuning, 3 * self.tune)[0]
         tuning, theta, accepted = self._adapt(tuning, self.tune)
         if accepted < _POOR_ACCEPTANCE:
             return self.again(tuning, theta)
@@ -64,6 +71,12 @@ class WarmUp:
         effective = sweeps * accepted / (2 - accepted)
         wanted = _AMPLE_ESS if self.settings.ess is None else max(1.4 * self.settings.ess, 550)
         return replace(tuning, interval=int(np.clip(effective // wanted, 1, 3)))
+
+    def _suits_dynamics(self) -> bool:
+        """Tell whether theta is long, and bears on nothing but the Gaussian's prior."""
+        model = self.model
+        more = model.groups or model.likelihood.parameters or model.shifting or model.neglects
+        return model.start.size > MOST_IN_GROUPS and not more
 
     def again(self, tuning: Tuning, theta: np.ndarray) -> Tuning:
         """Refit the stand-in and the proposal to draws of theta, and warm up at more length."""
@@ -102,8 +115,13 @@ class WarmUp:
             change = np.sqrt((1 - target) / max(1 - of_z, 1e-3)).clip(0.5, 1.6)
             tuning = replace(tuning, step=float(np.clip(tuning.step * change, 0.01, np.pi / 2)))
             history += theta
-            if window >= 2:
+            if tuning.dynamics:
+                draws = np.vstack(history) if window >= 2 else None
+                tuning = replace(tuning, dynamics=tuning.dynamics.retuned(of_theta, draws))
+            elif window >= 2:
                 tuning = self._refitted(tuning, np.vstack(history))
+        if tuning.dynamics:
+            return tuning, np.vstack(history), of_theta
         tilted = [
             Tilted(proposal, *[np.concatenate(part) for part in zip(*moves, strict=True)][:3])
             for proposal, *moves in zip(tuning.proposals, *trials, strict=True)
