@@ -50,8 +50,8 @@ def spatial_variance(fit: Fit, *, level: float = 0.95) -> pd.DataFrame:
         graph = graph_of(fit)
         if graph is None:
             raise ValueError("This fit does not record its graph. Fit the model with dm.fit.")
-        own = variable(fit, "component_level").transpose("chain", "draw", "component", ...)
-        own = own.to_numpy().reshape(len(fields), -1, fields.shape[2])
+        held = variable(fit, "component_level").transpose("chain", "draw", "component", ...)
+        own = held.to_numpy().reshape(len(fields), -1, fields.shape[2])
         levels, groups = np.concatenate([levels, own], axis=1), graph.components.to_numpy()
         groups = np.where(groups < levels.shape[1], groups, 0)
     parts = []

@@ -175,7 +175,7 @@ def test_the_force_on_many_hyperparameters_is_the_gradient_of_their_marginal():
     assert_allclose(marginal_gradient(latent, stand_in, theta), slopes, atol=0.05)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_trajectories_and_groups_give_one_posterior(monkeypatch):
     model = build("space_time", 9)
     in_groups = fit(model, method="block")

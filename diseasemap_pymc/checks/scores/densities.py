@@ -15,7 +15,7 @@ from ...posterior.counts import Counts
 from ...posterior.draws import chunks
 from .conditionals import Conditionals
 from .quadrature import integrate_normal
-from .shifts import NormalShift, SharedShift, Shift, integrate
+from .shifts import GammaShift, NormalShift, SharedShift, Shift, integrate
 from .sums import by_draw, by_row, resample
 
 # Where each batch must work out every draw's precision, it has this many draws times units.
@@ -64,7 +64,7 @@ class _Chunk:
             return self.likelihood.averaged(self.eta[0] + shift.mean, shift.variance, self.values)
         if isinstance(shift, NormalShift) and self.likelihood.name != "beta_binomial":
             return integrate_normal(self.likelihood.name, known, self.eta, self.values, shift)
-        if self.likelihood.name == "poisson":
+        if isinstance(shift, GammaShift) and self.likelihood.name == "poisson":
             mixed = make_likelihood("negative_binomial", *known, len(self.eta) > 1)
             return mixed.log_density(self._moved(-shift.effect), {"dispersion": shift.alpha})
         return integrate(self.log_density, shift, self.likelihood.crude()[0][0] - self.eta[0])

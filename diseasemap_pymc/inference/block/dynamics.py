@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...linalg.kernels import kernel
 from ..gaussian.conditional import Conditional
 from ..gaussian.latent import LatentModel
 from ..gaussian.stand_in import StandIn
@@ -18,14 +19,25 @@ _TARGET_ACCEPT, _SHORTEST, _LONGEST = 0.75, 0.2, 0.9
 _PRIOR_DRAWS = 40
 
 
-def marginal_gradient(model: LatentModel, stand_in: StandIn, theta: np.ndarray) -> np.ndarray:
-    """Return the gradient of the log marginal, as that of the prior averaged over x.
+@kernel
+def _subtract_products(
+    rows: np.ndarray, columns: np.ndarray, vectors: np.ndarray, entries: np.ndarray
+) -> None:
+    """Take V V' from the entries of a matrix."""
+    for p in range(entries.size):
+        left, right, total = vectors[rows[p]], vectors[columns[p]], 0.0
+        for k in range(left.size):
+            total += left[k] * right[k]
+        entries[p] -= total
 
-    The constraints are left out of x's covariance, since they remove what the prior hardly sees.
-    """
+
+def marginal_gradient(model: LatentModel, stand_in: StandIn, theta: np.ndarray) -> np.ndarray:
+    """Return the gradient of the log marginal, as that of the prior averaged over x."""
     conditional, pattern = Conditional(model, model.prior_at(theta), stand_in), model.cholesky
-    mean = conditional.mean
-    squares = conditional.factor.inverse_entries() + mean[pattern.rows] * mean[pattern.columns]
+    mean, factor = conditional.mean, conditional.factor
+    squares = factor.inverse_entries() + mean[pattern.rows] * mean[pattern.columns]
+    removed = np.ascontiguousarray(factor.colour(conditional.normals).T)
+    _subtract_products(pattern.rows, pattern.columns, removed, squares)
     by_weight = mean @ model.pull - (pattern.multiplicity * squares) @ model.structure / 2
     near = model.priors(theta + _DIFFERENCE * np.eye(theta.size + 1, theta.size))
     rises = (near.weights[:-1] - near.weights[-1]) @ by_weight

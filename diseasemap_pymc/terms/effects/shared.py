@@ -73,7 +73,7 @@ class SharedComponent(Effect):
 
         That keeps the weights out of the loading, and makes the precision quadratic in them.
         """
-        *earlier, last = self.specific.blocks or ()
+        *earlier, last = self.specific.blocks or []
         diseases, areas = self.specific.number, self.field.outer.shape[0]
         unloaded = self.field.through(sparse.csr_array((diseases * areas, areas)))
         whole = joined([unloaded, *earlier, last])
