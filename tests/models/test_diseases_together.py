@@ -184,6 +184,14 @@ def test_trajectories_and_groups_give_one_posterior(monkeypatch):
     assert_same_posterior(fit(model, method="block"), in_groups, names)
 
 
+def test_a_singular_correlation_is_a_rejection_and_no_failure():
+    latent = LatentModel(origin(build("mcar")))
+    theta = np.tile(latent.start, (3, 1))
+    theta[1, -3:] = 30
+    with np.errstate(all="ignore"):
+        assert np.isfinite(latent.priors(theta).constant).tolist() == [True, False, True]
+
+
 def test_misuse_is_refused():
     one = DISEASES["data"].query("site == 'p'")
     with pytest.raises(ValueError, match=r"'site' names only 'p', in all 6 rows.*dm\.models\.bym2"):

@@ -251,13 +251,15 @@ class LatentModel:
 
     def priors(self, theta: np.ndarray) -> Priors:
         """Evaluate it at each row of theta. Where that is impossible, the constant is -inf."""
-        values, constant = self.hyperprior(theta)
         try:
+            values, constant = self.hyperprior(theta)
             weights, more = self.weights(values, constant.shape)
         except np.linalg.LinAlgError:
             if len(theta) == 1:
-                return Priors(values, np.ones((1, self.structure.shape[1])), constant - np.inf)
-            _, *halves = zip(*map(self.priors, np.array_split(theta, 2)), strict=True)
+                usual, ones = self.hyperprior(self.start[None])[0], np.ones(self.structure.shape[1])
+                return Priors(usual, ones[None], np.array([-np.inf]))
+            (first, second), *halves = zip(*map(self.priors, np.array_split(theta, 2)), strict=True)
+            values = {name: np.concatenate([first[name], second[name]]) for name in first}
             return Priors(values, *map(np.concatenate, halves))
         constant += more + self.log_volume
         return Priors(values, weights, np.where(np.isfinite(constant), constant, -np.inf))
