@@ -63,14 +63,17 @@ def test_the_table_goes_back_into_every_factory(name, number):
     assert (frame["relative_risk"] > 0).all()
 
 
-@pytest.mark.parametrize("name", {case.factory: name for name, case in CASES.items()}.values())
+@pytest.mark.parametrize(
+    "name", [*{c.factory: n for n, c in reversed(CASES.items())}.values(), "gaussian", "correlated"]
+)
 def test_a_whole_draw_of_every_factory_gives_its_own_risks(name):
     model = CASES[name].build()
-    variables = [model["relative_risk"], *model.free_RVs]
+    fitted = origin(model).outcomes.fitted
+    variables = [model[fitted], *model.free_RVs]
     risks, *values = pm.draw(variables, random_seed=1, mode="FAST_COMPILE")
     frame = dm.simulate(model, {v.name: x for v, x in zip(variables[1:], values, strict=True)})
     rows = origin(model).rows
-    assert_allclose(frame["relative_risk"], risks.ravel()[rows.cell[~rows.added]])
+    assert_allclose(frame[fitted], risks.ravel()[rows.cell[~rows.added]])
 
 
 @pytest.mark.filterwarnings("ignore:Column '.*' sums to")

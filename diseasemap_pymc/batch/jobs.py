@@ -49,7 +49,7 @@ class Job:
 
 def _stated(factory: str, arguments: Mapping[str, Any]) -> dict[str, Any]:
     """Leave out the arguments newer than release 0.1 while unused, so that its fits are reused."""
-    newer = {"absent", "terms", "ess"} | (
+    newer = {"absent", "terms", "ess", "se", "logit", "outcome"} | (
         {"unstructured"} if factory == "geostatistical" else set()
     )
     return {

@@ -104,6 +104,7 @@ def panel():
     return data, fit(dm.models.space_time("cases ~ 1", data, **given, forecast=1))
 
 
+@pytest.mark.slow
 def test_diseases_over_time_are_recovered_and_tabulated(panel):
     data, result = panel
     table = dm.risk_table(result)

@@ -148,6 +148,7 @@ def _fewer(
     shape = _QUANTILES, cavity.mean.shape[1]
     z = special.ndtri((np.arange(_QUANTILES)[:, None] + rng.random(shape)) / _QUANTILES)
     first, others = _given_second(cavity, rng.standard_normal(shape))
-    eta = np.array([(first.mean + np.sqrt(first.variance) * z).clip(-100, 100), *others])
+    far = np.inf if likelihood.continuous else 100
+    eta = np.array([(first.mean + np.sqrt(first.variance) * z).clip(-far, far), *others])
     predictive = Predictive(likelihood.name, eta, likelihood.exposure, values)
     return predictive.fewer(likelihood.cases).mean(axis=0)
