@@ -105,7 +105,7 @@ MODELS = {
                 T.Product(T.Field("icar"), T.Walk("year"), correlated="age"),
             ],
         },
-        {"formula": "cases ~ z", "terms": [T.Measured("x", "expected", field="bym2")]},
+        {"formula": "cases ~ z", "terms": [T.Measured("x", "expected", field="bym2", name="t")]},
     ],
     "poisson_gamma": [{}],
     "lognormal": [{}, {"priors": {"sigma": GammaPrecision(2, 1)}, "offset": "z"}],
