@@ -10,8 +10,9 @@ from .._compat import Fit
 from .._messages import check_whole
 from ..posterior.counts import Counts
 from ..posterior.draws import labels
+from ..posterior.misfit import pearson
 from ..posterior.structure import adjacency_of
-from ._residuals import exact_counts, pearson
+from ._residuals import exact_counts
 
 _FEWEST_AREAS = 4
 

@@ -6,8 +6,9 @@ import pandas as pd
 from .._compat import Fit
 from .._messages import notice
 from ..posterior.counts import Counts
+from ..posterior.misfit import pearson
 from ..posterior.quantities import require_counts
-from ._residuals import exact_counts, pearson
+from ._residuals import exact_counts
 
 
 def predictive(fit: Fit, *, seed: int | None = None) -> pd.DataFrame:

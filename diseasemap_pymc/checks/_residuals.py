@@ -17,8 +17,3 @@ def exact_counts(counts: Counts) -> Iterator[tuple[np.ndarray, np.ndarray, Predi
         rows = counts.observed[start : start + likelihood.cases.size]
         start += rows.size
         yield rows, ~np.isnan(counts.cases[rows]), law
-
-
-def pearson(cases: np.ndarray, mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
-    """Return Pearson residuals. A variance may have underflowed to 0."""
-    return (cases - mean) / np.sqrt(np.maximum(variance, 1e-100))

@@ -50,7 +50,7 @@ def misfit(fit: Fit) -> pd.DataFrame:
     simulated, moments = law.draw(rng), law.moments()
     # A suppressed count is a simulated one, brought within its bounds.
     both = np.array([simulated.clip(counts.observations, counts.upper), simulated])
-    residuals = _pearson if law.continuous else _residuals
+    residuals = pearson if law.continuous else _residuals
     found = {"rows": (residuals(both, *moments) ** 2, np.ones(rows.size, bool))}
     if {"area", "time"} <= set(counts.risk.dims):
         found |= _by_cell(counts, both, moments, residuals)
@@ -73,8 +73,9 @@ def _residuals(cases: np.ndarray, mean: np.ndarray, variance: np.ndarray) -> np.
     return scale * (np.sqrt(cases + 0.375) - np.sqrt(mean + 0.375))
 
 
-def _pearson(values: np.ndarray, mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
-    return (values - mean) / np.sqrt(variance + 1e-100)
+def pearson(cases: np.ndarray, mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
+    """Return Pearson residuals. A variance may have underflowed to 0."""
+    return (cases - mean) / np.sqrt(np.maximum(variance, 1e-100))
 
 
 def _by_cell(
@@ -89,7 +90,7 @@ def _by_cell(
     cases, (mean, variance) = np.array([v @ total for v in both]), (v @ total for v in moments)
     found = {"cells": (residuals(cases, mean, variance) ** 2, used)}
     # Pearson's residuals have a mean of 0, so products of unrelated ones do too.
-    plain = (cases - mean) / np.sqrt(variance + (1e-100 if residuals is _pearson else 0.25))
+    plain = pearson(cases, mean, variance + (0 if residuals is pearson else 0.25))
     plain /= np.sqrt((plain[..., used] ** 2).mean(axis=-1, keepdims=True)) + 1e-100
     cells = np.arange(used.size).reshape(shape)
     pairs = {"over time": (cells[..., 1:], cells[..., :-1])}
