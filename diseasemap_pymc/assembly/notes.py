@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ..study.noted import COPIED, EDGES, NOTES, POPULATION, STRATUM, as_words
+from ..study.noted import COPIED, EDGES, NODES, NOTES, POPULATION, STRATUM, as_words
 from ..terms.effects.base import Variables
 from ..terms.margins import plain_labels
 from .description import Description
@@ -44,6 +44,7 @@ def noted_data(description: Description) -> Variables:
     if description.graph is not None:
         upper = sparse.triu(description.graph.adjacency, format="coo")
         data[EDGES] = (), np.c_[*upper.coords, upper.data]
+        data[NODES] = ("area",), np.arange(float(upper.shape[0]))
     return data | {NOTES: ((), as_words(json.dumps(notes)))}
 
 

@@ -3,11 +3,12 @@
 import json
 from typing import Any
 
+import numpy as np
 from scipy import sparse
 
 from .._compat import Fit, group
 from ..graph import AreaGraph, as_graph
-from ..study.noted import EDGES, NOTES, as_text
+from ..study.noted import EDGES, NODES, NOTES, as_text
 from ..tables.ids import match_ids
 from .draws import require_group
 
@@ -49,6 +50,13 @@ def graph_of(fit: Fit) -> AreaGraph | None:
     else:
         ends, weights = data["edges"].to_numpy(), data["edge_weights"].to_numpy()
     areas = require_group(fit, "posterior").indexes["area"]
+    if NODES in data and (places := areas.get_indexer(data.indexes["area"])).max() >= 0:
+        # The fit may have been reordered or cut since.
+        nodes = data[NODES].to_numpy().astype(int)
+        place = np.full(max(ends.max(initial=0), nodes.max()) + 1, -1)
+        place[nodes] = places
+        inside = (place[ends] >= 0).all(axis=1)
+        ends, weights = place[ends[inside]], weights[inside]
     return AreaGraph.from_edges(areas.to_numpy()[ends], areas=areas.tolist(), weights=weights)
 
 

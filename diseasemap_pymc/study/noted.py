@@ -5,6 +5,8 @@ import numpy as np
 # Prefixed, to leave plain names free for what users add to a model.
 POPULATION, STRATUM = "diseasemap_population", "diseasemap_stratum"
 COPIED, EDGES, NOTES = "diseasemap_copied", "diseasemap_edges", "diseasemap_notes"
+# The numbers by which the edges know the areas. They stay with the ids if a fit is reordered.
+NODES = "diseasemap_nodes"
 
 
 def as_words(text: str) -> np.ndarray:

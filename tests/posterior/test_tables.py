@@ -6,7 +6,8 @@ import xarray as xr
 from numpy.testing import assert_allclose
 
 import diseasemap_pymc as dm
-from diseasemap_pymc._compat import group, make_fit
+from diseasemap_pymc._compat import group, groups_of, make_fit
+from diseasemap_pymc.posterior.structure import graph_of
 from tests.support import draws_of, fit
 from tests.zoo import build
 
@@ -97,3 +98,17 @@ def test_hyperparameters_by_disease_name_each_pair_once():
     assert list(found.index) == ["sigma[a]", "sigma[b]", "sigma[c]", *pairs]
     assert_allclose(found["correlation[a, c]"], variables["correlation"][1][..., 0, 2].mean())
     assert dm.hyperparameters(make_fit({"posterior": posterior[["intercept"]]})).empty
+
+
+@pytest.mark.parametrize("whole", [False, True])
+def test_a_reordered_or_cut_fit_keeps_its_neighbours(whole, scotland, scotland_fit):
+    def pairs(graph):
+        return {frozenset(pair) for pair in graph.edges[["area", "neighbour"]].to_numpy().tolist()}
+
+    chosen = np.random.default_rng(1).permutation(scotland.index)[:40].tolist()
+    groups = groups_of(scotland_fit)
+    for name in ["posterior", *["constant_data"] * whole]:
+        groups[name] = groups[name].sel(area=chosen)
+    graph = graph_of(make_fit(groups))
+    assert graph.areas.tolist() == chosen
+    assert pairs(graph) == pairs(dm.AreaGraph.from_polygons(scotland.loc[chosen]))
