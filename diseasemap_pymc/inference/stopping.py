@@ -1,5 +1,7 @@
 """How long a run should be."""
 
+from typing import Any
+
 import numpy as np
 from scipy import special
 
@@ -33,14 +35,16 @@ def shortfall(diagnosis: Diagnosis, settings: Settings) -> float:
     return 1.0 if worst <= 1 else float(np.clip(_MARGIN * worst, _LEAST_GROWTH, _MOST_GROWTH))
 
 
-def longer(length: int, wanted: int, settings: Settings) -> tuple[int, int, np.ndarray]:
-    """Plan how a run grows to at least the length ``wanted``.
+def longer(
+    length: int, wanted: int, settings: Settings, exactly: bool = False
+) -> tuple[int, Any, np.ndarray]:
+    """Plan how a run grows to the length ``wanted``: ``exactly``, or up to a whole thinning.
 
     Returns the draws a chain that it will hold, their thinning, and which of the old ones stay.
     """
     draws, held = min(wanted, settings.draws), min(length, settings.draws)
-    thinning = -(-wanted // draws)
-    return draws, thinning, np.linspace(0, held - 1, length // thinning).round().astype(int)
+    thinning = wanted / draws if exactly and wanted % draws else -(-wanted // draws)
+    return draws, thinning, np.linspace(0, held - 1, int(length / thinning)).round().astype(int)
 
 
 def unmet(diagnosis: Diagnosis, settings: Settings) -> tuple[str, ...]:

@@ -192,7 +192,7 @@ def _engine(fit: Fit, record: Record) -> str:
     details = [f"{counted(sizes['chain'], 'chain')} of {sizes['draw']:,} after warm-up"]
     stats = group(fit, "sample_stats")
     if stats is not None and (thinning := stats.attrs.get("thinning", 1)) > 1:
-        details.append(f"keeping 1 iteration in {thinning}")
+        details.append(f"keeping 1 iteration in {thinning:.3g}")
     details = [] if method == "laplace" else details
     details += [f"seed {record.attrs['seed']}"] if "seed" in record.attrs else []
     words = [

@@ -45,6 +45,16 @@ def test_a_run_that_falls_short_keeps_its_draws(draws, scotland_model, scotland_
     assert_same_posterior(whole, scotland_fit, ["intercept", "sigma"])
 
 
+def test_a_dear_run_grows_by_no_more_than_it_lacks(scotland_model, scotland_fit, monkeypatch):
+    growth = iter([1.25, 1.0])
+    monkeypatch.setattr(sampler, "_DEAR", 0)
+    monkeypatch.setattr(sampler, "shortfall", lambda *_: next(growth))
+    result = fit(scotland_model, seed=2)
+    assert result.sample_stats.attrs["thinning"] == 1.251
+    assert result.posterior.sizes["draw"] == 1000
+    assert_same_posterior(result, scotland_fit, ["intercept", "sigma", "relative_risk"])
+
+
 def test_a_size_that_is_not_reached_is_reported(scotland_model, monkeypatch):
     monkeypatch.setattr(sampler, "shortfall", lambda *_: 1.0)
     monkeypatch.setattr(stopping, "_HOPED_FOR", 5.0)

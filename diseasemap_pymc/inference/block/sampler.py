@@ -26,6 +26,8 @@ _POOR_EFFICIENCY = 0.15
 _MOST_RETUNINGS = 3
 # From a factor of so many numbers, two threads of two lanes beat one of four.
 _TWO_THREADS = 20_000
+# From so many operations in a factorisation, an extension is not rounded up to a whole run.
+_DEAR = 1e8
 
 
 def sample_block(description: Description, settings: Settings) -> Outcome:
@@ -91,12 +93,10 @@ class _Run:
         if self.model.groups and not tuning.walk:
             groups, proposals = bundled(tuning.groups, tuning.proposals)
             tuning = replace(tuning, groups=groups, proposals=proposals)
-        recorder, (draws, thinning, kept) = (
-            self.recorder,
-            longer(self.length, length, self.settings),
-        )
+        recorder, dear = self.recorder, self.model.cholesky.operations > _DEAR
+        draws, thinning, kept = longer(self.length, length, self.settings, exactly=dear)
         recorder.make_room(draws, kept)
-        count = (draws - kept.size) * thinning
+        count = round((draws - kept.size) * thinning)
         self.workers.stage(
             "Sampling further" if self.length else "Sampling", count * self.settings.chains
         )
@@ -109,7 +109,7 @@ class _Run:
             x, begun = np.empty((batch, *state.x.shape)), 0
             for done, sweep in enumerate(team.sweeps(tuning, count), 1):
                 self.workers.tick(state.width)
-                if done % thinning:
+                if done < round((len(made) + 1) * thinning):
                     continue
                 theta[len(made)], x[len(made) - begun] = state.theta, state.x
                 made.append(sweep)
@@ -123,7 +123,8 @@ class _Run:
         started, firsts = time.perf_counter(), np.cumsum([0, *(t.state.width for t in self.teams)])
         rows = np.vstack(self.workers.map(run, zip(self.teams, firsts, strict=False)))
         self._rows = rows = np.hstack([self._rows[:, kept], rows])
-        self.length, self.seconds = draws * thinning, self.seconds + time.perf_counter() - started
+        self.length = round(draws * thinning)
+        self.seconds += time.perf_counter() - started
         self.workers.stage("Checking convergence", None)
         posterior = recorder.posterior()
         stats = recorder.statistics(hyper_acceptance=rows[..., 0], acceptance_rate=rows[..., 1])
