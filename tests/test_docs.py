@@ -107,12 +107,8 @@ def test_every_term_has_a_card_whose_example_uses_it(term, run_examples):
     assert isinstance(run_examples(f"models/terms/{term}.md")["terms"][-1], getattr(dm.terms, term))
 
 
-SLOW_MIXING = pytest.mark.xfail(reason="NUTS mixes slowly here, as the card says")
-MIXING = {"shared_component": SLOW_MIXING, "terms/correlated": SLOW_MIXING}
-
-
 @pytest.mark.long
-@pytest.mark.parametrize("card", [pytest.param(card, marks=MIXING.get(card, ())) for card in CARDS])
+@pytest.mark.parametrize("card", CARDS)
 def test_plain_sampling_converges_on_a_card(card, run_examples):
     with run_examples(f"models/{card}.md")["model"]:
         # The default number of chains is two to four, by the machine's cores.

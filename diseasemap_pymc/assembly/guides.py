@@ -31,8 +31,9 @@ def guides(description: Description, values: Values) -> Iterator[tuple[Effect, G
     if stratified := np.bincount(description.rows.cell[rows]).max() > 1:
         # Strata differ far more than areas do, so their effects are taken out first.
         spreads = dict(sorted(spreads.items(), key=lambda item: item[1].shape[1]))
-    estimate, weights = _working_response(description, [*spreads.values()] if stratified else [])
     parts = [part for e in effects if isinstance(e, Regression) for part in e.parts()]
+    pooling = [*spreads.values()] if stratified else []
+    estimate, weights = _working_response(description, parts, pooling)
     estimate, left = _without_lines(description, parts, estimate, weights)
 
     found = {}
@@ -61,7 +62,7 @@ def guides(description: Description, values: Values) -> Iterator[tuple[Effect, G
 
 
 def _working_response(
-    description: Description, spreads: list[sparse.csr_array]
+    description: Description, parts: list[Part], spreads: list[sparse.csr_array]
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return each count's estimate of its predictor less the offsets, and its precision."""
     rows = description.observed
@@ -70,7 +71,10 @@ def _working_response(
         offset += description.offset[rows]
     (estimate, *_), (weights, *_) = description.likelihood.crude()
     if spreads:
-        estimate, weights = _pooled(description, offset, spreads, estimate, weights)
+        design = np.hstack(
+            [np.ones((rows.size, 1)), *(p.block.loading[rows].toarray() for p in parts)]
+        )
+        estimate, weights = _pooled(description, offset, design, spreads, estimate, weights)
     return estimate - offset, weights
 
 
@@ -107,6 +111,7 @@ def _sparse_product(matrix: sparse.csr_array, vector: Any) -> Any:
 def _pooled(
     description: Description,
     offset: np.ndarray,
+    design: np.ndarray,
     spreads: list[sparse.csr_array],
     estimate: np.ndarray,
     weights: np.ndarray,
@@ -119,16 +124,21 @@ def _pooled(
     if likelihood.parameters or likelihood.natural({}) is None:
         return estimate, weights
     eta = offset + np.average(estimate - offset, weights=weights)
-    overall, levels = sparse.csr_array(np.ones((eta.size, 1))), dict[int, Any]()
+    levels = dict[int, Any]()
 
     def working() -> tuple[np.ndarray, np.ndarray]:
         slope, beyond = (likelihood.gradient(eta[None] + h, {})[0] for h in (0, 1e-4))
         return slope, np.maximum((slope - beyond) / 1e-4, 1e-10)
 
-    for k, spread in [*enumerate([overall, *spreads[:-1]])] * _ROUNDS:
-        (slope, curvature), held = working(), levels.get(k, 0.0)
-        step = ((slope @ spread - held) / (curvature @ spread.power(2) + 1)).clip(-1, 1)
-        eta, levels[k] = eta + spread @ step, held + step
+    for _ in range(_ROUNDS):
+        slope, curvature = working()
+        root = np.sqrt(curvature)
+        change = design @ np.linalg.lstsq(design * root[:, None], slope / root)[0]
+        eta = eta + change / np.abs(change).max(initial=1)
+        for k, spread in enumerate(spreads[:-1]):
+            (slope, curvature), held = working(), levels.get(k, 0.0)
+            step = ((slope @ spread - held) / (curvature @ spread.power(2) + 1)).clip(-1, 1)
+            eta, levels[k] = eta + spread @ step, held + step
     slope, curvature = working()
     return eta + slope / curvature, curvature
 

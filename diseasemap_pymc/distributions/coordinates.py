@@ -14,6 +14,12 @@ def posterior_scale(sigma: Any, information: Any) -> Any:
     return sigma / pt.sqrt(1 + information * sigma**2)
 
 
+def towards(crude: Any, information: Any, mean: Any, sigma: Any) -> tuple[Any, Any]:
+    """Return the mean and sd of a normal effect, given an estimate of that precision."""
+    scale = posterior_scale(sigma, information)
+    return crude + (mean - crude) * (scale / sigma) ** 2, scale
+
+
 def _is_zero(tensor: Any) -> bool:
     value = pt.get_underlying_scalar_constant_value(tensor, raise_not_constant=False)
     return not isinstance(value, pt.TensorVariable) and bool(value == 0)
@@ -43,11 +49,7 @@ class PartlyCentred(Transform):
             return 0.0, scale
         if not self.information.any():  # Plainly non-centred; this too avoids that loop.
             return inputs[-2], sigma
-        return self._towards(self.crude, *inputs[-2:])
-
-    def _towards(self, crude: Any, mean: Any, sigma: Any) -> tuple[Any, Any]:
-        scale = posterior_scale(sigma, self.information)
-        return crude + (mean - crude) * (scale / sigma) ** 2, scale
+        return towards(self.crude, self.information, *inputs[-2:])
 
     def forward(self, value: Any, *inputs: Any) -> Any:
         """Standardise."""

@@ -10,7 +10,9 @@ import numpy as np
 import pytensor.tensor as pt
 from pymc.distributions.transforms import Transform
 
-from .law import FromLaw, Law
+from .guide import Guide
+from .jointly import Jointly
+from .law import Law
 
 _CURRENT: ContextVar["Mixing | None"] = ContextVar("mixing", default=None)
 
@@ -79,6 +81,10 @@ class CorrelatedLaw(Law):
         self.signature = f"({core}),(k,k),{'(),' * others}(k)->({core})"
         self.transform = _Mixed(self, information)
 
+    def following(self, guide: Guide) -> Jointly | None:
+        """Return coordinates that follow a guide."""
+        return Jointly.of(self.base, guide, lambda m, r, *rest: (m, r, rest[-1], [*rest[:-1]]))
+
     def logp(self, value: Any, *parameters: Any) -> Any:
         """Return the log density."""
         mean, correlation, *others, sigma = parameters
@@ -114,11 +120,10 @@ class Mixing:
         finally:
             _CURRENT.reset(token)
 
-    def variable(self, name: str, law: Law, mean: Any, *parameters: Any, **where: Any) -> Any:
-        """Add correlated copies of a law to the model in context."""
-        whole = CorrelatedLaw(law, where["shape"], self.information)
-        mean = pt.zeros(whole.shape) + mean
-        return FromLaw(name, whole, mean, self.correlation, *parameters, **where)
+    def copies(self, law: Law, shape: Any, mean: Any, *parameters: Any) -> tuple[Law, Any]:
+        """Return the law of correlated copies of another, and its parameters."""
+        whole = CorrelatedLaw(law, shape, self.information)
+        return whole, (pt.zeros(shape) + mean, self.correlation, *parameters)
 
 
 def current_mixing() -> Mixing | None:

@@ -11,8 +11,8 @@ from ..priors import LKJ, Wishart
 from .coordinates import posterior_scale
 from .correlated import coupled_logp
 from .guide import Guide
+from .jointly import Jointly
 from .law import Law
-from .modes import MOST_LEVELS, Modes, separable
 
 
 def _log_determinant(matrix: Any, xp: Any) -> Any:
@@ -181,49 +181,6 @@ class _Mixed(Transform):
         return own + self.base.rank * pt.log(pt.diagonal(self._root(inputs))).sum()
 
 
-class _InTurn(Transform):
-    """Each disease's coefficients on the `Modes` of the map, standardised given those before.
-
-    The diseases with the most information come first, as the others say little more of them.
-    """
-
-    ndim_supp = 2
-
-    def __init__(self, law: "CoupledLaw", guide: Guide) -> None:
-        self.base, self.name = law.base, law.transform.name
-        by_area, self.shares = separable(guide.information.reshape(law.shape))
-        self.modes, self.order = Modes(self.base.axis, by_area), np.argsort(-self.shares)
-
-    def _sweep(self, given: Any, inputs: Any, standard: bool) -> tuple[Any, Any]:
-        """From standard coordinates return the coefficients, or the reverse; and the scales."""
-        estimate, _, *others, root = inputs[2:]
-        root = pt.linalg.cholesky(root[self.order] @ root[self.order].T)
-        precisions = self.base.mode_precisions([self.modes], *others, pt.ones(()))
-        scores = pt.as_tensor(self.modes.scores) @ estimate
-        found, scales, innovations = {}, [], list[Any]()
-        for turn, disease in enumerate(self.order):
-            share, sigma = self.shares[disease], root[turn, turn]
-            information = share * self.modes.information
-            before = sum(root[turn, k] * each for k, each in enumerate(innovations))
-            scale = (precisions / sigma**2 + information) ** -0.5
-            mean = before + scale**2 * (share * scores[:, disease] - information * before)
-            own = mean + scale * given[:, disease] if standard else given[:, disease]
-            found[disease] = own if standard else (own - mean) / scale
-            innovations.append((own - before) / sigma)
-            scales.append(scale)
-        return pt.stack([found[disease] for disease in sorted(found)], axis=1), pt.stack(scales)
-
-    def forward(self, value: Any, *inputs: Any) -> Any:
-        return self._sweep(pt.as_tensor(self.modes.inverse) @ value, inputs, False)[0]
-
-    def backward(self, value: Any, *inputs: Any) -> Any:
-        return pt.as_tensor(self.modes.basis) @ self._sweep(value, inputs, True)[0]
-
-    def log_jac_det(self, value: Any, *inputs: Any) -> Any:
-        scales = self._sweep(value, inputs, True)[1]
-        return pt.log(scales).sum() + self.order.size * self.modes.volume
-
-
 class CoupledLaw(Law):
     """Several fields, as (area, disease): independent copies of ``base``, times a matrix root.
 
@@ -239,7 +196,13 @@ class CoupledLaw(Law):
 
     def following(self, guide: Guide) -> Transform | None:
         """Return coordinates that follow a guide."""
-        return _InTurn(self, guide) if self.shape[0] <= MOST_LEVELS else None
+
+        def unpack(*parameters: Any) -> tuple[Any, Any, Any, list[Any]]:
+            *others, root = parameters
+            sigma, correlation = split_covariance(root @ root.T, pt)
+            return 0.0, correlation, sigma, others
+
+        return Jointly.of(self.base, guide, unpack, flipped=True)
 
     def logp(self, value: Any, *parameters: Any) -> Any:
         """Return the log density."""

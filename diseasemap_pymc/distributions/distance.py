@@ -79,7 +79,7 @@ class _Conditioned(Transform):
     def _moments(self, inputs: Any) -> tuple[Any, Any]:
         """Return U, where U'U is the white values' precision, and U times their mean."""
         (estimate, noise), (mean, root) = inputs[2:4], self.white.moments(*inputs[-2:])
-        weighted = root.T * (self.information / (1 + self.information * noise**2))
+        weighted = root.T * (self.information / (1 + self.information * noise))
         lower = pt.linalg.cholesky(np.eye(self.information.size) + weighted @ root)
         return lower.T, pt.linalg.solve_triangular(lower, weighted @ (estimate - mean), lower=True)
 

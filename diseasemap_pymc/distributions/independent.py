@@ -6,7 +6,8 @@ import numpy as np
 import pytensor.tensor as pt
 
 from .coordinates import PartlyCentred
-from .guide import Following, Guide
+from .following import Following
+from .guide import Guide
 from .law import Law
 
 

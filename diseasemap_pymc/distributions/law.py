@@ -33,6 +33,8 @@ class Law(ABC):
         The shape of one value.
     transform
         The coordinates in which NUTS moves.
+    independent
+        Whether its elements are independent normals.
     direct
         Any form of `draw` that takes arrays of parameters, and that Numba can compile.
     """
@@ -42,6 +44,7 @@ class Law(ABC):
     shape: tuple[int, ...] = ()
     dtype = "float64"
     transform: Any = None
+    independent = False
     direct: Any = None
 
     def __repr__(self) -> str:

@@ -85,7 +85,7 @@ class Modal(Transform):
         self.modes = [Modes(*pair) for pair in zip(axes, margins, strict=True)]
         self.information = _outer([modes.information for modes in self.modes])
         self.volume = sum(m.volume * self.information.size / m.information.size for m in self.modes)
-        # With noise of sd s, the variance of each mode's estimate is times floor + slope s^2.
+        # With noise of variance v, that of each mode's estimate is times floor + slope v.
         squares = _outer([(modes.scores**2).sum(axis=1) for modes in self.modes])
         self.slope = (squares / (self.information + 1e-9)).clip(max=weights.max())
         self.floor = 1 - typical * self.slope
@@ -100,7 +100,10 @@ class Modal(Transform):
 
     def _moments(self, inputs: Any) -> tuple[Any, Any]:
         estimate, noise, *parameters = inputs[2:]
-        trust = (self.floor + self.slope * noise**2) ** -1 if self.noisy else 1.0
+        if noise.ndim:
+            squares = [modes.scores**2 + 1e-300 for modes in self.modes]
+            noise = _along_axes([s / s.sum(axis=1, keepdims=True) for s in squares], noise)
+        trust = (self.floor + self.slope * noise) ** -1 if self.noisy else 1.0
         scale = (self.prior(self.modes, *parameters) + trust * self.information) ** -0.5
         return scale**2 * trust * _along_axes([m.scores for m in self.modes], estimate), scale
 

@@ -1,7 +1,6 @@
 """Area effects made of an intrinsic field, independent noise, or both."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,7 @@ from scipy import sparse
 
 from ..._messages import listing, no_edges, notice
 from ...distributions.coordinates import PartlyCentred
-from ...distributions.guide import guided, normal
+from ...distributions.following import guided, normal
 from ...distributions.icar import IntrinsicLaw, holds_islands_at_zero
 from ...graph.intrinsic import IntrinsicField, detached_groups, field_on, spread_levels
 from ...priors import Fixed, PCMixing
@@ -22,6 +21,8 @@ from .blocks import EVERY, Block, Scale, independent_block, intrinsic_block
 from .site import Site
 
 DEFAULT_MIXING = PCMixing(0.5, 2 / 3)
+# Groups times areas, beyond which guiding the levels would slow a gradient down.
+_MOST_MEMBERS = 3000
 
 
 class Convolution(Effect):
@@ -61,9 +62,9 @@ class Convolution(Effect):
         noise = self.noise(values) if self.noise else None
         # Noise takes up what the data say about each area, and leaves the field loose.
         information = site.information * (self.noise is None)
+        inner = guide.through(noise) if guide and self.noise else guide
         if self.field and self.spatial:
-            law = IntrinsicLaw(self.field, information)
-            name, inner = site.name("spatial_effect"), guide and replace(guide, noise=noise)
+            name, law = site.name("spatial_effect"), IntrinsicLaw(self.field, information)
             total = guided(name, law, inner, self.spatial(values), **site.where())
         if self.field and self.level:
             where, plain = (
@@ -71,7 +72,9 @@ class Convolution(Effect):
                 PartlyCentred(information @ self.groups),
             )
             name = site.name("component_level")
-            levels = normal(name, 0.0, self.level(values), None, plain, **where)
+            few = self.groups.shape[1] * len(site.areas) < _MOST_MEMBERS
+            by_group = inner.pooled(self.groups.toarray(), total) if inner and few else None
+            levels = normal(name, 0.0, self.level(values), by_group, plain, **where)
             total = total + spread_levels(levels, self.field)
         if self.noise is None:
             return pm.Deterministic(site.name("area_effect"), total, dims=site.where().get("dims"))

@@ -95,6 +95,11 @@ class OwnScales(Copies):
             for p in self.hyperparameters
         ]
 
+    def variance(self, values: Values) -> Any:
+        """Return a rough variance for each copy, as a tensor."""
+        scales = (n for p in self.hyperparameters for n in p.dims if _is_scale(n))
+        return sum(values[name] ** 2 for name in scales) + np.zeros(self.number)
+
     def _by_copy(self, scale: Scalar) -> Hyperparameter:
         return Repeated(scale, self.dimension, self.number)
 
@@ -119,6 +124,7 @@ class Correlated(OwnScales):
     def __init__(self, effect: Effect, covariance: Covariance, information: np.ndarray) -> None:
         self.covariance, self.information = covariance, information
         super().__init__(effect, covariance.pairs_of[0], covariance.order)
+        self.takes_guide = effect.takes_guide
 
     def _by_copy(self, scale: Scalar) -> Hyperparameter:
         return self.covariance if scale.name == self.covariance.sigma else super()._by_copy(scale)

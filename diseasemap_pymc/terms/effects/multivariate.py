@@ -13,7 +13,7 @@ from scipy import sparse
 
 from ...distributions.car import ProperLaw
 from ...distributions.covariance import CoupledLaw
-from ...distributions.guide import NoiseLaw, guided
+from ...distributions.following import NoiseLaw, guided
 from ...distributions.icar import IntrinsicLaw, holds_islands_at_zero
 from ...graph.intrinsic import detached_groups, field_on, spread_levels
 from ...graph.proper import ProperField

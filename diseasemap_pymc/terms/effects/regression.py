@@ -10,7 +10,7 @@ from scipy import sparse
 
 from ..._messages import listing
 from ...distributions.coefficients import InterceptLaw, SlopesLaw
-from ...distributions.guide import guided
+from ...distributions.following import guided
 from ...distributions.law import FromLaw
 from ...distributions.scalars import prior_variable
 from ...priors import Fixed, Flat, GammaPrecision, Normal

@@ -97,20 +97,25 @@ class SharedComponent(Effect):
 
     def build(self, values: Values) -> Any:
         """Add the effect to the PyMC model in context."""
-        shared = self.shared.build({**values, GUIDE: self._pooled(values.get(GUIDE))})
+        guide, weight = values.get(GUIDE), values["weight"][:, None]
+        pooled = guide and self._pooled(guide, weight, self.specific.variance(values)[:, None])
+        shared = (weight * self.shared.build({**values, GUIDE: pooled})).ravel()
+        if guide and pooled:
+            rough = guide.rough - np.tile(pooled.rough, self.specific.number)
+            guide = Guide(guide.information, rough, guide.estimate - shared)
         with Mixing(np.eye(self.specific.number), self.information).applied():
-            specific = self.specific.build({**values, GUIDE: None})
-        return (values["weight"][:, None] * shared).ravel() + specific
+            return shared + self.specific.build({**values, GUIDE: guide})
 
-    def _pooled(self, guide: Guide | None) -> Guide | None:
-        """Return what the diseases together say of the shared field."""
-        if guide is None:
-            return None
-        information, rough = (
-            a.reshape(self.specific.number, -1) for a in (guide.information, guide.rough)
+    def _pooled(self, guide: Guide, weight: Any, variance: Any) -> Guide:
+        """Return what the diseases together say of the shared field, through their own fields."""
+        information, rough, estimate = (
+            a.reshape((self.specific.number, -1))
+            for a in (guide.information.clip(1e-9), guide.rough, guide.estimate)
         )
-        total = information.sum(axis=0)
-        return Guide(total, (information * rough).sum(axis=0) / total.clip(1e-300))
+        total, trust = information.sum(axis=0), weight * (1 / information + variance) ** -1
+        spread = (weight * trust).sum(axis=0) ** -1
+        moving, noise = spread * (trust * estimate).sum(axis=0), pt.maximum(spread - 1 / total, 0)
+        return Guide(total, (information * rough).sum(axis=0) / total, moving, noise)
 
     def report(self, latent: Sequence[np.ndarray], values: Values) -> Variables:
         """Turn draws of the block into the variables that `build` names."""

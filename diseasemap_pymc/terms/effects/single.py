@@ -1,7 +1,6 @@
 """Effects that are one draw from one distribution."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import reduce
 from typing import Any
 
@@ -10,7 +9,7 @@ import pytensor.tensor as pt
 from scipy import sparse
 
 from ...distributions.coordinates import PartlyCentred
-from ...distributions.guide import guided, normal
+from ...distributions.following import guided, normal
 from ...distributions.independent import LogGammaLaw
 from ...distributions.law import Law
 from ...distributions.scalars import in_model
@@ -134,7 +133,7 @@ class Noisy(Effect):
         where = in_model(*self.lead, *self.dims)
         mean, sigma, guide = pt.zeros(()), values[self.sigma], values.get(GUIDE)
         # The counts guide the first effect through the noise; the others are lines and levels.
-        first = guide and replace(guide, noise=sigma.mean() if sigma.ndim else sigma)
+        first = guide and guide.through(sigma.mean() if sigma.ndim else sigma)
         for effect in self.inner:
             own = first if effect is self.inner[0] else None
             mean += effect.build({**values, GUIDE: own}).reshape(where["shape"])

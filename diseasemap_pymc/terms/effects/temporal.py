@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ...distributions.guide import guided
+from ...distributions.following import guided
 from ...distributions.panel import AutoregressiveLaw, KroneckerLaw, kronecker_log_normaliser
 from ...distributions.scalars import in_model, real_variable
 from ...graph.intrinsic import IntrinsicField, detached_groups, independent_field
