@@ -62,7 +62,8 @@ class Case:
 
     ``separated`` makes the block sampler separate the bands, as it does on a larger map, and
     ``by_period`` makes it hold an interaction as it does that of an epidemic. ``dynamics`` makes it
-    move the hyperparameters along trajectories, as it does when they are more.
+    move the hyperparameters along trajectories, as it does when they are more. ``drift`` makes its
+    stand-in follow them, as it does for many sparse counts.
     """
 
     factory: str
@@ -71,6 +72,7 @@ class Case:
     separated: bool = False
     by_period: bool = False
     dynamics: bool = False
+    drift: bool = False
 
     def build(self, **changes: Any) -> pm.Model:
         """Return the model, with counts that only hold the place of the simulated ones."""
@@ -153,6 +155,9 @@ CASES = {
     ),
     "space_time IV, by period": Case(
         "space_time", _SPACE_TIME, _YEARS | {"interaction": "IV"}, by_period=True
+    ),
+    "space_time IV, sparse": Case(
+        "space_time", _SPACE_TIME, _YEARS | {"interaction": "IV"}, by_period=True, drift=True
     ),
     "space_time_ar": Case("space_time_ar", {"sigma": HalfNormal(0.4)}, _YEARS),
     "space_time_ar, separated": Case(

@@ -29,7 +29,11 @@ def rank_truths(case: Case, replicates: int, seed: int | list[int]) -> tuple[str
     else:
         # Two at least, since one draw would come without its leading axis.
         drawn = pm.draw(variables, max(replicates, 2), random_seed=rng, mode="FAST_COMPILE")
-    refit, engines, ranks = refitter(description, case.separated, case.dynamics), set(), []
+    refit, engines, ranks = (
+        refitter(description, case.separated, case.dynamics, case.drift),
+        set(),
+        [],
+    )
     for index in range(replicates):
         truth = {v.name: values[[index]] for v, values in zip(variables, drawn, strict=True)}
         (counts,) = truth.pop("cases")

@@ -22,7 +22,9 @@ Refit = Callable[[np.ndarray, int], tuple[str, dict[str, np.ndarray]]]
 """From the observed rows' counts and a seed to the engine's name and its thinned draws."""
 
 
-def refitter(description: Description, separated: bool, dynamics: bool = False) -> Refit:
+def refitter(
+    description: Description, separated: bool, dynamics: bool = False, drift: bool = False
+) -> Refit:
     """Return a way to fit the model again and again."""
 
     def refit(counts: np.ndarray, seed: int) -> tuple[str, dict[str, np.ndarray]]:
@@ -32,7 +34,8 @@ def refitter(description: Description, separated: bool, dynamics: bool = False) 
         settings = Settings(DRAWS * THINNING, 1, None, 1, None, seed, False, None)
         forced = patch.multiple(preparation, _TRIFLING=0, AFFORDABLE=0)
         moved = patch.object(warm_up, "MOST_IN_GROUPS", 0 if dynamics else warm_up.MOST_IN_GROUPS)
-        with forced if separated else nullcontext(), moved:
+        drifting = patch.multiple(warm_up, _DRIFTING=0, _POOR_ACCEPTANCE=2)
+        with forced if separated else nullcontext(), moved, drifting if drift else nullcontext():
             engine, outcome = run_engine("auto", model, origin(model), settings)
         return engine, _thinned(outcome.posterior)
 

@@ -1,11 +1,15 @@
 """How a model over time is held changes the cost of a fit, and not its answer."""
 
+from unittest.mock import patch
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
 import diseasemap_pymc as dm
 from diseasemap_pymc.assembly.pymc_model import origin
+from diseasemap_pymc.inference.block import warm_up
+from diseasemap_pymc.inference.block.drift import Drift
 from diseasemap_pymc.inference.gaussian import preparation
 from diseasemap_pymc.inference.gaussian.latent import LatentModel
 from diseasemap_pymc.priors import Fixed
@@ -36,14 +40,34 @@ def test_period_by_period_the_density_is_pymcs(kind, field, monkeypatch):
     check_engine_against_pymc(model)
 
 
-def test_period_by_period_the_posterior_is_the_same(monkeypatch):
-    priors = {"sigma_time_unstructured": Fixed(0.1), "phi": Fixed(0.5)}
-    on_bands = fit(awkward(priors=priors), method="block", draws=2500)
+FEWER = {"sigma_time_unstructured": Fixed(0.1), "phi": Fixed(0.5)}
+NAMES = ["sigma", "sigma_interaction", "beta", "relative_risk", "interaction", "area_effect"]
+
+
+@pytest.fixture(scope="module")
+def awkward_fit():
+    return fit(awkward(priors=FEWER), method="block", draws=2500)
+
+
+def test_period_by_period_the_posterior_is_the_same(awkward_fit, monkeypatch):
     monkeypatch.setattr(setting, "suits_bands", lambda *_: False)
-    model = awkward(priors=priors)
+    model = awkward(priors=FEWER)
     assert LatentModel(origin(model))._change is not None
-    names = ["sigma", "sigma_interaction", "beta", "relative_risk", "interaction", "area_effect"]
-    assert_same_posterior(on_bands, fit(model, method="block", draws=2500), names)
+    assert_same_posterior(awkward_fit, fit(model, method="block", draws=2500), NAMES)
+
+
+@pytest.mark.parametrize("form", ["by period", "coupled", "separated"])
+def test_a_stand_in_that_follows_theta_gives_the_same_posterior(form, awkward_fit, monkeypatch):
+    monkeypatch.setattr(setting, "suits_bands", lambda *_: form != "by period")
+    if form == "separated":
+        monkeypatch.setattr(preparation, "_TRIFLING", 0)
+        monkeypatch.setattr(preparation, "AFFORDABLE", 0)
+    monkeypatch.setattr(warm_up, "_DRIFTING", 0)
+    monkeypatch.setattr(warm_up, "_POOR_ACCEPTANCE", 2)
+    with patch.object(Drift, "at", autospec=True, side_effect=Drift.at) as followed:
+        result = fit(awkward(priors=FEWER), method="block", draws=2500)
+    assert followed.call_count > 2500
+    assert_same_posterior(awkward_fit, result, NAMES)
 
 
 def test_the_factor_of_an_epidemic_is_linear_in_the_weeks():

@@ -16,6 +16,7 @@ import numpy as np
 
 from ..gaussian.latent import Priors
 from ..gaussian.stand_in import StandIn
+from .drift import Drift
 from .dynamics import Dynamics
 from .proposal import Proposal
 from .state import State
@@ -46,6 +47,8 @@ class Tuning:
         Theta moves in one sweep out of so many.
     dynamics
         If theta moves all at once by these, the proposals only start the chains.
+    drift
+        How the stand-in follows theta, if it does. It changes only with the stand-in.
     """
 
     stand_in: StandIn
@@ -56,6 +59,7 @@ class Tuning:
     reach: float = 1.0
     interval: int = 1
     dynamics: Dynamics | None = None
+    drift: Drift | None = None
 
 
 class Trial(NamedTuple):
@@ -91,12 +95,16 @@ class Chains:
         state, width = self.state, self.state.width
         if self._stand_in is tuning.stand_in:
             return
+        state.drift = tuning.drift
         centre, theta = np.zeros(self.model.start.size), state.theta.copy()
         for group, proposal in zip(tuning.groups, tuning.proposals, strict=True):
             centre[group] = proposal.means[0]
             if self._stand_in is None:
                 theta[:, group] = proposal.draw(self.rng, width)
         z, shrink = self.rng.standard_normal((self.model.size, width)), np.ones(width)
+        if tuning.drift:
+            # Among so many sparse counts, a new z would take long to settle.
+            z = state.z.copy()
         for less in (0.5, 0.1, 0, 0):
             near = centre + shrink[:, None] * (theta - centre)
             middle, found = (state.place(tuning.stand_in, near, s * z) for s in (0, shrink))

@@ -11,6 +11,7 @@ from ...linalg.products import Sparse, padded
 from ..gaussian.latent import LatentModel, Priors
 from ..gaussian.stand_in import StandIn, stand_in_over
 from . import moves
+from .drift import Drift
 from .moves import Point, Problem, Work
 
 _Callback = ctypes.CFUNCTYPE(None, ctypes.c_int64)
@@ -100,6 +101,8 @@ class State:
     ----------
     theta, x
         As (lane, element).
+    z
+        As (element, lane).
     """
 
     def __init__(self, model: LatentModel, problem: Problem, width: int) -> None:
@@ -109,6 +112,8 @@ class State:
         self.theta, self.x = np.zeros((width, model.start.size)), np.zeros((width, model.size))
         self._errors: list[BaseException] = []
         self._asking = [self._point]
+        self.z = self._work.z
+        self.drift: Drift | None = None
         # It refers to no `State`, whose large arrays would otherwise wait for the collector.
         self._callback = _Callback(_answerer(model, self._asking, self._work, self._errors))
         address = ctypes.cast(self._callback, ctypes.c_void_p).value
@@ -139,9 +144,12 @@ class State:
         point.weight[:, lanes] = natural.weight[:, None]
         return natural.constant().sum()
 
-    def _follow(self, priors: Priors) -> None:
+    def _follow(self, theta: np.ndarray, priors: Priors) -> None:
         """Bring the spare point's stand-in and likelihood into line with a proposal."""
         model, spare, constant = self.model, self._spare, self._work.constant[0]
+        if self.drift:
+            spare.slope[:], spare.curvature[:] = self.drift.at(theta)
+            self._work.given[:] = model.inner_entries(spare.curvature)
         if model.neglects:
             spare.parameters[len(model.likelihood.parameters) :] = priors.weights.T
         if not (model.likelihood.parameters or model.shifting):
@@ -166,7 +174,7 @@ class State:
         work = self._work
         work.weights[:], work.constant[0] = priors.weights.T, priors.constant
         work.threshold[0], self._asking[0] = threshold, self._spare
-        self._follow(priors)
+        self._follow(theta, priors)
         arrays = self._point.whole, self._spare.whole, work.whole, self._places, self.x
         if moves.move_theta(self._lanes, self._problem, *arrays):
             self._point, self._spare = self._spare, self._point

@@ -11,6 +11,7 @@ from ..gaussian.workers import Workers
 from ..settings import Settings
 from ..stopping import first_length
 from .chain import Chains, Sweep, Trial, Tuning, chance
+from .drift import ROUNDS, Drift
 from .dynamics import Dynamics
 from .proposal import Tilted, first_proposals
 
@@ -23,6 +24,8 @@ _TARGET_ACCEPT = 0.92
 _POOR_ACCEPTANCE = 0.55
 # From a factor of so many numbers, theta moves only as often as so many effective draws need.
 _COSTLY, _AMPLE_ESS = 20_000, 1100
+# From a factor of so many numbers, the stand-in first follows theta, which may spare that walk.
+_DRIFTING, _POOR_WITH_DRIFT = 100_000, 0.35
 _LONGEST_REACH = 6.0
 MOST_IN_GROUPS = 14
 """With more hyperparameters, a trajectory is cheaper than moving them group by group."""
@@ -63,6 +66,10 @@ class WarmUp:
             self.workers.expect(3 * self.tune * self.settings.chains)
             return self._adapt(tuning, 3 * self.tune)[0]
         tuning, theta, accepted = self._adapt(tuning, self.tune)
+        if accepted < _POOR_ACCEPTANCE and self._suits_drift(tuning):
+            tuning = self._resettled(tuning, theta, 2 * self.tune)
+            tuning, theta, accepted = self._adapt(tuning, 2 * self.tune)
+            return tuning if accepted > _POOR_WITH_DRIFT else self.again(tuning, theta)
         if accepted < _POOR_ACCEPTANCE:
             return self.again(tuning, theta)
         if self.model.cholesky.stored < _COSTLY or self.model.groups:
@@ -80,11 +87,24 @@ class WarmUp:
 
     def again(self, tuning: Tuning, theta: np.ndarray) -> Tuning:
         """Refit the stand-in and the proposal to draws of theta, and warm up at more length."""
-        self.workers.stage("Warming up again", 4 * self.tune * self.settings.chains)
-        prior = self.model.prior_at(np.median(theta, axis=0))
-        stand_in = settle(self.model, prior, tuning.stand_in.marginals, 0.05)[0].stand_in
-        tuning = replace(self._refitted(tuning, theta), stand_in=stand_in, walk=True, interval=1)
+        tuning = replace(self._resettled(tuning, theta, 4 * self.tune), walk=True, interval=1)
         return self._adapt(tuning, 4 * self.tune, theta)[0]
+
+    def _suits_drift(self, tuning: Tuning) -> bool:
+        together = len(tuning.groups) == 1 and not tuning.dynamics
+        return together and self.model.cholesky.stored >= _DRIFTING and Drift.suits(self.model)
+
+    def _resettled(self, tuning: Tuning, theta: np.ndarray, sweeps: int) -> Tuning:
+        """Begin a stage of so many sweeps, with the stand-in and proposal fitted to these draws."""
+        drifts, centre = self._suits_drift(tuning), np.median(theta, axis=0)
+        refits = drifts * ROUNDS * (centre.size + 1)
+        self.workers.stage("Warming up again", sweeps * self.settings.chains + refits)
+        prior, tuning = self.model.prior_at(centre), self._refitted(tuning, theta)
+        stand_in = settle(self.model, prior, tuning.stand_in.marginals, 0.05)[0].stand_in
+        if drifts:
+            drift = Drift.fitted(stand_in, centre, tuning.proposals[0].bases[0], self.workers)
+            tuning = replace(tuning, drift=drift)
+        return replace(tuning, stand_in=stand_in)
 
     def _refitted(self, tuning: Tuning, theta: np.ndarray) -> Tuning:
         parts = zip(tuning.groups, tuning.proposals, strict=True)

@@ -288,6 +288,11 @@ class LatentModel:
         """Return the entries of A'WA, for W as (observation, predictor, predictor)."""
         return self._curvature_map @ (self.inner_weights @ curvature.ravel())
 
+    def inner_entries(self, curvature: np.ndarray) -> np.ndarray:
+        """Return the same for each column of a stand-in's inner curvatures."""
+        weights = curvature if self.separated else self.inner_weights @ curvature
+        return self._curvature_map @ weights
+
     def predictor_covariance(self, inverse_entries: np.ndarray) -> np.ndarray:
         """Return each observation's block of A S A', from the entries of S on the pattern."""
         predictors = len(self.offset)

@@ -131,6 +131,7 @@ class StandIn:
     def _lay_out(self) -> None:
         """Write it as a quadratic in y = A x, and find its gradient and value at x = 0."""
         self.inner_slope, self.inner_curvature = self.slope_at(self.offset), self.curvature
+        self.pivot = (self.centre - self.offset).ravel()
         self.linear = self.inner_slope.ravel() @ self.model.loading
         self.at_zero = self(self.offset).sum()
 
