@@ -1,6 +1,6 @@
 """A rough fit of each effect, which sets the coordinates in which NUTS moves."""
 
-from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any, TypeGuard
 
 import numpy as np
@@ -9,7 +9,7 @@ import pytensor.tensor as pt
 from scipy import sparse
 
 from ..distributions.guide import Guide
-from ..terms.effects.base import Effect, Indexed, Part, spreading
+from ..terms.effects.base import GUIDE, Effect, Indexed, Part, spreading
 from ..terms.effects.regression import Regression
 from ..terms.effects.source import Sources
 from ..terms.effects.temporal import Slope
@@ -19,46 +19,60 @@ from .description import Description
 _ROUNDS = 8
 
 
-def guides(description: Description, values: Values) -> Iterator[tuple[Effect, Guide | None]]:
-    """Yield each effect on the risk, and what the counts leave to it after those before it.
+def guided_sum(description: Description, values: Values) -> Any:
+    """Add each effect on the risk to the model in context, guided by what the counts leave to it.
 
-    Build each before asking for the next. The first with levels also follows the
-    coefficients, for otherwise a narrow ridge would join it to the intercept. For the same
-    reason the intercept follows the level of any sources.
+    The first with levels also follows the coefficients and any shifts, for otherwise a narrow
+    ridge would join it to them. For the same reason the intercept follows the level of any sources.
     """
     rows, effects = description.observed, description.predictors[0]
-    spreads = {id(e): _spread(e)[rows] for e in effects if _has_levels(e)}
+    parts = [part for e in effects if isinstance(e, Regression) for part in e.parts()]
+    estimate, weights, found = _rough_fit(description, parts)
+    plain = [e for e, _, _ in found if e.factor is None]
+    first = next((e for e in plain if not e.shifts), None)
+    shifts = [e.by_area(values)[e.area[rows]] for e in effects if isinstance(e, Sources)]
+    loose = first.effect.level_variance(values) if first else None
+    level = -(sum(shifts) * (weights / weights.sum())).sum() if shifts else None
+
+    total = pt.zeros(description.rows.cell.size)
+    for effect in effects:
+        guide, mean = next(((g, m) for e, g, m in found if e is effect), (None, None))
+        if isinstance(effect, Regression) and (shifts or loose is not None):
+            guide = Guide(weights.sum(keepdims=True), np.zeros(()), level, loose)
+        elif guide and parts and (effect is first or effect.shifts):
+            moving = _less(parts[-1], rows, mean, mean @ estimate)
+            guide = replace(guide, moving=moving - sum(_sparse_product(mean, s) for s in shifts))
+        added = effect.build(values | {GUIDE: guide})
+        if guide and effect.shifts:
+            shifts.append(added[rows])
+        total += added
+    return total
+
+
+def _rough_fit(
+    description: Description, parts: list[Part]
+) -> tuple[np.ndarray, np.ndarray, list[tuple[Indexed, Guide | None, sparse.csr_array]]]:
+    """Fit the effects with levels in turn, each to what those before it leave.
+
+    Returns each count's estimate and weight, and each effect with its guide and the matrix that
+    averages the counts into its levels.
+    """
+    rows = description.observed
+    spreads = [(e, _spread(e)[rows]) for e in description.predictors[0] if _has_levels(e)]
     if stratified := np.bincount(description.rows.cell[rows]).max() > 1:
         # Strata differ far more than areas do, so their effects are taken out first.
-        spreads = dict(sorted(spreads.items(), key=lambda item: item[1].shape[1]))
-    parts = [part for e in effects if isinstance(e, Regression) for part in e.parts()]
-    pooling = [*spreads.values()] if stratified else []
+        spreads.sort(key=lambda item: item[1].shape[1])
+    pooling = [spread for effect, spread in spreads if stratified and not effect.shifts]
     estimate, weights = _working_response(description, parts, pooling)
     estimate, left = _without_lines(description, parts, estimate, weights)
-
-    found = {}
-    for key, spread in spreads.items():
+    found = []
+    for effect, spread in spreads:
         information = weights @ spread.power(2)
         mean = sparse.diags_array(1 / np.maximum(information, 1e-300)) @ (spread.T * weights)
-        found[key] = information, mean @ left, mean
-        left = left - spread @ (mean @ left)
-    plain = {id(e) for e in effects if isinstance(e, Indexed) and e.factor is None}
-    first = next((key for key in spreads if key in plain), None)
-    sources = [e.by_area(values)[e.area[rows]] for e in effects if isinstance(e, Sources)]
-
-    for effect in effects:
-        if isinstance(effect, Regression) and sources:
-            level = -(sum(sources) * (weights / weights.sum())).sum()
-            yield effect, Guide(weights.sum(keepdims=True), np.zeros(()), level)
-        elif id(effect) in found:
-            (information, rough, mean), moving = found[id(effect)], None
-            if parts and id(effect) == first:
-                moving = _less(parts[-1], rows, mean, mean @ estimate)
-                for source in sources:
-                    moving -= _sparse_product(mean, source)
-            yield effect, Guide(information, rough, moving) if information.any() else None
-        else:
-            yield effect, None
+        found.append((effect, Guide(information, mean @ left) if information.any() else None, mean))
+        if not effect.shifts:
+            left = left - spread @ (mean @ left)
+    return estimate, weights, found
 
 
 def _working_response(
@@ -151,9 +165,4 @@ def _spread(effect: Indexed) -> sparse.csr_array:
 
 def _has_levels(effect: Effect) -> TypeGuard[Indexed]:
     """Whether each row takes one of its levels, and those are one variable's random effects."""
-    return (
-        isinstance(effect, Indexed)
-        and effect.index.ndim == 1
-        and effect.effect.takes_guide
-        and not effect.shifts
-    )
+    return isinstance(effect, Indexed) and effect.index.ndim == 1 and effect.effect.takes_guide

@@ -9,9 +9,9 @@ import pytensor.tensor as pt
 from pytensor.graph.traversal import ancestors
 
 from .._compat import guard_observed
-from ..terms.effects.base import GUIDE, take
+from ..terms.effects.base import take
 from .description import Description
-from .guides import guides
+from .guides import guided_sum
 from .notes import noted_data
 
 _ORIGIN = "_diseasemap_origin"
@@ -31,8 +31,7 @@ def to_pymc(description: Description) -> pm.Model:
         for parameter in description.hyperparameters:
             values.update(parameter.build())
         zeros = pt.zeros(description.rows.cell.size)
-        guided = guides(description, values)
-        eta = [sum((t.build(values | {GUIDE: guide}) for t, guide in guided), zeros)]
+        eta = [guided_sum(description, values)]
         eta += [sum((t.build(values) for t in ts), zeros) for ts in description.predictors[1:]]
         eta[0] = eta[0] + values.get("offset", 0)
         cases = description.likelihood.observe(

@@ -15,8 +15,8 @@ from .guide import Guide
 from .law import Law
 from .modes import Axis, Modal, Modes
 
-TYPICAL_RHO = 0.8
-"""The dependence that a basis suits best. It is high, as that is where a poor basis would hurt."""
+TYPICAL_RHO = 0.995
+"""The dependence that a basis suits best. Near 1, a poor one would tie the intercept down."""
 
 
 class ProperLaw(Law):
@@ -36,6 +36,11 @@ class ProperLaw(Law):
     def mode_precisions(self, modes: Sequence[Modes], rho: Any, sigma: Any) -> Any:
         """Return the prior precision of each of the first modes."""
         return (1 + (rho - TYPICAL_RHO) * modes[0].diagonal(self.field.slope)) * sigma**-2
+
+    def level_variance(self, *parameters: Any) -> Any:
+        """Return that of a shift of all the areas, which has no bound as rho nears 1."""
+        rho, sigma = parameters
+        return sigma**2 / (self.field.base.sum() + rho * self.field.slope.sum())
 
     def following(self, guide: Guide) -> Modal | None:
         """Return coordinates that follow a guide."""

@@ -5,10 +5,24 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 
-from .coordinates import Affine
+from .coordinates import Affine, Standardising
 from .law import Law
 
 _IMPROPER = "A coefficient with a Flat() prior has no prior draws. Give it a Normal prior."
+
+
+class _Following(Standardising):
+    """An intercept's distance from where the slopes and a guide put it, in rough posterior sds."""
+
+    name = Affine.name
+
+    def __init__(self, law: "InterceptLaw", information: float) -> None:
+        self.pull, self.floor, self.precision = law.transform.pull, 1 / information, law.sd**-2
+
+    def _moments(self, inputs: Any) -> tuple[Any, Any]:
+        estimate, noise, at_zero = inputs[2:]
+        scale = ((self.floor + noise) ** -1 + self.precision) ** -0.5
+        return self.pull * (estimate + at_zero), scale
 
 
 class InterceptLaw(Law):
@@ -26,9 +40,9 @@ class InterceptLaw(Law):
         self.log_normaliser = 0.0 if sd == np.inf else -np.log(sd * np.sqrt(2 * np.pi))
         self.transform = Affine(pull=pull)
 
-    def following(self, guide: Any) -> Affine:
-        """Return coordinates that also move with a guide's estimate."""
-        return Affine(pull=self.transform.pull, follows=True)
+    def following(self, guide: Any) -> Standardising:
+        """Return coordinates that also move with a guide's estimate, and scale with its noise."""
+        return _Following(self, guide.information.sum())
 
     def start(self, *parameters: Any) -> Any:
         """Return the mean."""

@@ -25,7 +25,31 @@ def _is_zero(tensor: Any) -> bool:
     return not isinstance(value, pt.TensorVariable) and bool(value == 0)
 
 
-class PartlyCentred(Transform):
+class Standardising(Transform):
+    """A variable less a mean, over a scale, which follow from its parameters."""
+
+    ndim_supp = 0
+
+    def _moments(self, inputs: Any) -> tuple[Any, Any]:
+        raise NotImplementedError
+
+    def forward(self, value: Any, *inputs: Any) -> Any:
+        """Standardise."""
+        mean, scale = self._moments(inputs)
+        return (value - mean) / scale
+
+    def backward(self, value: Any, *inputs: Any) -> Any:
+        """Undo `forward`."""
+        mean, scale = self._moments(inputs)
+        return mean + scale * value
+
+    def log_jac_det(self, value: Any, *inputs: Any) -> Any:
+        """Return the log Jacobian of `backward`."""
+        logs = pt.log(self._moments(inputs)[1]) + pt.zeros_like(value)
+        return logs.sum(axis=-1) if self.ndim_supp else logs
+
+
+class PartlyCentred(Standardising):
     """Standardises Normal(mu, sigma) by its rough posterior.
 
     It is the non-centred form where the data say little, and the centred form where they
@@ -50,21 +74,6 @@ class PartlyCentred(Transform):
         if not self.information.any():  # Plainly non-centred; this too avoids that loop.
             return inputs[-2], sigma
         return towards(self.crude, self.information, *inputs[-2:])
-
-    def forward(self, value: Any, *inputs: Any) -> Any:
-        """Standardise."""
-        mean, scale = self._moments(inputs)
-        return (value - mean) / scale
-
-    def backward(self, value: Any, *inputs: Any) -> Any:
-        """Undo `forward`."""
-        mean, scale = self._moments(inputs)
-        return mean + scale * value
-
-    def log_jac_det(self, value: Any, *inputs: Any) -> Any:
-        """Return the log Jacobian of `backward`."""
-        logs = pt.log(self._moments(inputs)[1]) + pt.zeros_like(value)
-        return logs.sum(axis=-1) if self.ndim_supp else logs
 
 
 class ZeroSum(Transform):
@@ -120,21 +129,16 @@ class ZeroSum(Transform):
 
 
 class Affine(Transform):
-    """x = ``basis`` z for a vector, or z + ``pull`` times the last parameter for a scalar.
-
-    One that ``follows`` adds the first parameter to the last.
-    """
+    """x = ``basis`` z for a vector, or z + ``pull`` times the last parameter for a scalar."""
 
     name = "centred"
 
-    def __init__(
-        self, basis: np.ndarray | None = None, pull: float = 0.0, follows: bool = False
-    ) -> None:
-        self.basis, self.pull, self.follows = basis, pull, follows
+    def __init__(self, basis: np.ndarray | None = None, pull: float = 0.0) -> None:
+        self.basis, self.pull = basis, pull
         self.ndim_supp = int(basis is not None)
 
     def _shift(self, inputs: Any) -> Any:
-        return self.pull * (inputs[2] + inputs[-1] if self.follows else inputs[-1])
+        return self.pull * inputs[-1]
 
     def forward(self, value: Any, *inputs: Any) -> Any:
         """Return z."""

@@ -53,7 +53,7 @@ def _following(name: str, law: Law, guide: Guide | None, *parameters: Any, **whe
         return FromLaw(name, law, *parameters, **where)
     estimate = guide.estimate.reshape(law.shape or where.get("shape", ()))
     noise = 0.0 if guide.noise is None else guide.noise
-    if by_level := bool(np.ndim(noise)):
+    if by_level := bool(law.shape and np.ndim(noise)):
         noise = noise + np.zeros(law.shape)
     return FromLaw(name, Guided(law, transform, by_level), estimate, noise, *parameters, **where)
 

@@ -62,6 +62,10 @@ class Law(ABC):
         """Return a point of the support."""
         return 0.0
 
+    def level_variance(self, *parameters: Any) -> Any:
+        """Return that of a shift of all the elements, if the prior can leave it very loose."""
+        return None
+
     def following(self, guide: Any) -> Any:
         """Return coordinates that follow a `Guide`, if it has any."""
         return None

@@ -11,12 +11,15 @@ from pymc.distributions.transforms import Transform
 from ..graph.intrinsic import IntrinsicField
 from ..graph.proper import ProperField
 from ..graph.walk import Walk, autoregression
-from .car import TYPICAL_RHO, ProperLaw
+from .car import ProperLaw
 from .coordinates import ZeroSum, posterior_scale
 from .guide import Guide
 from .icar import pairwise_potential, vanishes
 from .law import Law
 from .modes import Modal, Modes, by_sigma
+
+# The autoregression over time that a basis suits best.
+_TYPICAL_MEMORY = 0.8
 
 
 def _flip(matrix: Any) -> Any:
@@ -185,7 +188,7 @@ class AutoregressiveLaw(Law):
             in_time = first + rho_time * (second + rho_time * third)
             return self.innovation.mode_precisions(modes, rho, sigma)[:, None] * in_time
 
-        typical = sum(TYPICAL_RHO**power * matrix for power, matrix in enumerate(powers))
+        typical = sum(_TYPICAL_MEMORY**power * matrix for power, matrix in enumerate(powers))
         axes = [self.innovation.axis, (typical, None)]
         return Modal.if_small(self.transform.name, guide, axes, prior)
 

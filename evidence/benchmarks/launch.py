@@ -17,6 +17,8 @@ from .cases import CASES, ENGINES
 
 ROOT, PACKAGE, RELEASED = Path(__file__).resolve().parents[2], "diseasemap_pymc", "6b9b9a5"
 Record = dict[str, Any]
+# Seconds, beyond which a run is not repeated for the sake of any compiling in it.
+_LONG = 120
 
 
 def git(*arguments: str) -> bytes | None:
@@ -45,7 +47,8 @@ class Launcher:
         """Return a record for each seed, repeating the first if it had caches to fill."""
         first = self._run(name, contender, seeds[0])
         # A run that failed would only fail again, and NUTS compiles its model in every run.
-        if "failure" not in first and first.get("compiled", True) and first.get("engine") != "nuts":
+        again = "failure" not in first and first.get("engine") != "nuts"
+        if again and first.get("compiled", True) and sum(first["seconds"].values()) < _LONG:
             first = self._run(name, contender, seeds[0])
         return [first, *(self._run(name, contender, seed) for seed in seeds[1:])]
 

@@ -103,6 +103,10 @@ class Effect(ABC):
         """Return what the effect adds beyond its blocks, along a last axis."""
         raise NotImplementedError
 
+    def level_variance(self, values: Values) -> Any:
+        """Return, as a tensor, that of its overall level if the prior can leave that very loose."""
+        return None
+
     def described(self, *words: str) -> Self:
         """Give the effect its phrases."""
         self.words = [*words]

@@ -11,17 +11,21 @@ from scipy import optimize
 
 from ..._messages import notice
 from ...distributions.distance import GaussianLaw
+from ...distributions.following import guided
+from ...distributions.guide import Guide
 from ...distributions.kriging import BlockKriging, log_evidence
 from ...distributions.law import FromLaw
 from ...priors import PC, Fixed, Flat, Normal
 from ..hyperparameters import Coefficient, Scalar, Values, rounded
-from .base import Effect, Variables
+from .base import GUIDE, Effect, Variables
 from .blocks import dense_block
 from .distance import inverse_from_root, range_prior
 from .regression import SLOPE_SD, check_kind
 from .site import Site
 
 COEFFICIENT = "exposure_beta"
+# A typical sd of the other area effects. It only sets the coordinates for NUTS.
+_OTHER_EFFECTS = 0.3
 
 
 class _Exposure(Effect):
@@ -137,8 +141,18 @@ class JointExposure(_Exposure):
         law, centre = GaussianLaw(kriging.sites), np.full(kriging.sites, kriging.centre)
         FromLaw("measurements", law, centre, root, observed=kriging.values, dims="monitor")
         error = kriging.error_root(reach, sd, loadings, pt)
-        exposure = FromLaw("exposure", GaussianLaw(self.kriged.size), mean, error, dims="area")
+        guide = values.get(GUIDE) and self._guide(values[GUIDE], values[COEFFICIENT])
+        exposure = guided(
+            "exposure", GaussianLaw(self.kriged.size), guide, mean, error, dims="area"
+        )
         return values[COEFFICIENT] * (exposure - kriging.centre)
+
+    def _guide(self, guide: Guide, slope: Any) -> Guide:
+        """Turn a guide to the effect into one to the exposure."""
+        information, square = guide.information.clip(1e-9), slope**2 + 1e-6 / self.kriging.spread**2
+        noise = (1 / information + _OTHER_EFFECTS**2) * square**-1 - 1 / information
+        estimate = self.kriging.centre + guide.estimate * (slope * square**-1)
+        return Guide(information, guide.rough, estimate, noise)
 
     def report(self, latent: Sequence[np.ndarray], values: Values) -> Variables:
         """Turn draws of the block into the variable that `build` names."""

@@ -132,6 +132,12 @@ class MultivariateCAR(Effect):
             total += effect if part.dim == "area" else spread_levels(effect.T, self.field).T
         return pm.Deterministic("area_effect", total, dims=("area", PAIRS[0])).ravel()
 
+    def level_variance(self, values: Values) -> Any:
+        """Return the field's, by disease."""
+        field = self.addends[0]
+        others = (parameter.value(values) for parameter in field.parameters)
+        return field.law.level_variance(*others, values[field.covariance.sigma])
+
     def report(self, latent: Sequence[np.ndarray], values: Values) -> Variables:
         """Turn draws of the blocks into the variables that `build` names."""
         by_area = [block.spread(x) for x, block in zip(latent, self.coupled, strict=True)]

@@ -165,7 +165,7 @@ class Regression(Effect):
             total = (values[f"{prefix}covariates"] * beta[rows]).sum(axis=-1)
             at_zero = -(self.centre * beta).sum(axis=-1)
         if self.intercept:
-            name, guide = f"{prefix}intercept", None if self.dims else values.get(GUIDE)
+            name, guide = f"{prefix}intercept", values.get(GUIDE)
             where = {"dims": self.dims or None}
             return total + guided(name, self.intercept, guide, at_zero, **where)[rows]
         if self.known and self.has_intercept:

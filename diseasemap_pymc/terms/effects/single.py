@@ -40,6 +40,10 @@ class SingleField(Effect):
         parameters = (parameter.value(values) for parameter in self.parameters)
         return guided(self.name, self.law, values.get(GUIDE), *parameters, **self.site.where())
 
+    def level_variance(self, values: Values) -> Any:
+        """Return the law's."""
+        return self.law.level_variance(*(parameter.value(values) for parameter in self.parameters))
+
     def report(self, latent: Sequence[np.ndarray], values: Values) -> Variables:
         """Turn draws of the block into the variable that `build` names."""
         return {self.name: (self.site.dims or (), latent[0])}
