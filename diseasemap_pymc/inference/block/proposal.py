@@ -12,6 +12,7 @@ MOST_TOGETHER, _GROUP, _BUNDLE = 10, 6, 5
 _DEGREES = 10.0
 # A few proposals go this much wider, so that no chain sticks in a tail.
 _WIDE, _WIDE_SHARE = 2.2, 0.06
+_FAR, _FAR_SHARE = 4.0, 0.1
 _DRAWS_PER_CLUSTER = 250
 _MOST_CLUSTERS = 6
 _LARGEST_TILT, _REACH = 1.5, 4.0
@@ -41,6 +42,16 @@ class Proposal:
         power = -(_DEGREES + self.means.shape[1]) / 2
         terms = self._log_heights[:, None] + power * np.log1p((white**2).sum(axis=1) / _DEGREES)
         return np.logaddexp.reduce(terms, axis=0)
+
+    def stretched(self) -> "Proposal":
+        """Add a part for each hyperparameter that reaches far along it alone.
+
+        A chain would otherwise stick in a long tail, such as that of a phi near 1.
+        """
+        size = self.means.shape[1]
+        far = (1 + (_FAR - 1) * np.eye(size))[..., None] * self.bases[0]
+        means, weights = [*self.means[:-1], *[self.means[0]] * size], [_FAR_SHARE / size] * size
+        return Proposal(means, [*self.bases[:-1], *far], [*self.weights[:-1], *weights])
 
     def refitted(self, draws: np.ndarray, rng: np.random.Generator) -> "Proposal":
         """Fit to draws. Given enough, add clusters that can follow a curved posterior."""

@@ -142,8 +142,10 @@ class WarmUp:
                 tuning = self._refitted(tuning, np.vstack(history))
         if tuning.dynamics:
             return tuning, np.vstack(history), of_theta
+        # With a drift there may be no random walk to free a chain.
+        proposals = [p.stretched() if tuning.drift else p for p in tuning.proposals]
         tilted = [
             Tilted(proposal, *[np.concatenate(part) for part in zip(*moves, strict=True)][:3])
-            for proposal, *moves in zip(tuning.proposals, *trials, strict=True)
+            for proposal, *moves in zip(proposals, *trials, strict=True)
         ]
         return replace(tuning, proposals=tilted), np.vstack(history), of_theta
