@@ -21,7 +21,7 @@ def test_a_tilted_mixture_draws_from_its_density_and_is_nearer_the_target():
     )
 
     grid = np.stack(np.meshgrid(*[np.linspace(-25, 25, 501)] * 2), axis=-1).reshape(-1, 2)
-    for proposal in (plain, tilted):
+    for proposal in (plain, tilted, plain.stretched()):
         weights, draws = np.exp(proposal.log_density(grid)), proposal.draw(rng, 20_000)
         for summary in (np.tanh, np.cos):
             error = summary(draws).mean(axis=0) - weights @ summary(grid) / weights.sum()

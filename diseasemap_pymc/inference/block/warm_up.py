@@ -26,6 +26,9 @@ _POOR_ACCEPTANCE = 0.55
 _COSTLY, _AMPLE_ESS = 20_000, 1100
 # From a factor of so many numbers, the stand-in first follows theta, which may spare that walk.
 _DRIFTING, _POOR_WITH_DRIFT = 100_000, 0.35
+# With a drift, or a factor of so many numbers, the proposal rests on few draws and may have no
+# random walk beside it, so it must itself reach the tails.
+_HUGE = 2_000_000
 _LONGEST_REACH = 6.0
 MOST_IN_GROUPS = 14
 """With more hyperparameters, a trajectory is cheaper than moving them group by group."""
@@ -142,8 +145,8 @@ class WarmUp:
                 tuning = self._refitted(tuning, np.vstack(history))
         if tuning.dynamics:
             return tuning, np.vstack(history), of_theta
-        # With a drift there may be no random walk to free a chain.
-        proposals = [p.stretched() if tuning.drift else p for p in tuning.proposals]
+        stretch = tuning.drift or self.model.cholesky.stored >= _HUGE
+        proposals = [p.stretched() if stretch else p for p in tuning.proposals]
         tilted = [
             Tilted(proposal, *[np.concatenate(part) for part in zip(*moves, strict=True)][:3])
             for proposal, *moves in zip(proposals, *trials, strict=True)
