@@ -42,7 +42,7 @@ def guided_sum(description: Description, values: Values) -> Any:
         elif guide and parts and (effect is first or effect.shifts):
             moving = _less(parts[-1], rows, mean, mean @ estimate)
             guide = replace(guide, moving=moving - sum(_sparse_product(mean, s) for s in shifts))
-        added = effect.build(values | {GUIDE: guide})
+        added = effect.build({**values, GUIDE: guide})
         if guide and effect.shifts:
             shifts.append(added[rows])
         total += added
