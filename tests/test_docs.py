@@ -18,6 +18,7 @@ import diseasemap_pymc as dm
 from diseasemap_pymc.cli import main
 from diseasemap_pymc.terms.base import Standard
 from docs.pictures import own_pictures, write_example_files
+from evidence.benchmarks.cases import ohio_by_year
 from notebooks.run import NOTEBOOKS, flaws
 
 ROOT = Path(__file__).parents[1]
@@ -199,6 +200,16 @@ def test_plain_sampling_converges_on_a_card(card, run_examples):
         trace = pm.sample(chains=4, random_seed=1, progressbar=False)
     diagnosis = dm.diagnose(trace)
     assert diagnosis.converged, diagnosis
+
+
+@pytest.mark.long
+def test_plain_sampling_converges_where_the_counts_grow_over_time(data_file):
+    data_file("ohio_lung")
+    data, graph = ohio_by_year()
+    where = {"area": "area", "time": "year", "expected": "expected", "graph": graph}
+    with dm.models.space_time("cases ~ 1", data, **where, interaction="IV"):
+        trace = pm.sample(chains=4, random_seed=1, progressbar=False)
+    assert dm.diagnose(trace).converged
 
 
 def test_the_readme_lists_every_page():

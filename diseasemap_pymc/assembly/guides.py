@@ -28,8 +28,7 @@ def guided_sum(description: Description, values: Values) -> Any:
     rows, effects = description.observed, description.predictors[0]
     parts = [part for e in effects if isinstance(e, Regression) for part in e.parts()]
     estimate, weights, found = _rough_fit(description, parts)
-    plain = [e for e, _, _ in found if e.factor is None]
-    first = next((e for e in plain if not e.nonlinear), None)
+    first = next((e for e, _, _ in found if _is_plain(e)), None)
     shifts = [e.by_area(values)[e.area[rows]] for e in effects if isinstance(e, Sources)]
     loose = first.effect.level_variance(values) if first else None
     level = -(sum(shifts) * (weights / weights.sum())).sum() if shifts else None
@@ -65,13 +64,21 @@ def _rough_fit(
     pooling = [spread for effect, spread in spreads if stratified and not effect.nonlinear]
     estimate, weights = _working_response(description, parts, pooling)
     estimate, left = _without_lines(description, parts, estimate, weights)
-    found = []
+    found: list[tuple[Indexed, Guide | None, sparse.csr_array]] = []
     for effect, spread in spreads:
         information = weights @ spread.power(2)
         mean = sparse.diags_array(1 / np.maximum(information, 1e-300)) @ (spread.T * weights)
-        found.append((effect, Guide(information, mean @ left) if information.any() else None, mean))
+        rough, level = mean @ left, 0.0
+        if information.any() and _is_plain(effect) and any(_is_plain(e) for e, _, _ in found):
+            # Its prior centres the levels alike, however unequal their counts. What that
+            # leaves over belongs to the first effect.
+            level = np.average(rough, weights=_capped(information))
+            estimate = estimate + level
+        found.append(
+            (effect, Guide(information, rough - level) if information.any() else None, mean)
+        )
         if not effect.nonlinear:
-            left = left - spread @ (mean @ left)
+            left = left - spread @ rough
     return estimate, weights, found
 
 
@@ -90,6 +97,15 @@ def _working_response(
     return estimate - offset, weights
 
 
+def _capped(weights: np.ndarray) -> np.ndarray:
+    """Allow for extra-Poisson variation, which caps the weight of large counts."""
+    return weights / (1 + 0.1 * weights)
+
+
+def _is_plain(effect: Indexed) -> bool:
+    return effect.factor is None and not effect.nonlinear
+
+
 def _design(parts: list[Part], rows: np.ndarray) -> np.ndarray:
     columns = (part.block.loading[rows].toarray() for part in parts)
     return np.hstack([np.empty((rows.size, 0)), *columns])
@@ -103,8 +119,7 @@ def _without_lines(
     lines = [e for e in effects if isinstance(e, Indexed) and isinstance(e.effect, Slope)]
     if not (fixed := parts + [part for line in lines for part in line.parts()]):
         return estimate, estimate
-    # Extra-Poisson variation caps the weight of large counts.
-    root = (1 / weights + 0.1) ** -0.5
+    root = _capped(weights) ** 0.5
     design = _design(fixed, description.observed)
     best = np.linalg.lstsq(design * root[:, None], estimate * root)[0]
     own = sum(part.block.size for part in parts)
