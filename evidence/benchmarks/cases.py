@@ -77,7 +77,8 @@ def england() -> tuple[pd.DataFrame, pd.DataFrame, dm.AreaGraph]:
     return pd.read_csv(path), areas, graph
 
 
-def _provinces() -> Mapped:
+def provinces() -> Mapped:
+    """Return four cancers in Spain's provinces, by year."""
     path = _extract("spain_provinces/counts.csv")
     names = {"ID": "area", "Year": "year", "O": "cases", "E": "expected"}
     graph = dm.AreaGraph.from_edges(pd.read_csv(path.with_name("edges.csv"), dtype=str))
@@ -154,7 +155,7 @@ CASES = {
     ),
     "provinces": Case(
         "Type IV, four cancers, 47 provinces x 15",
-        _loader(_provinces, **_YEARS, outcome="disease"),
+        _loader(provinces, **_YEARS, outcome="disease"),
         _BOTH,
         slow=True,
     ),

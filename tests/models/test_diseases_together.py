@@ -11,6 +11,7 @@ import diseasemap_pymc as dm
 from diseasemap_pymc._compat import group
 from diseasemap_pymc.assembly.origins import origin
 from diseasemap_pymc.inference.gaussian.latent import LatentModel
+from evidence.benchmarks.cases import provinces
 from tests.support import (
     PIECES,
     assert_covariance,
@@ -180,11 +181,10 @@ def test_misuse_is_refused():
 
 @pytest.mark.long
 def test_four_cancers_in_the_provinces_of_spain(data_file):
-    path = data_file("spain_provinces/counts.csv")
-    graph = dm.AreaGraph.from_edges(pd.read_csv(path.with_name("edges.csv"), dtype=str))
-    where = {"area": "ID", "time": "Year", "outcome": "disease", "expected": "E", "graph": graph}
-    data = pd.read_csv(path, dtype={"ID": str})
-    result = fit(dm.models.space_time("O ~ 1", data, **where, interaction="IV"))
+    data_file("spain_provinces/counts.csv")
+    data, graph = provinces()
+    where = {"area": "area", "time": "year", "outcome": "disease", "expected": "expected"}
+    result = fit(dm.models.space_time("cases ~ 1", data, graph=graph, **where, interaction="IV"))
     assert (result.attrs["method"], dm.diagnose(result).converged) == ("block", True)
 
 

@@ -48,7 +48,7 @@ class Tuning:
         How many times longer half of the trajectories are, for directions in which the
         Gaussian is too narrow.
     interval
-        Theta moves in one sweep out of so many.
+        Theta moves in one sweep out of so many, on average.
     drift
         How the stand-in follows theta, if it does. It changes only with the stand-in.
     leaps
@@ -62,7 +62,7 @@ class Tuning:
     dynamics: Dynamics | None = None
     walk: bool = False
     reach: float = 1.0
-    interval: int = 1
+    interval: float = 1.0
     drift: Drift | None = None
     leaps: Sequence[np.ndarray] = ()
 
@@ -177,9 +177,9 @@ class Chains:
         if tuning.dynamics:
             moves = self._following(tuning.dynamics)
         elif tuning.proposal:
-            moves = self._independent(tuning.proposal, -(-count // tuning.interval))
+            moves = self._independent(tuning.proposal, int(count / tuning.interval) + 1)
         for index in range(count):
-            if index % tuning.interval == 0:
+            if index % tuning.interval < 1:
                 trials = next(moves)
                 self._step_about(tuning)
             yield Sweep(trials, self._move_z(tuning))

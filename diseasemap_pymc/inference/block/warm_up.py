@@ -26,7 +26,7 @@ _POOR_ACCEPTANCE = 0.55
 # The same, once the stand-in follows theta.
 _POOR_WITH_DRIFT = 0.35
 # The effective draws of theta that are enough, where its moves are rationed.
-_AMPLE_ESS = 1100
+_AMPLE_ESS = 1200
 _LONGEST_REACH = 6.0
 
 
@@ -75,8 +75,8 @@ class WarmUp:
             return tuning
         sweeps = self.settings.chains * first_length(self.settings, self.model.size)
         effective = sweeps * accepted / (2 - accepted)
-        wanted = _AMPLE_ESS if self.settings.ess is None else max(1.4 * self.settings.ess, 550)
-        return replace(tuning, interval=int(np.clip(effective // wanted, 1, 3)))
+        wanted = _AMPLE_ESS if self.settings.ess is None else max(1.5 * self.settings.ess, 600)
+        return replace(tuning, interval=float(np.clip(effective / wanted, 1, 3)))
 
     def again(self, tuning: Tuning, theta: np.ndarray) -> Tuning:
         """Refit the stand-in and the proposal to draws of theta, and warm up at more length."""
