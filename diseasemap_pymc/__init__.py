@@ -24,6 +24,7 @@ _HOMES = {
     "ProperCAR": "distributions",
     "account": "posterior.accounts",
     "add_groups": "checks._groups",
+    "attributable": "whatif.attribution",
     "boundaries": "posterior.boundaries",
     "coefficients": "posterior",
     "compare": "checks.scores.comparison",
@@ -43,12 +44,14 @@ _HOMES = {
     "join_counts": "study.joining",
     "load": "storage",
     "loo": "checks.scores.leave_one_out",
+    "predict": "whatif.prediction",
     "ranks": "posterior.standing",
     "rate_draws": "posterior.rates",
     "rate_table": "posterior.rates",
     "read_map": "files",
     "read_table": "files",
     "report": "reporting",
+    "response": "whatif.responses",
     "risk_by_distance": "posterior",
     "risk_table": "posterior",
     "risk_within": "posterior",
@@ -121,6 +124,9 @@ if TYPE_CHECKING:
     from .study.cropping import crop_map as crop_map
     from .study.joining import join_counts as join_counts
     from .study.wide import to_long as to_long
+    from .whatif.attribution import attributable as attributable
+    from .whatif.prediction import predict as predict
+    from .whatif.responses import response as response
 
 
 def __getattr__(name: str) -> Any:

@@ -59,6 +59,16 @@ class Account:
         """Return the account with one more step."""
         return type(self)((*self.entries, Entry(step, int(rows), float(cases) + 0.0, note)))
 
+    def moved(self, source: str, step: str, rows: int, cases: float, note: str) -> Self:
+        """Return the account with some of the rows of its last ``source`` under another step."""
+        if not rows:
+            return self
+        entries = [*self.entries]
+        at = max(k for k, entry in enumerate(entries) if entry.step == source)
+        old = entries[at]
+        entries[at] = old._replace(rows=old.rows - int(rows), cases=old.cases - float(cases))
+        return type(self)(tuple(entries)).add(step, rows, cases, note)
+
     def has(self, *steps: str) -> bool:
         """Tell whether any of these steps was taken."""
         return any(entry.step in steps for entry in self.entries)

@@ -24,6 +24,7 @@ def assemble(name: str, setting: Specification) -> pm.Model:
     """Return the model that sums the regression, a factory's own terms and the user's."""
     terms = [*setting.own, *setting.terms]
     placed, regression = [term.place(setting) for term in terms], setting.regression
+    setting.placed = [*zip(terms, placed, strict=True)]
     if setting.terms:
         own: list[Placed] = [("the formula's covariates", [regression])]
         users: list[Placed] = []
@@ -71,6 +72,7 @@ def assemble(name: str, setting: Specification) -> pm.Model:
             terms=listed,
             asked=setting.asked,
             inputs=setting.inputs,
+            setting=setting,
             odds=setting.odds,
         )
     )

@@ -15,6 +15,7 @@ from ..study.outcomes import Outcomes
 from ..study.rows import Rows, stratum_weights
 from ..terms.effects.base import Effect, Variables
 from ..terms.hyperparameters import Hyperparameter, Values
+from ..terms.setting import Specification
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +40,8 @@ class Description:
         Whether any term smooths over the neighbours.
     terms, asked, inputs
         The terms as a fit lists them, the arguments that they settled, and the columns they read.
+    setting
+        The study on which the terms were placed, which can be extended to other rows.
     odds
         Whether a proportion's relative risk is a ratio of odds, as for cases and controls.
     """
@@ -60,6 +63,7 @@ class Description:
     terms: Sequence[ListedTerm]
     asked: Mapping[str, Any]
     inputs: Mapping[str, np.ndarray]
+    setting: Specification
     odds: bool = False
 
     @cached_property
@@ -156,6 +160,17 @@ class Description:
             found[name] = self.row_dims + dims[1:] if dims[0] == "row" else dims, values
         return found
 
+    def row_risks(self, eta: Any, pooled: Any, xp: Any) -> dict[str, Any]:
+        """Return what the first predictor gives each row. The last is what the tables show."""
+        if self.likelihood.continuous:
+            fitted = self.outcomes.fitted
+            return {fitted: eta if fitted == "fitted_mean" else 1 / (1 + xp.exp(-eta))}
+        if not self.likelihood.proportion:
+            return {"relative_risk": xp.exp(eta)}
+        probability = 1 / (1 + xp.exp(-eta))
+        risk = xp.exp(eta) * (1 - pooled) / pooled if self.odds else probability / pooled
+        return {"probability": probability, "relative_risk": risk}
+
     def risks(
         self,
         eta: Sequence[Any],
@@ -168,18 +183,12 @@ class Description:
 
         Rows run along the last axis, and ``total`` sums them by cell.
         """
-        if self.likelihood.continuous:
-            mean = eta[0] if self.outcomes.fitted == "fitted_mean" else 1 / (1 + xp.exp(-eta[0]))
-            exposure, by_row = data["row_weight"], {self.outcomes.fitted: mean}
-        elif self.likelihood.proportion:
-            exposure, probability = data["trials"], 1 / (1 + xp.exp(-eta[0]))
-            by_row = {"probability": probability}
-            pooled = data["pooled_proportion"]
-            by_row["relative_risk"] = (
-                xp.exp(eta[0]) * (1 - pooled) / pooled if self.odds else probability / pooled
-            )
-        else:
-            exposure, by_row = data["expected"], {"relative_risk": xp.exp(eta[0])}
+        by_row = self.row_risks(eta[0], data.get("pooled_proportion"), xp)
+        exposure = next(
+            data[name]
+            for name in ("row_weight", "trials", "expected")
+            if name in self.outcomes.data
+        )
         out: Variables = {}
         if self.likelihood.zero_inflated:
             out["zero_predictor"] = (self.row_dims, eta[1])

@@ -16,6 +16,7 @@ Placed = tuple[str, Sequence[Effect]]
 
 # Dimensions that several effects may bring.
 _SHARED = ("axis", "component", "other_outcome", "other_time")
+_MOST_LINES = 50
 _RESERVED = (
     "cases intercept beta covariate covariates expected trials offset pooled_proportion dispersion "
     "relative_risk linear_predictor probability zero_predictor zero_probability marginal_risk "
@@ -37,7 +38,12 @@ def check_apart(setting: Specification, own: Sequence[Placed], users: Sequence[P
         for effect, part in parts:
             loading = part.block.loading[rows]
             # Noise that is read off as what a trend leaves is not itself vague.
-            if effect is setting.regression or {*part.source} <= {*effect.vague}:
+            if effect is setting.regression:
+                fixed.take(who, loading.toarray())
+                continue
+            if {*part.source} <= {*effect.vague}:
+                if part.block.size > _MOST_LINES:
+                    continue
                 if (others := fixed.add(who, loading.toarray())) and users_own:
                     _refuse(f"The straight line of {who}", others, "Leave it out of one of them")
                 continue
@@ -91,13 +97,17 @@ class _Span:
             return []
         return [self.owners[k] for k in np.flatnonzero(np.abs(shares) > 1e-6)]
 
+    def take(self, who: str, columns: np.ndarray) -> None:
+        """Take in some columns."""
+        units = columns / np.linalg.norm(columns, axis=0).clip(1e-300)
+        self.columns, self.owners = np.c_[self.columns, units], self.owners + [who] * units.shape[1]
+
     def add(self, who: str, columns: np.ndarray) -> list[str]:
-        """Take in some columns, and return the owners of any that make one of them needless."""
+        """Do so, and return the owners of any others that make one of them needless."""
         found = []
         for column in columns.T:
             found += self.holders(column)
-            unit = column / max(np.linalg.norm(column), 1e-300)
-            self.columns, self.owners = np.c_[self.columns, unit], [*self.owners, who]
+            self.take(who, column[:, None])
         return [owner for owner in found if owner != who] or found
 
 

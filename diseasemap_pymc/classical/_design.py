@@ -5,7 +5,8 @@ import pandas as pd
 from scipy import linalg, optimize, stats
 
 from .._messages import listing
-from ..study.formula import Formula, check_rank, whitening
+from ..study.design import check_rank, whitening
+from ..study.formula import Formula
 from ..tables.summaries import tail
 from ._sample import Sample
 

@@ -21,10 +21,11 @@ from ._offline import (
     north_carolina_sids,
     scotland,
 )
-from ._panels import influenza, spain_lung_cancer
+from ._panels import chicago, influenza, spain_lung_cancer
 from ._stratified import michigan_heart, ohio_lung_1988, pennsylvania_lung
 
 __all__ = [
+    "chicago",
     "chorley",
     "chorley_boundary",
     "dengue",

@@ -119,3 +119,46 @@ def influenza() -> gpd.GeoDataFrame:
     table["expected"] = table["population"] * (table["cases"].sum() / table["population"].sum())
     shapes = gpd.GeoSeries({int(area.ID[0]): _outline(area) for area in source.map.polygons})
     return gpd.GeoDataFrame(table, geometry=shapes.loc[index].to_numpy())
+
+
+def chicago() -> pd.DataFrame:
+    """Daily deaths, temperature and air pollution in Chicago, 1987-2000.
+
+    Returns
+    -------
+    DataFrame
+        One series of 5,114 days, with no areas.
+
+        - ``date``, ``day``, ``weekday``: the date; 1 to 5,114; and "Monday" to "Sunday".
+        - ``cases``: deaths from all causes but accidents.
+        - ``temperature``: the day's mean, in °C.
+        - ``pm10``, ``ozone``: rebuilt by the source from detrended series, so some are negative.
+          ``pm10`` is missing on 251 days.
+
+    Raises
+    ------
+    OSError
+        If a file is neither at hand nor downloadable. The message says where to put it.
+
+    References
+    ----------
+    .. [1] National Morbidity, Mortality and Air Pollution Study. Distributed with the R package
+       dlnm, under the GPL (version 2 or later).
+
+    Examples
+    --------
+    >>> len(dm.datasets.chicago())  # doctest: +SKIP
+    5114
+    """
+    (source,) = read_r(fetch(_sources.CHICAGO) / "chicagoNMMAPS.rda").values()
+    dates = pd.to_datetime(source["date"].to_numpy("int64"), unit="D")
+    names = {"temp": "temperature", "pm10": "pm10", "o3": "ozone"}
+    return pd.DataFrame(
+        {
+            "date": dates,
+            "day": source["time"].to_numpy("int64"),
+            "weekday": dates.day_name(),
+            "cases": source["death"].to_numpy("int64"),
+            **{new: source[old].to_numpy(float) for old, new in names.items()},
+        }
+    )

@@ -221,3 +221,13 @@ INFLUENZA = Source(
         ),
     },
 )
+CHICAGO = Source(
+    "chicago_daily",
+    {
+        "chicagoNMMAPS.rda": (
+            "https://raw.githubusercontent.com/cran/dlnm/"
+            "81ea8e8cc73d01bb43e0c5e4318348f15b0bdc01/data",
+            "8218f662cfd3bc8263e2c6001f2df668b0beb980ef1082a1d5af18a501dbb07f",
+        ),
+    },
+)

@@ -46,9 +46,13 @@ class Kernel:
         terms = (c * scaled**k for k, c in enumerate(_MATERN[self.smoothness]) if k)
         return (1 + sum(terms)) * xp.exp(-scaled)
 
+    def between(self, reach: Any, xp: Any = np) -> Any:
+        """Return the correlations of distinct places."""
+        return np.float64(1 - _NUGGET) * self.at(reach, xp)
+
     def correlation(self, reach: Any, xp: Any = np) -> Any:
         """Return the correlation matrix, where the distances are a matrix."""
-        return np.float64(1 - _NUGGET) * self.at(reach, xp) + _NUGGET * np.eye(self.size)
+        return self.between(reach, xp) + _NUGGET * np.eye(self.size)
 
 
 class _Whitened(Transform):

@@ -28,7 +28,7 @@ class RandomWalk:
     modes, precisions
         The other eigenvectors of the precision over those periods, and their eigenvalues.
     scale
-        The precision of one difference.
+        The precision of one difference. It may be given, to match another walk.
     differences
         The matrix that gives the differences, in units of their standard deviation.
     even
@@ -43,6 +43,7 @@ class RandomWalk:
         positions: np.ndarray | None = None,
         cyclic: bool = False,
         scaled: bool = True,
+        scale: float | None = None,
     ) -> None:
         self.size, self.order, self.ahead = size, order, ahead
         self.even, nullity = positions is None and not cyclic, min(order, 1) if cyclic else order
@@ -56,7 +57,7 @@ class RandomWalk:
             _, roots, right = np.linalg.svd(plain[: len(plain) - ahead, :size], full_matrices=False)
             self.modes, roots = right[: size - nullity].T, roots[: size - nullity]
         typical = np.exp(np.log(((self.modes / roots) ** 2).sum(axis=1)).mean())
-        self.scale = float(typical) if scaled else 1.0
+        self.scale = scale or (float(typical) if scaled else 1.0)
         self.precisions = self.scale * roots**2
         self.differences = sparse.csr_array(np.sqrt(self.scale) * plain)
 

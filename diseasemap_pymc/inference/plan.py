@@ -4,7 +4,7 @@ Tolerances, step sizes and acceptance targets stay with their algorithms. Sizes 
 answers, and never the machine, so that a seed gives the same draws on any number of cores.
 """
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from ..assembly.description import Description
 from ..graph.walk import coupling_costs
@@ -54,6 +54,11 @@ def folds_area_effects(weights: int) -> bool:
     return weights <= 20
 
 
+def is_full(loading: Any) -> bool:
+    """Whether a block has so many entries in each row that their products are best made densely."""
+    return loading.nnz >= max(16, loading.shape[1] / 4) * loading.shape[0]
+
+
 def couples_cheaply(description: Description) -> bool:
     """Whether a factorisation that couples all the periods takes under a millisecond."""
     return _coupled_cost(description) <= 2e5
@@ -76,14 +81,20 @@ def _coupled_cost(description: Description) -> float:
 
 def uses_threads(model: "LatentModel") -> bool:
     """Whether threads pay. In a smaller model the time goes to Python, where they collide."""
-    return model.cholesky.stored + model.offset.size >= 15_000
+    return model.cholesky.stored + model.offset.size >= 15_000 or spares_force(model)
+
+
+def spares_force(model: "LatentModel") -> bool:
+    """Whether a gradient costs so much that z should move without one where that is accepted."""
+    return model.full is not None and model.full.matrix.size >= 100_000
 
 
 def most_lanes(model: "LatentModel", chains: int) -> int:
     """Return the most chains in a thread. On a big factor, two threads of two beat one of four."""
     # Trajectories of a long theta are worked out in Python, which threads cannot share.
     big = 20_000 if proposes_together(model.start.size) else 200_000
-    return 1 if model.cholesky.dense else 2 if model.cholesky.stored > big and chains < 8 else 4
+    work = model.cholesky.stored + (model.full.matrix.size if model.full else 0)
+    return 1 if model.cholesky.dense else 2 if work > big and chains < 8 else 4
 
 
 def warms_up_briefly(model: "LatentModel") -> bool:

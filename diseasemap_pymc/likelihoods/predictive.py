@@ -21,6 +21,17 @@ class Predictive:
         counts = np.reshape(self.counts.rvs(random_state=rng), np.shape(self.counts.args[-1]))
         return counts * (rng.random(counts.shape) >= self.zero)
 
+    def draw_between(
+        self, rng: np.random.Generator, low: np.ndarray, high: np.ndarray
+    ) -> np.ndarray:
+        """Return one count for each element, given that it is within these bounds."""
+        below, upto = self.cdf(low - 1), self.cdf(high)
+        share, counts = below + rng.random(below.shape) * (upto - below), low + 0 * below
+        for more in range(int((high - low).max())):
+            # Far below the mean, the chances round to 0, and the upper bound is likeliest.
+            counts += (low + more < high) & ((share > self.cdf(low + more)) | (upto == 0))
+        return counts
+
     def cdf(self, count: np.ndarray) -> np.ndarray:
         """Return the probability of at most this count."""
         return self.zero * (count >= 0) + (1 - self.zero) * self.counts.cdf(count)

@@ -31,6 +31,8 @@ class Cholesky:
         Square matrix whose stored entries, with the diagonal, are those that may be non-zero.
     suggested
         An order of elimination that may be better than minimum degree.
+    beside
+        The entries of any large matrix that is applied for each factorisation.
 
     Attributes
     ----------
@@ -42,14 +44,18 @@ class Cholesky:
         Whether the factor has wide panels, and so takes one lane.
     """
 
-    def __init__(self, pattern: sparse.sparray, suggested: np.ndarray | None = None) -> None:
+    def __init__(
+        self, pattern: sparse.sparray, suggested: np.ndarray | None = None, beside: int = 0
+    ) -> None:
         self.size = n = pattern.shape[0]
         entries = sparse.triu(pattern, format="coo")
         keys = np.sort(np.r_[self._key(entries.row, entries.col), self._key(*[np.arange(n)] * 2)])
         self._keys = keys[np.diff(keys, prepend=-1) > 0]
         columns, rows = np.divmod(self._keys, n)
         with interruptible():
-            self.layout, entry, self.order, self.operations = analyse(rows, columns, n, suggested)
+            self.layout, entry, self.order, self.operations = analyse(
+                rows, columns, n, suggested, beside
+            )
         self.rows, self.columns, self._position = rows[entry], columns[entry], np.argsort(entry)
         self.diagonal = self.positions(np.arange(n), np.arange(n))
         # In a quadratic form, an entry above the diagonal stands for two.

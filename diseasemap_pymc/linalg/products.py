@@ -21,13 +21,21 @@ class Sparse(NamedTuple):
     def of(cls, matrix: Any) -> "Sparse":
         """Convert any matrix."""
         rows = sparse.csr_array(matrix)
+        if rows.shape[1] >= 16 and rows.nnz > 0.7 * np.prod(rows.shape):
+            # Nearly full: hold every entry in order, so that `times` can be a dense product.
+            (count, width), places = rows.shape, np.arange(rows.shape[1], dtype=np.int32)
+            values = rows.toarray().astype(float).ravel()
+            return cls(np.arange(count + 1) * width, np.tile(places, count), values)
         return cls(
             rows.indptr.astype(np.int64), rows.indices.astype(np.int32), rows.data.astype(float)
         )
 
     def times(self, vectors: np.ndarray) -> np.ndarray:
         """Return the product with each row of ``vectors``, which must have the right length."""
-        out = np.empty((len(vectors), self.start.size - 1))
+        shape = self.start.size - 1, vectors.shape[1]
+        if len(vectors) > 8 and shape[1] >= 16 and self.values.size == np.prod(shape):
+            return vectors @ self.values.reshape(shape).T
+        out = np.empty((len(vectors), shape[0]))
         with interruptible():
             _times_each(self, np.require(vectors, float, ["C", "W"]), out)
         return out
@@ -39,6 +47,13 @@ def multiply(matrix: Sparse, x: Any, onto: Any, out: Any) -> None:
     start, columns, values = plain(matrix.start), plain(matrix.columns), plain(matrix.values)
     for i in range(matrix.start.size - 1):
         total, p = every(0.0, x) if onto is None else onto[i], start[i]
+        # In a long row, each addition would wait for the one before.
+        while start[i + 1] - p >= 16:
+            first, second = x[columns[p]] * values[p], x[columns[p + 1]] * values[p + 1]
+            for q in range(p + 2, p + 16, 2):
+                first += x[columns[q]] * values[q]
+                second += x[columns[q + 1]] * values[q + 1]
+            total, p = total + (first + second), p + 16
         # The exit test stops the compiler from vectorising rows that are nearly all short.
         while p != start[i + 1] and columns[p] >= 0:
             total += x[columns[p]] * values[p]

@@ -141,7 +141,7 @@ def _by_rows(rows: np.ndarray, columns: np.ndarray, size: int) -> tuple[np.ndarr
 
 
 def analyse(
-    rows: np.ndarray, columns: np.ndarray, size: int, suggested: np.ndarray | None
+    rows: np.ndarray, columns: np.ndarray, size: int, suggested: np.ndarray | None, beside: int = 0
 ) -> tuple[Layout, np.ndarray, np.ndarray, float]:
     """Order an upper triangle, as ``suggested`` or by minimum degree, whichever is less work.
 
@@ -153,7 +153,8 @@ def analyse(
     if not trees or _operations(trees[0]) < _WORTH_ORDERING:
         trees.append(_tree(*graph, _minimum_degree(rows, columns, size)))
     order, parent, count = tree = min(trees, key=_operations)
-    widest = WIDE if _operations(tree) > _DENSE * count.sum() else NARROW
+    # Lanes also share the reading of the entries that each chain multiplies ``beside`` the factor.
+    widest = WIDE if _operations(tree) > max(_DENSE * count.sum(), 8 * beside) else NARROW
     panel, height = _panels(parent, count, widest, _ZEROS[widest])[:, :-1]
 
     widths = np.bincount(panel)

@@ -20,6 +20,7 @@ from ._neighbours import neighbours
 from ._panels import overview, ratio_maps
 from ._pit import pit
 from ._rates import rate_map
+from ._response import response
 from ._shrinkage import shrinkage, smr_against_risk, standard_errors
 from ._slopes import slope_map
 from ._trends import trends
@@ -42,6 +43,7 @@ __all__ = [
     "pit",
     "rate_map",
     "ratio_maps",
+    "response",
     "risk_by_distance",
     "risk_map",
     "shrinkage",

@@ -26,7 +26,8 @@ def account(fit: Fit) -> pd.DataFrame:
     pandas.DataFrame
         By step: ``rows``, exact ``cases``, and a ``note``. The first is "read". Those that follow
         add or take away, such as "totals" and "absent". What remains is divided between
-        "fitted", "suppressed", "unknown" and "empty".
+        "fitted", "suppressed", "unknown" and "empty"; and "left out", for counts that have
+        incomplete lags or are in a matched set with no case.
 
     Examples
     --------

@@ -11,6 +11,7 @@ from ..likelihoods import Predictive
 from ..record.reading import record_of
 from ..tables import columns
 from ..tables.summaries import tail
+from .accounts import account_of
 from .agreement import Agreement
 from .counts import fitted_periods
 from .draws import summarise
@@ -30,6 +31,7 @@ def count_table(
     *,
     level: float = 0.95,
     seed: int | None = None,
+    known: bool = False,
 ) -> pd.DataFrame:
     """Predict counts, with intervals that include their own chance variation.
 
@@ -46,6 +48,9 @@ def count_table(
         column in the model's table. A group is then summed over just the rows that these cover.
     seed : int, optional
         For the chance variation.
+    known : bool
+        Take the counts that are known as they are, and predict only the rest: a nowcast. A
+        suppressed count is predicted within its bounds.
 
     Returns
     -------
@@ -68,6 +73,8 @@ def count_table(
     True
     """
     tail(level)
+    if known and observed is not None:
+        raise ValueError("known=True keeps the known counts, so it has no use for observed=.")
     rows = FittedRows(fit)
     keys, rng = Keys(rows, regions), np.random.default_rng(seed)
     by, exposure, ahead = keys.chosen(by), rows.exposure, np.zeros(rows.cell.size, bool)
@@ -86,14 +93,23 @@ def count_table(
         used = np.where(compared[group], covered, used)
         _warn_if_fitted(rows, covered, group)
     group = np.where(used, group, -1)
-    warn_if_assumed(rows, by)
-    Agreement(rows).hold(group, index)
+    low, high = _bounds(rows) if known else (np.nan * exposure,) * 2
+    guessed = np.where(np.isin(group, group[low != high]), group, -1)
+    if (guessed >= 0).any():
+        warn_if_assumed(rows, by)
+        Agreement(rows).hold(guessed, index)
     lacking = _unknown_sizes(rows, exposure, ahead & used, group, index)
 
     def draw(eta: np.ndarray, draws: np.ndarray, at: np.ndarray) -> np.ndarray:
-        return Predictive(rows.family, eta, exposure[at], rows.counts.parameters_at(draws)).draw(
-            rng
-        )
+        values, counts = rows.counts.parameters_at(draws), np.tile(low[at], (draws.size, 1))
+        free, bounded = np.isnan(low[at]), low[at] < high[at]
+        if free.any():
+            law = Predictive(rows.family, eta[..., free], exposure[at][free], values)
+            counts[:, free] = law.draw(rng)
+        if bounded.any():
+            law = Predictive(rows.family, eta[..., bounded], exposure[at][bounded], values)
+            counts[:, bounded] = law.draw_between(rng, low[at][bounded], high[at][bounded])
+        return counts
 
     if observed is not None:
         seen = np.where(compared, totals(group, np.nan_to_num(real), count), np.nan)
@@ -112,6 +128,14 @@ def count_table(
     table.loc[lacking, table.columns != "observed"] = np.nan
     table.insert(0, "cases", whole_if_known(totals(group, rows.cases, count)))
     return table
+
+
+def _bounds(rows: FittedRows) -> tuple[np.ndarray, np.ndarray]:
+    """Return what is known of each count, even of one that was left out of the likelihood."""
+    if not account_of(rows.fit).has("left out"):
+        return rows.low, rows.high
+    given = rows.column(record_of(rows.fit).response, "")
+    return np.fmin(rows.low, given), np.fmax(rows.high, given)
 
 
 def _unknown_sizes(

@@ -74,7 +74,7 @@ class _Writer:
         """Return a tag, and the simpler values from which `_Reader` makes this one."""
         match value:
             case Evaluated():
-                return ["formula", value[:], value.design]
+                return ["formula", value[:], value.design, value.trees]
             case list() | range():
                 return ["list", *value]
             case tuple():
@@ -162,8 +162,8 @@ class _Reader(_Tags):
             )
         return self.classes[name](**given)
 
-    def read_formula(self, text: str, design: pd.DataFrame) -> str:
-        return Evaluated(text, design)
+    def read_formula(self, text: str, design: pd.DataFrame, trees: Any = None) -> str:
+        return Evaluated(text, design, trees)
 
     def read_scalar(self, value: Any, kind: str) -> Any:
         return np.dtype(kind).type(value)

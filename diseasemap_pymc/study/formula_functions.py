@@ -1,5 +1,7 @@
 """The functions that a formula may call, and R's spellings of them."""
 
+import ast
+import operator
 import re
 from collections.abc import Sequence
 from functools import partial
@@ -8,13 +10,36 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from formulaic.transforms import TRANSFORMS
+from formulaic.transforms import TRANSFORMS, stateful_transform
 
 from .._messages import notice
 
 CATEGORIES = ("C(", "factor(")
 SPLINES = ("cr(", "cs(", "cc(")
 QUOTED = r"`[^`]*`|'[^']*'|\"[^\"]*\""
+OPERATORS: dict[Any, str] = {
+    ast.Add: "__add__",
+    ast.Sub: "__sub__",
+    ast.Mult: "__mul__",
+    ast.Div: "__truediv__",
+    ast.FloorDiv: "__floordiv__",
+    ast.Mod: "__mod__",
+    ast.Pow: "__pow__",
+    ast.BitAnd: "__and__",
+    ast.BitOr: "__or__",
+    ast.Invert: "__invert__",
+    ast.USub: "__neg__",
+    ast.Eq: "__eq__",
+    ast.NotEq: "__ne__",
+    ast.Lt: "__lt__",
+    ast.LtE: "__le__",
+    ast.Gt: "__gt__",
+    ast.GtE: "__ge__",
+}
+FOR_PYTHON = {**TRANSFORMS, "pd": pd}
+"""What the user's own Python in a formula sees, besides the `functions`."""
+_NUMPY = [name for name, value in vars(np).items() if isinstance(value, np.ufunc)]
+_NUMPY += ["where", "clip", "round", "pi", "e", "inf"]
 _FROM_R = {"as.factor": "factor", "splines::ns": "ns", "splines::bs": "bs"}
 _ADVICE = {
     r"\b(te|ti|rcs|pspline|f)\(": "For a smooth curve, write s(x) or ns(x, df=3).",
@@ -25,17 +50,19 @@ _ADVICE = {
         r"Write \1(x, df=4) or \1(x, knots=[5, 10]), for a numeric x with more distinct values "
         "than df; the ends are lower_bound= and upper_bound=."
     ),
+    r"\b(lag|crossbasis)\(": "For earlier values of x, write lagged(x, 3).",
     r"\bpoly\(": "Write poly(x, 2).",
     r"factor\(": "For categories, write factor(g) or factor(g, levels=['a', 'b']).",
 }
 
 
-def bins(values: pd.Series, breaks: int | Sequence[float]) -> pd.Series:
+@stateful_transform
+def bins(values: pd.Series, breaks: int | Sequence[float], _state: Any = None) -> pd.Series:
     """Cut a covariate into that many quantile groups, or at those inner cut-points."""
-    if isinstance(breaks, int):
+    if isinstance(breaks := _state.get("breaks", breaks), int):
         breaks = np.unique(values.quantile(np.arange(1, breaks) / breaks)).tolist()
         breaks = [cut for cut in breaks if cut < values.max()]
-    breaks = [cut for cut in breaks if np.isfinite(cut)]
+    _state["breaks"] = breaks = [cut for cut in breaks if np.isfinite(cut)]
     if not breaks:
         raise ValueError("bins has no cut-point to use. Give them, as in bins(x, [5, 10]).")
     cuts = [-np.inf, *breaks, np.inf]
@@ -59,46 +86,55 @@ def _factor(values: pd.Series, levels: Sequence[Any] | None = None) -> Any:
     return TRANSFORMS["C"](values, levels=levels)
 
 
+@stateful_transform
 def _natural(
-    values: pd.Series, df: int | None = None, knots: Sequence[float] | None = None, **bounds: float
+    values: pd.Series,
+    df: int | None = None,
+    knots: Sequence[float] | None = None,
+    _state: Any = None,
+    **bounds: float,
 ) -> Any:
-    """Span the same curves as R's ns, whose knots are quantiles of all the values."""
-    if knots is None:
+    """Span the same curves as R's ns, whose knots are quantiles."""
+    if (knots := _state.get("inner", knots)) is None:
         df = 1 if df is None else df
         knots = np.quantile(values, np.arange(1, df) / df).tolist()
         if df < 1 or len({values.min(), *knots, values.max()}) <= df:
             raise ValueError(f"df={df} does not give distinct knots")
+    _state["inner"] = knots
     if not len(knots):
-        return values - values.mean()
-    return TRANSFORMS["cr"](values, knots=knots, constraints="center", **bounds)
+        return values - _state.setdefault("mean", values.mean())
+    return TRANSFORMS["cr"](values, knots=knots, constraints="center", _state=_state, **bounds)
 
 
-def _cyclic(values: pd.Series, *args: Any, **options: Any) -> Any:
-    if len(args) < 3 and not {"lower_bound", "upper_bound"} & options.keys():
+@stateful_transform
+def _cyclic(values: pd.Series, *args: Any, _state: Any = None, **options: Any) -> Any:
+    if not _state and len(args) < 3 and not {"lower_bound", "upper_bound"} & options.keys():
         notice(
             f"cc takes {values.min():g} and {values.max():g} for the same point of the cycle. If "
             "they are not, state its ends: for months, lower_bound=0.5, upper_bound=12.5."
         )
-    return TRANSFORMS["cc"](values, *args, **options)
+    return TRANSFORMS["cc"](values, *args, _state=_state, **options)
 
 
 def functions(centred: bool) -> dict[str, Any]:
-    """Return the names that a formula sees, beside the table's columns and formulaic's own.
+    """Return all that a formula can name, and a saved fit can repeat for other rows.
 
     The basis of a cubic regression spline adds up to 1, so beside an intercept it is ``centred``.
     """
     splines = {"cr": TRANSFORMS["cr"], "cs": TRANSFORMS["cs"], "cc": _cyclic}
     if centred:
         splines = {name: partial(basis, constraints="center") for name, basis in splines.items()}
-    as_in_r = {"c": lambda *values: list(values), "TRUE": True, "FALSE": False, "factor": _factor}
+    contrasts = {f"contr.{k}": v for k, v in vars(TRANSFORMS["contr"]).items() if k[0] != "_"}
     return {
-        "bins": bins,
-        "harmonics": harmonics,
-        "np": np,
-        "pd": pd,
-        "ns": _natural,
+        # Formulaic's lag goes by the order of the rows.
+        **{name: one for name, one in TRANSFORMS.items() if name not in ("np", "lag", "Q")},
+        **{f"np.{name}": getattr(np, name) for name in _NUMPY},
+        **{name: getattr(operator, name) for name in OPERATORS.values()},
+        **dict.fromkeys(["c", "list()"], lambda *values: list(values)),
+        **contrasts,
         **splines,
-        **as_in_r,
+        **{"abs": abs, "bins": bins, "harmonics": harmonics, "ns": _natural},
+        **{"TRUE": True, "FALSE": False, "factor": _factor},
     }
 
 

@@ -54,12 +54,14 @@ class Periods:
         used: list[Any],
         sizes: list[Any],
         mix_matters: bool,
+        lagged: list[Any],
     ) -> Rows:
         """Give an area that lacks a period its rows of the nearest one, without their counts.
 
         If the ``mix_matters`` to a cell's risk, so too for each stratum that a cell lacks.
         That guesses no covariate only if the columns ``used`` never change with time.
-        ``sizes`` are the columns that weight a cell's strata.
+        ``sizes`` are the columns that weight a cell's strata. ``lagged`` ones are left blank in a
+        gap, which keeps its rows out of every result.
         """
         labels, table = rows.axes["time"], rows.table[~rows.added].reset_index(drop=True)
         area, period = np.divmod(rows.cell[~rows.added], len(labels))
@@ -80,7 +82,8 @@ class Periods:
         others = [name for name in used if name != self.name]
         timed = self.name in used
         changing = (table[others].groupby(keys).nunique(dropna=False) > 1).any(axis=None)
-        if changing or (timed and table[self.name].dtype.kind not in "iuf"):
+        guessed = changing or (timed and table[self.name].dtype.kind not in "iuf")
+        if guessed and not (lagged and (period[copied] < self.fitted).all()):
             raise ValueError(
                 f"The table has no row for {listing(cells)}{', in some stratum' * bool(strata)}, "
                 "and the covariates change with time. Add rows with them and a NaN count."
@@ -89,7 +92,7 @@ class Periods:
         if timed:
             table[self.name] = labels[period]
         lone = copied & (np.bincount(cell)[cell] == 1)
-        for name in table.columns.intersection([*self._counts, *sizes]):
+        for name in table.columns.intersection([*self._counts, *sizes, *lagged]):
             table[name] = table[name].mask(lone if name in sizes else copied)
         for name in strata:
             # Blank rows had turned whole numbers into floats, which would show in the labels.

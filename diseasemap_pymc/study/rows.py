@@ -53,9 +53,14 @@ class Rows:
         return tuple(len(labels) for labels in self.axes.values())
 
     @property
+    def size(self) -> int:
+        """The number of cells."""
+        return math.prod(self.shape)
+
+    @property
     def stratified(self) -> bool:
         """Whether any cell has several rows."""
-        return self.cell.size > int(np.prod(self.shape))
+        return self.cell.size > self.size
 
     @cached_property
     def position(self) -> dict[str, np.ndarray]:

@@ -7,7 +7,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from .._messages import check_choice, listing, notice
+from .._messages import check_choice, counted, listing, notice, warn
 from ..graph import as_graph
 from ..graph.misplaced import warn_if_misplaced, warn_if_shifted
 from ..likelihoods.families import CHOICES, FAMILIES
@@ -20,6 +20,7 @@ from .counts import CountColumns
 from .estimates import read_estimates
 from .formula import CENTROID, Evaluated, Formula
 from .intake import take_in
+from .lags import History, history_of, incomplete, series_keys, series_of
 from .outcomes import read_outcomes
 from .periods import Periods
 from .rows import join_rows, levels
@@ -31,6 +32,13 @@ class Study:
     Most arguments are those of the factories. ``spatial`` says whether to make a graph from
     the data's polygons when none is given.
     ``age`` is a stratum that has terms of its own.
+
+    Attributes
+    ----------
+    counted
+        Whether each row has a count, even if it is left out of the likelihood.
+    lags, history
+        The columns of each lagged() with its longest lag, and how a row finds its past.
     """
 
     def __init__(
@@ -58,7 +66,7 @@ class Study:
         zero_inflated: bool = False,
     ) -> None:
         self.formula, self.names = formula, {"area": area, "time": time, "outcome": outcome}
-        self._designs: dict[str, pd.DataFrame] = {}
+        self._designs: dict[str, Evaluated] = {}
         self._shapes: Any = None
         check_choice("family", family, CHOICES)
         check_choice("logit", logit, (False, True))
@@ -66,6 +74,11 @@ class Study:
             raise ValueError("se= and logit= are for survey estimates. Add family='gaussian'.")
         if not isinstance(data, pd.DataFrame):
             raise TypeError(f"data must be a pandas or GeoPandas table; got {type(data)}.")
+        if formula.lags and time is None:
+            raise ValueError(
+                "lagged() needs time=, the name of the column of periods, since lags never go by "
+                "the order of the rows. dm.models.glm and the models over time take it."
+            )
         if data.empty:
             raise ValueError("The table has no rows.")
         maps = [m for m in (graph, data) if isinstance(m, gpd.GeoDataFrame | gpd.GeoSeries)]
@@ -109,10 +122,13 @@ class Study:
         covariates = formula.has_covariates or bool(formula.also) or (offset, age) != (None, None)
         crude = (gaussian or FAMILIES[family].proportion) and any(name != age for name in strata)
         mix_matters = crude or any(map(self.formula.uses, strata))
+        self.lags = [([n for n in names if n in data], lags) for names, lags in formula.lags]
+        self.lagged = list(dict.fromkeys(name for names, _ in self.lags for name in names))
         if time is not None and (covariates or mix_matters):
             used = [name for name in data if name == offset or self.formula.uses(name)]
             sizes = [name for name in (expected, population) if name is not None]
-            self.rows = self.periods.fill(self.rows, strata, people, used, sizes, mix_matters)
+            how = strata, people, used, sizes, mix_matters, self.lagged
+            self.rows = self.periods.fill(self.rows, *how)
         if covariates:
             self.require_all_rows()
         if gaussian:
@@ -127,6 +143,55 @@ class Study:
             None if offset is None else self.complete(offset, "offset=")
         )
         self.likelihood = found.likelihood(family, zero_inflated)
+        self.counted = np.isin(np.arange(self.rows.cell.size), self.observed)
+        self.history: History | None = None
+        if self.lags:
+            self._find_history()
+        self._warn_of_scenarios()
+
+    def _find_history(self) -> None:
+        rows = self.rows
+        self.series_strata = series_keys(rows, self.strata, self.lagged)
+        series = series_of(rows, self.series_strata)
+        self.history = history_of(series, rows.position["time"], rows.table[self.lagged])
+        lacking = incomplete(rows.table, self.lags, self.history)
+        why = f"some lags of {listing(self.lagged)} are missing"
+        self.leave_out(lacking, why, "Their risks are those of the average covariates.")
+
+    def leave_out(self, rows: np.ndarray, why: str, consequence: str) -> None:
+        """Take some rows out of the likelihood, and say so in the account."""
+        old, family = self.outcomes, self.likelihood
+        rows = rows & np.isin(np.arange(rows.size), self.observed)
+        if rows.sum() == self.observed.size:
+            raise ValueError(f"No row is left to fit, since for each of them {why}.")
+        if not rows.any():
+            return
+        exact, account = rows & (old.cases == old.upper), old.account
+        if account is not None:
+            account = account.moved("fitted", "left out", exact.sum(), old.cases[exact].sum(), why)
+            account = account.moved("suppressed", "left out", (rows & ~exact).sum(), 0, why)
+        cases, upper = (np.where(rows, np.nan, end) for end in (old.cases, old.upper))
+        self.outcomes = new = replace(old, cases=cases, upper=upper, account=account)
+        self.observed, self.likelihood = (
+            new.observed,
+            new.likelihood(family.name, family.zero_inflated),
+        )
+        labels = listing(self.rows.table.index[rows], 3)
+        notice(f"Left out, as {why}: {counted(rows.sum(), 'row')} ({labels}). {consequence}")
+
+    def _warn_of_scenarios(self) -> None:
+        """Warn of a stratum's level with other covariates and no counts, which moves the risks."""
+        table, cell = self.rows.table, self.rows.cell
+        used = [name for name in table if self.formula.uses(name) and name not in self.strata]
+        for name in (name for name in self.strata if used and not self.formula.uses(name)):
+            extra = ~table[name].isin(table[name][~np.isnan(self.outcomes.cases) | self.counted])
+            shared = np.isin(cell, cell[extra]) & np.isin(cell, cell[self.counted])
+            if (table[used][shared].groupby(cell[shared]).nunique() > 1).any(axis=None):
+                warn(
+                    f"The rows in which {name!r} is {listing(table[name][extra].unique())} have "
+                    "no counts, but each area's risk is an average that includes them. If they "
+                    "are a scenario, fit without them and pass them to dm.predict."
+                )
 
     def require_all_rows(self) -> None:
         """Raise if any area lacks a row, and so its covariates."""
@@ -168,16 +233,18 @@ class Study:
 
     def design(self, formula: Formula) -> pd.DataFrame:
         """Return a formula's covariates for every row."""
-        if formula.has_covariates:
-            self.require_all_rows()
-        shapes = self._geometry() if any(map(formula.reads, CENTROID)) else None
-        by_row = None if shapes is None else shapes.iloc[self.rows.position["area"]]
-        self._designs[formula.text] = formula.design(self.rows.table, by_row)
-        return self._designs[formula.text]
+        if formula.text not in self._designs:
+            if formula.has_covariates:
+                self.require_all_rows()
+            shapes = self._geometry() if any(map(formula.reads, CENTROID)) else None
+            by_row = None if shapes is None else shapes.iloc[self.rows.position["area"]]
+            found = formula.evaluate(self.rows.table, self.counted, self.history, by_row)
+            self._designs[formula.text] = found
+        return self._designs[formula.text].design
 
     def evaluated(self, text: str) -> Evaluated:
         """Return a formula with the covariates that it gave."""
-        return Evaluated(text, self._designs.get(text))
+        return self._designs.get(text) or Evaluated(text, trees={})
 
     def portable(self, arguments: dict[str, Any]) -> dict[str, Any]:
         """Return arguments that give a factory's model again, with nothing left to run or settle.

@@ -8,6 +8,7 @@ from .exposure import Exposure
 from .field import Field
 from .independent import Independent
 from .interaction import Interaction, PeriodFields
+from .matched import Matched
 from .measured import Measured
 from .period import LocalTrend, Period, Trend
 from .product import Product
@@ -25,6 +26,7 @@ __all__ = [
     "Independent",
     "Interaction",
     "LocalTrend",
+    "Matched",
     "Measured",
     "Period",
     "PeriodFields",

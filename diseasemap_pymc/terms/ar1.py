@@ -15,7 +15,7 @@ from .effects.base import Effect
 from .effects.structure import Structure, Structured
 from .hyperparameters import Scalar
 from .kronecker import Replicates
-from .margins import Margin, ordered_levels, warn_if_no_overall_slope, with_slope
+from .margins import Margin, fitted_levels, ordered_levels, warn_if_no_overall_slope, with_slope
 
 if TYPE_CHECKING:
     from .setting import Specification
@@ -104,10 +104,12 @@ class AR1(Term):
         *margins: Margin,
     ) -> Effect:
         """Return the sum of some structures, each carried on along the last margin: its own."""
-        gaps = np.diff(ordered_levels(frame.setting, self)[1])
-        steps = (gaps / gaps.min()).round(6)
-        whole = (steps % 1 == 0).all()
-        steps = steps if whole else (gaps / np.median(gaps)).round(6)
+        margin, positions = ordered_levels(frame.setting, self)
+        gaps = np.diff(positions[fitted_levels(frame.setting, margin)])
+        whole = ((gaps / gaps.min()).round(6) % 1 == 0).all()
+        steps = (np.diff(positions) / (gaps.min() if whole else np.median(gaps))).round(6)
+        if whole and (steps % 1).any():
+            raise ValueError(f"{self} moves in steps of {gaps.min():g}. Use values on those.")
         if not steps.min() or np.unique(steps).size > (_MOST_GAPS if self.stationary else 1):
             raise ValueError(
                 f"The values of column {self.column!r} are too unevenly spaced for {self}. Round "

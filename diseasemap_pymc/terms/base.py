@@ -133,6 +133,9 @@ class Term:
         """Return the arguments of the study that it settles, given the others."""
         return {}
 
+    def _narrow(self, setting: Specification) -> None:
+        """Leave out of the likelihood any rows that it makes useless."""
+
     def _covariates(self, setting: Specification) -> pd.DataFrame | None:
         """Return any columns that it adds to the regression."""
         return None

@@ -144,7 +144,8 @@ def _leave_age_to_the_model(setting: Specification, age: np.ndarray, population:
     The risk stays standardised for age, and the terms for age describe the rates themselves.
     """
     people = columns.numbers(setting.rows.table, population, "population=")
-    expected, people = (np.bincount(age, v) for v in (setting.outcomes.exposure, people))
+    own, sizes = setting.counted.size, (setting.outcomes.exposure, people)
+    expected, people = (np.bincount(age[:own], v[:own], age.max() + 1) for v in sizes)
     rates = np.where(expected > 0, expected / people.clip(1e-300), np.nan)
     curve = np.nan_to_num(np.log(rates * people.sum() / expected.sum()))
     setting.offset = (0 if setting.offset is None else setting.offset) - curve[age]

@@ -177,7 +177,9 @@ class PeriodFields(Standard):
         domain = replace(domain, information=0 * domain.information)
         names = "spatial_effect", "component_level" * self.component_levels
         fields = _fields(domain, line, names, scales[0], True, 0)
-        crude, information = (a.reshape(rows.shape) for a in setting.crude_effects(rows.cell))
+        crude, information = (
+            a.reshape(rows.shape) for a in setting.crude_effects(rows.cell, rows.size)
+        )
         if any(isinstance(term, Period) for term in (*setting.own, *setting.terms)):
             crude = crude - setting.crude_effects(rows.position["time"], rows.shape[1])[0]
         effect = plus_noise(

@@ -222,6 +222,12 @@ def ordered_levels(setting: Specification, term: Any) -> tuple[Margin, np.ndarra
     return margin.regrouped(np.argsort(order), labels=margin.labels[order]), positions[order]
 
 
+def fitted_levels(setting: Specification, margin: Margin) -> np.ndarray:
+    """Mark the levels that are the study's own, and not only those of rows to be predicted."""
+    own, places = setting.counted.size, np.arange(margin.size)
+    return np.isin(places, places if margin.axis else margin.index[:own][margin.factor[:own] != 0])
+
+
 def _positions(setting: Specification, term: Any, margin: Margin) -> np.ndarray:
     if margin.labels.dtype.kind in "iuf" and np.isfinite(margin.labels).all():
         return margin.labels.to_numpy(float)

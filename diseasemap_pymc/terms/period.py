@@ -12,7 +12,7 @@ import numpy as np
 from .._messages import check_choice, listing
 from ..distributions.coordinates import PartlyCentred
 from ..graph.intrinsic import independent_field
-from ..study.formula import check_rank
+from ..study.design import check_rank
 from .base import Standard
 from .effects import convolution
 from .effects.base import Effect, Indexed

@@ -17,6 +17,7 @@ from ..study.addresses import by_address
 from ..study.formula import Formula
 from ..study.study import Study
 from .base import Term
+from .effects.base import Effect
 from .effects.domain import Domain, located
 from .effects.regression import Regression
 from .hyperparameters import PriorBook, Values
@@ -39,6 +40,8 @@ class Specification(Study):
         The arguments that the terms have settled.
     inputs
         The columns that the terms read, by their names among the PyMC model's data.
+    placed
+        Each term with its effects, once the model is assembled.
     on_graph
         Whether an effect has used the graph so far.
     odds
@@ -76,6 +79,9 @@ class Specification(Study):
         self._area_names = [name for name in (axes[0], *axes[4:]) if name is not None]
         formula.also = [name for term in self.terms for name in term.columns if name not in axes]
         super().__init__(formula, **given, spatial=spatial)
+        for term in every:
+            term._narrow(self)
+        self.placed: list[tuple[Term, list[Effect]]] = []
         if self.odds:
             self.geometry()  # The addresses are the areas, so a fit must keep them.
         if self.outcomes.fitted == "fitted_mean":

@@ -36,8 +36,8 @@ class Smooth(Term):
     column : str
         Leave it out of the formula, as the curve has its line.
     knots : int
-        Their number, evenly spaced from the least value to the greatest. More allow finer detail;
-        the penalty, and not their number, sets the smoothness.
+        Their number, evenly spaced over the values that have counts; beyond those the curve is
+        straight. More allow finer detail; the penalty, and not their number, sets the smoothness.
     name, by, correlated
         As for every `Term`.
     missing : {"error", "zero"}
@@ -90,13 +90,19 @@ class Smooth(Term):
             )
         grid = grid if grid.size <= _SHOWN else np.linspace(grid[0], grid[-1], _SHOWN)
         read, root = setting.reader(self.column, values), RandomWalk(self.knots + 2, 2).root
-        low, width, centre = grid[0], np.ptp(grid), values[seen].mean()
+        # An earlier release spread the knots over all the rows, and its fits keep those.
+        saved, own = setting.formula.evaluated, setting.counted.size
+        span = values[:own][known[:own]] if saved and saved.trees is None else values[seen]
+        low, width, centre = span.min(), np.ptp(span), values[seen].mean()
+        slopes = np.eye(self.knots + 2)[[2, -1]] / 2 - np.eye(self.knots + 2)[[0, -3]] / 2
 
         def columns(x: Any, xp: Any = np) -> Any:
             """Return the B-splines and a line, on the scale of the knots' numbers."""
-            steps = xp.clip((x[:, None] - low) / width, 0, 1) * (self.knots - 1)
-            apart = xp.abs(steps - np.arange(-1.0, self.knots + 1))
+            steps = (x[:, None] - low) / width * (self.knots - 1)
+            inside = xp.clip(steps, 0, self.knots - 1)
+            apart = xp.abs(inside - np.arange(-1.0, self.knots + 1))
             splines = (xp.maximum(2 - apart, 0) ** 3 - 4 * xp.maximum(1 - apart, 0) ** 3) / 6
+            splines += (steps - inside) * xp.where(steps < 0, *slopes)
             return xp.concatenate([splines, 1 + 0 * steps, steps], axis=1)
 
         at_seen = columns(values[seen])

@@ -12,7 +12,7 @@ from ..graph import walk
 from .base import Term, varying_slope
 from .effects.base import Effect
 from .kronecker import MOST_LEVELS, Replicates
-from .margins import Margin, ordered_levels, warn_if_no_overall_slope, with_slope
+from .margins import Margin, fitted_levels, ordered_levels, warn_if_no_overall_slope, with_slope
 
 if TYPE_CHECKING:
     from .setting import Specification
@@ -95,7 +95,8 @@ class Walk(Term):
         margin, unit = with_slope(margin, setting, self)
         warn_if_no_overall_slope(setting, self)
         if self.order == 2 and not self.cyclic and margin.walk:
-            line = margin.through(positions[:, None] - positions[: margin.walk.size].mean())
+            fitted = positions[fitted_levels(setting, self.margin(setting))]
+            line = margin.through(positions[:, None] - fitted[: margin.walk.size].mean())
         return frame.effects(frame.scale(unit), margin, line=line)
 
     def _laid_out(self, setting: Specification) -> tuple[Margin, np.ndarray]:
@@ -110,7 +111,13 @@ class Walk(Term):
                 "Round or group them, or use dm.terms.Smooth."
             )
         uneven = None if (gaps == 1).all() else positions
-        own = walk.RandomWalk(size, self.order, ahead, uneven, self.cyclic, self.scaled)
+        fitted, scale = positions[fitted_levels(setting, margin)], None
+        if fitted.size < positions.size:
+            if self.cyclic:
+                new = listing(margin.labels[~fitted_levels(setting, margin)])
+                raise ValueError(f"{self} has no place in its cycle for {new}. Use a fitted value.")
+            scale = walk.RandomWalk(fitted.size, self.order, 0, fitted, scaled=self.scaled).scale
+        own = walk.RandomWalk(size, self.order, ahead, uneven, self.cyclic, self.scaled, scale)
         return replace(margin, walk=own), positions
 
 

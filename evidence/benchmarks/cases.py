@@ -122,6 +122,10 @@ _NEW_YORK = _loader(connected, dm.datasets.new_york_injuries)
 _SPAIN = _loader(connected, dm.datasets.spain_municipalities)
 _YEARS, _WEEKS = ({"time": time, "interaction": "IV"} for time in ("year", "week"))
 _AGES: dict[str, Any] = {"strata": "age", "population": "population"}
+_LAGS = (
+    "cases ~ lagged(ns(temperature, df=6), 21, knots=[1, 3, 8]) + weekday + ns(day, df=104)"
+    " + lagged(ns(ozone, df=6), 10, knots=[1, 2, 4])"
+)
 _BOTH = ("default", "released")
 _bym2 = partial(Case, contenders=(*ENGINES, *PEERS), factory="bym2", shown="sigma", recipe="bym2")
 _loo = partial(Case, contenders=_BOTH, factory="bym2", shown="sigma", steps=("loo",))
@@ -164,6 +168,12 @@ CASES = {
         _loader(_english_men, **_AGES, varying="age"),
         factory="bym2",
         shown="sigma",
+    ),
+    "chicago": Case(
+        "Daily deaths in Chicago, 170 coefficients",
+        lambda seed: {"formula": _LAGS, "data": dm.datasets.chicago(), "time": "date"},
+        factory="glm",
+        shown="intercept",
     ),
     "misaligned": Case(
         "`misaligned_exposure`", _monitored, _BOTH, "misaligned_exposure", "sigma_exposure"

@@ -40,7 +40,7 @@ def ours(job: dict[str, Any]) -> Callable[[], Any]:
     factory, fit = getattr(dm.models, job["factory"]), dm.fit
     settings = {"seed": job["seed"], "progress": False, **job["settings"]}
     arguments = {"formula": "cases ~ 1", **job["arguments"]}
-    if "population" not in arguments:
+    if "expected" in arguments["data"] and "population" not in arguments:
         arguments["expected"] = "expected"
     # Terms differ between versions, so they are made here.
     if column := arguments.pop("correlated", None):

@@ -14,7 +14,7 @@ TABLE = pd.DataFrame({"x": np.sqrt(ROWS // 2), "g": ROWS % 3 + 1, "month": ROWS 
 
 
 def design(terms, table=TABLE):
-    return Formula(f"cases ~ {terms}").design(table)
+    return Formula(f"cases ~ {terms}").evaluate(table, np.ones(len(table), bool), None, None).design
 
 
 def with_intercept(columns):

@@ -40,7 +40,7 @@ class Tuning:
     proposal, dynamics
         How theta moves, if it is short or if it is long.
     step
-        The angle of one leapfrog step.
+        The angle of one leapfrog step. Beyond a quarter turn, some moves have none, and only turn.
     walk
         Whether each sweep also takes a random-walk step in theta, which frees a chain from
         places that the proposal seldom visits or where z pins theta down.
@@ -166,7 +166,10 @@ class Chains:
         if tuning.reach > 1.3 and longer < 0.5:
             angle *= tuning.reach
         # Now and then finer steps, to get out of places where the likelihood is stiff.
-        steps = int(angle / tuning.step * (3 if finer < 0.05 else 1) + rounding) or 1
+        steps = int(angle / tuning.step * (3 if finer < 0.05 else 1) + rounding)
+        if not steps and tuning.step > np.pi / 2:
+            return self.state.move_z(self.rng, 0, 2 * angle, self._log_uniform())
+        steps = steps or 1
         threshold = self._log_uniform()
         return self.state.move_z(self.rng, min(steps, _MOST_STEPS), angle / steps, threshold)
 

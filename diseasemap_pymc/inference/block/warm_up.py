@@ -110,6 +110,7 @@ class WarmUp:
         history = [] if earlier is None else [earlier]
         trials: list[Trial] = []
         target = self.settings.target_accept or _TARGET_ACCEPT
+        longest = np.pi / 2 * (10 if plan.spares_force(self.model) else 1)
         ends = np.unique(np.ceil(sweeps * np.array([0, 0.07, 0.16, 0.33, 0.6, 1])).astype(int))
         for window, length in enumerate(np.diff(ends)):
 
@@ -126,7 +127,7 @@ class WarmUp:
             trials += (latest := [t for own in made for sweep in own for t in sweep.trials])
             # Rejections grow about as the square of the step.
             change = np.sqrt((1 - target) / max(1 - of_z, 1e-3)).clip(0.5, 1.6)
-            tuning = replace(tuning, step=float(np.clip(tuning.step * change, 0.01, np.pi / 2)))
+            tuning = replace(tuning, step=float(np.clip(tuning.step * change, 0.01, longest)))
             history += theta
             if tuning.dynamics:
                 draws = np.vstack(history) if window >= 2 else None

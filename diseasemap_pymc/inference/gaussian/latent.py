@@ -19,8 +19,9 @@ from ...linalg.products import Sparse
 from ...terms.effects.base import Variables
 from ...terms.effects.blocks import Block
 from ...terms.hyperparameters import Values
+from .. import plan
 from .bands import Bands
-from .curvature import curvature_terms
+from .curvature import Full, curvature_terms
 from .periods import OnBands, folded, time_order
 
 # Relative to the diagonal. It keeps the matrix definite along the constrained directions.
@@ -80,6 +81,8 @@ class LatentModel:
     structure, pull
         The maps from all the blocks' weights to the entries of Q, and to what the prior's linear
         term has beyond the constant ``linear``.
+    full
+        The regression's columns, if they are so many that they are held densely.
     neglects
         Whether the Gaussian also leaves out a part of the prior, which `neglected` gives.
     log_volume
@@ -169,14 +172,20 @@ class LatentModel:
         placed = list(zip(self._held, slices(block.size for block in self._held), strict=True))
         rows = np.concatenate([block.rows + part.start for block, part in placed])
         columns = np.concatenate([block.columns + part.start for block, part in placed])
+        first = self._held[0]
+        plain = not bands and len(self.offset) == 1
+        full = first.size if plain and plan.is_full(first.outer) else 0
         self.inner_weights, (left, right, weight, product) = curvature_terms(
-            bands or self.loading, len(self.offset), bool(self.separated)
+            bands or self.loading, len(self.offset), bool(self.separated), full
         )
-        coordinates = np.r_[rows, left], np.r_[columns, right]
+        self.full, pairs = Full(self.loading, full) if full else None, np.triu_indices(full)
+        coordinates = np.r_[rows, left, pairs[0]], np.r_[columns, right, pairs[1]]
         self.cholesky = cholesky = Cholesky(
             sparse.coo_array((np.ones(coordinates[0].size), coordinates), (self.size, self.size)),
             None if bands else time_order(self.description, self.loading),
+            full * self.offset.size,
         )
+        self._full_places = cholesky.positions(*pairs)
         own = sparse.block_diag([block.structure for block in self._held], "coo")
         self.structure = sparse.csr_array(
             (own.data, (cholesky.positions(rows, columns)[own.row], own.col)),
@@ -258,21 +267,25 @@ class LatentModel:
 
     def curvature_entries(self, curvature: np.ndarray) -> np.ndarray:
         """Return the entries of A'WA, for W as (observation, predictor, predictor)."""
-        return self._curvature_map @ (self.inner_weights @ curvature.ravel())
+        return self._entries(self.inner_weights @ curvature.ravel())
 
     def inner_entries(self, curvature: np.ndarray) -> np.ndarray:
         """Return the same for each column of a stand-in's inner curvatures."""
-        weights = curvature if self.separated else self.inner_weights @ curvature
-        return self._curvature_map @ weights
+        return self._entries(curvature if self.separated else self.inner_weights @ curvature)
+
+    def _entries(self, weights: np.ndarray) -> np.ndarray:
+        entries = self._curvature_map @ weights
+        if self.full:
+            entries[self._full_places] += self.full.entries(weights)
+        return entries
 
     def predictor_covariance(self, inverse_entries: np.ndarray) -> np.ndarray:
         """Return each observation's block of A S A', from the entries of S on the pattern."""
         predictors = len(self.offset)
-        flat = (
-            (inverse_entries * self.cholesky.multiplicity)
-            @ self._curvature_map
-            @ self.inner_weights
-        )
+        entries = inverse_entries * self.cholesky.multiplicity
+        flat = entries @ self._curvature_map @ self.inner_weights
+        if self.full:
+            flat += self.full.transposed(entries[self._full_places])
         blocks = flat.reshape(-1, predictors, predictors)
         return (blocks + blocks.transpose(0, 2, 1)) / 2
 

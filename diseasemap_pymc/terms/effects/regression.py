@@ -14,7 +14,7 @@ from ...distributions.graphs import mean_contribution
 from ...distributions.law import FromLaw
 from ...distributions.scalars import in_model, prior_variable
 from ...priors import Fixed, Flat, GammaPrecision, Normal
-from ...study.formula import check_rank, whitening
+from ...study.design import check_rank, whitening
 from ..hyperparameters import PriorBook, Scalar, Values, rounded
 from .base import GUIDE, Effect, Part, Variables
 from .blocks import Block, weighted_block

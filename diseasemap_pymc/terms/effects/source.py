@@ -32,7 +32,8 @@ class Sources(Effect):
         points, plane = as_sources(source, shapes.crs), Plane(shapes)
         placed = plane.place(shapes)
         centres = shapely.get_coordinates(shapely.centroid(placed))
-        self.offsets = centres[:, None] - locate_near(points, placed, plane, "source=")
+        self.sites = locate_near(points, placed, plane, "source=")
+        self.offsets = centres[:, None] - self.sites
         self.distance, self.area = np.linalg.norm(self.offsets, axis=2), area
         self.offsets = self.offsets @ plane.compass(centres)
         furthest = self.distance.min(axis=1).max()
@@ -60,26 +61,27 @@ class Sources(Effect):
         names = [f"bearing_{kind}{suffix}" for suffix in suffixes for kind in ("sin", "cos")]
         return pd.DataFrame(units.reshape(len(units), -1)[self.area], columns=names)
 
-    def _effect(self, values: Values, distance: Any = None, xp: Any = np) -> Any:
+    def at(self, values: Values, distance: Any = None, xp: Any = np) -> Any:
+        """Return it at these distances, by place and source; by default those of the areas."""
         excess, decay = (values[name][..., None, None] for name in ("excess", "decay"))
         distance = self.distance if distance is None else distance
         return log_multiplier(excess, decay, distance, xp).sum(axis=-1)
 
     def nonlinear_part(self, values: Values) -> np.ndarray:
         """Return what the term adds to each row."""
-        return self._effect(values)[..., self.area]
+        return self.at(values)[..., self.area]
 
     def by_area(self, values: Values) -> Any:
         """Return it for each area as a tensor, at the distances that the model was made with."""
-        return self._effect(values, xp=pt)
+        return self.at(values, xp=pt)
 
     def build(self, values: Values) -> Any:
         """Add the term to the PyMC model in context."""
-        by_row = self._effect(values, values["distance"], pt)
+        by_row = self.at(values, values["distance"], pt)
         first = np.unique(self.area, return_index=True)[1]
         pm.Deterministic("source_effect", by_row[first], dims="area")
         return by_row
 
     def report(self, latent: Sequence[np.ndarray], values: Values) -> Variables:
         """Turn draws of the hyperparameters into the variable that `build` names."""
-        return {"source_effect": (("area",), self._effect(values))}
+        return {"source_effect": (("area",), self.at(values))}

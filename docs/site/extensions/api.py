@@ -31,6 +31,7 @@ TASKS = {
         "variance_shares risk_by_distance risk_within"
     ),
     "Tabulate rates and counts": "rate_table rate_draws contrast count_table",
+    "Ask what if": "predict response attributable",
     "Find the areas that stand out": "hot_spots ranks excess_cases boundaries",
     "Check and compare": "diagnose compare loo waic dic simulate checks",
     "Draw and report": "plot report",

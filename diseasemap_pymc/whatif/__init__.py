@@ -1,0 +1,1 @@
+"""Questions about other rows than the fitted ones: the design of changed rows, times the draws."""
