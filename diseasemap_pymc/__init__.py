@@ -41,15 +41,19 @@ _HOMES = {
     "fit_many": "batch",
     "hot_spots": "posterior.hot_spots",
     "hyperparameters": "posterior",
+    "inequality": "indicators.inequalities",
     "join_counts": "study.joining",
+    "life_expectancy": "indicators.life_tables",
     "load": "storage",
     "loo": "checks.scores.leave_one_out",
     "predict": "whatif.prediction",
+    "quantile_groups": "indicators.quantiles",
     "ranks": "posterior.standing",
     "rate_draws": "posterior.rates",
     "rate_table": "posterior.rates",
     "read_map": "files",
     "read_table": "files",
+    "recode": "study.recoding",
     "report": "reporting",
     "response": "whatif.responses",
     "risk_by_distance": "posterior",
@@ -65,6 +69,7 @@ _HOMES = {
     "trend_table": "posterior",
     "variance_shares": "posterior",
     "waic": "checks.scores.criteria",
+    "years_lost": "indicators.lost_years",
 }
 __all__ = [*_SUBPACKAGES, *_HOMES]
 
@@ -95,6 +100,10 @@ if TYPE_CHECKING:
     from .files import read_map as read_map
     from .files import read_table as read_table
     from .graph import AreaGraph as AreaGraph
+    from .indicators.inequalities import inequality as inequality
+    from .indicators.life_tables import life_expectancy as life_expectancy
+    from .indicators.lost_years import years_lost as years_lost
+    from .indicators.quantiles import quantile_groups as quantile_groups
     from .inference.fitting import fit as fit
     from .posterior import coefficients as coefficients
     from .posterior import diagnose as diagnose
@@ -123,6 +132,7 @@ if TYPE_CHECKING:
     from .storage import save as save
     from .study.cropping import crop_map as crop_map
     from .study.joining import join_counts as join_counts
+    from .study.recoding import recode as recode
     from .study.wide import to_long as to_long
     from .whatif.attribution import attributable as attributable
     from .whatif.prediction import predict as predict

@@ -29,7 +29,8 @@ def test_every_factory_has_a_case_and_every_case_a_published_result():
     others = {
         name for name in dm.terms.__all__ if not issubclass(getattr(dm.terms, name), Standard)
     }
-    assert others - set(CASES) == {"Term"}
+    # No counts can be drawn from the flat prior of Matched, so it is held to quadrature instead.
+    assert others - set(CASES) == {"Term", "Matched"}
     page = (Path(__file__).parents[1] / "docs" / "calibration.md").read_text("utf-8")
     assert [name for name in CASES if f"| {name} |" not in page] == []
 

@@ -38,7 +38,7 @@ def guided_sum(description: Description, values: Values) -> Any:
         guide, mean = next(((g, m) for e, g, m in found if e is effect), (None, None))
         if isinstance(effect, Regression) and (shifts or loose is not None):
             guide = Guide(weights.sum(keepdims=True), np.zeros(()), level, loose)
-        elif guide and parts and (effect is first or effect.nonlinear):
+        elif guide and parts and (effect is first or effect.nonlinear or effect.vague):
             moving = _less(parts[-1], rows, mean, mean @ estimate)
             guide = replace(guide, moving=moving - sum(_sparse_product(mean, s) for s in shifts))
         added = effect.build({**values, GUIDE: guide})

@@ -115,7 +115,11 @@ class _FewestExpected:
         expected = circles.expected[last]
         return (-expected, last) if circles.cases[last] > expected * (1 + ROUNDING) else None
 
-    def improve(self, circles: Circles, block: np.ndarray, scores: np.ndarray) -> None:
+    def improve(self, grown: list[Circles], block: np.ndarray, scores: np.ndarray) -> None:
+        for circles in grown:
+            self._improve(circles, block, scores)
+
+    def _improve(self, circles: Circles, block: np.ndarray, scores: np.ndarray) -> None:
         inside = np.zeros(len(scores), np.int32)
         _gather(circles.members, circles.expected, circles.closed, block, self._k, scores, inside)
 

@@ -39,10 +39,12 @@ def grow(
 
     That is one of the ``chords``, which are by area.
     """
-    near = np.flatnonzero(chords <= barrier)
+    near = np.flatnonzero(chords <= min(barrier, counts.reach))
     members = near[np.argsort(chords[near])]
     chords, expected = chords[members], np.cumsum(counts.expected[members])
-    closed = np.append(np.diff(chords) > counts.positions.tolerance, barrier == np.inf)
+    closed = np.append(
+        np.diff(chords) > counts.positions.tolerance, barrier == np.inf or barrier > counts.reach
+    )
     kept = slice(np.searchsorted(expected, most, "right"))
     cases = np.cumsum(counts.cases[members[kept]])
     return Circles(members[kept], chords[kept], cases, expected[kept], closed[kept])

@@ -12,6 +12,7 @@ from ..study.counts import CountColumns
 from ..study.intake import take_in
 from ..study.order import canonical_order
 from ..study.outcomes import read_bounds, read_exposure
+from ..study.periods import Periods
 from ..study.rows import Rows, join_rows
 from ..tables import columns
 from ..tables.standardise import pooled_rates
@@ -29,9 +30,14 @@ class Located:
     ----------
     cases, expected
         By area. Each sums to ``total``.
+    periods, by_period
+        The labels of any periods; and the cases and expected counts, as (area, period).
     strata
         For each group of rows that shares its cases out under the null hypothesis: the positions
-        of its areas, their shares, and its number of cases.
+        of its areas and periods, flattened; their shares; and its number of cases. If the periods
+        are ``permuted``, the shares are the cases themselves.
+    reach
+        The longest chord of a circle.
     """
 
     def __init__(
@@ -47,21 +53,36 @@ class Located:
         coordinates: Any,
         crs: Any,
         fractional: bool = False,
+        time: Any = None,
+        permuted: bool = False,
     ) -> None:
         if not isinstance(data, pd.DataFrame):
             raise TypeError(f"data must be a pandas or GeoPandas table; got {type(data)}.")
         if data.empty:
             raise ValueError("The table has no rows.")
-        if (expected is None) == (population is None):
+        if permuted and (time is None or (expected, population) != (None, None)):
+            raise ValueError("model='permutation' needs time=, and no expected= or population=.")
+        if not permuted and (expected is None) == (population is None):
             raise ValueError("Give one of expected= and population=, as the name of a column.")
         columns.require_column(data, cases, "cases=")
         role, size = ("population", population) if expected is None else ("expected", expected)
         strata = columns.names(strata)
-        taken, review = take_in(CountColumns(data, area, cases, size, strata), absent, role=role)
-        rows = join_rows(taken.table, area, None, strata, {})
+        counts = CountColumns(data, area, cases, size, strata, time)
+        taken, review = take_in(
+            counts, None if permuted else absent, role="person" if permuted else role
+        )
+        axes = {} if time is None else {"time": Periods(time, 0, [cases])}
+        rows = join_rows(taken.table, area, None, strata, axes, people=permuted)
         count = _exact_counts(rows, cases, taken.censored, fractional)
-        at_risk = read_exposure(rows, count, size, f"{role}=")
+        if permuted:
+            remedy = "Permuting needs every count. Set absent=0 if those are zeros."
+            blank = np.isnan(count) & ~rows.added & (absent != 0)
+            columns.refuse(rows.table, blank, cases, "is missing", remedy)
+            count, at_risk = np.nan_to_num(count), 1.0 * ~rows.added
+        else:
+            at_risk = read_exposure(rows, count, size, f"{role}=")
 
+        self.periods, self.permuted, self.reach = rows.axes.get("time"), permuted, np.inf
         order = canonical_order(rows)
         used = order[(~np.isnan(count) & (at_risk > 0))[order]]
         self.total = float(count[used].sum())
@@ -70,15 +91,18 @@ class Located:
                 f"Column {cases!r} has {self.total:,.0f} cases in all, and a cluster test needs "
                 f"from 1 to {_MOST_CASES:,}. Check that it is the column of counts."
             )
-        position, cells = pd.factorize(rows.cell[used])
-        self.areas = rows.axes["area"][cells]
-        placed = rows.table.set_axis(rows.axes["area"][rows.cell])[np.isin(rows.cell, cells)]
+        place, period = rows.position["area"], rows.position.get("time", 0 * rows.cell)
+        position, cells = pd.factorize(place[used])
+        self.areas, shape = rows.axes["area"][cells], (cells.size, period.max() + 1)
+        placed = rows.table.set_axis(rows.axes["area"][place])[np.isin(place, cells) & ~rows.added]
         self.positions = Positions(placed, self.areas, coordinates, crs)
 
         keys = [rows.table[name].iloc[used] for name in strata if expected is None]
-        self._standardise(position, count[used], at_risk[used], group_codes(keys, used.size))
+        cell, stratum = position * shape[1] + period[used], group_codes(keys, used.size)
+        self._standardise(cell, shape, count[used], at_risk[used], stratum)
         review()
-        _say_what_is_left_out(rows, count, at_risk, cases, size, absent)
+        if not permuted:
+            _say_what_is_left_out(rows, count, at_risk, cases, size, absent)
         if expected is not None and abs((factor := self.total / at_risk[used].sum()) - 1) > 0.01:
             notice(
                 f"Column {expected!r} is multiplied by {factor:.3g}, so that it sums to the cases: "
@@ -86,16 +110,28 @@ class Located:
             )
 
     def _standardise(
-        self, position: np.ndarray, count: np.ndarray, at_risk: np.ndarray, stratum: np.ndarray
+        self, cell: np.ndarray, shape: Any, count: np.ndarray, at_risk: np.ndarray, stratum: Any
     ) -> None:
-        means = at_risk * pooled_rates(count, at_risk, pd.DataFrame({"stratum": stratum}))
-        self.cases = np.bincount(position, count)
+        def grid(values: np.ndarray, rows: Any = ...) -> np.ndarray:
+            return np.bincount(cell[rows], values[rows], shape[0] * shape[1]).reshape(shape)
+
+        groups = pd.Series(stratum).groupby(stratum).indices.values()
+        if self.permuted:
+            seen = (grid(count, own) for own in groups)
+            means = sum(np.outer(g.sum(axis=1), g.sum(axis=0)) / max(g.sum(), 1) for g in seen)
+        else:
+            means = grid(at_risk * pooled_rates(count, at_risk, pd.DataFrame({"stratum": stratum})))
         # On this grid every sum is exact, so a set of areas scores the same from any centre.
         unit = np.spacing(2 * self.total)
-        self.expected = unit * np.maximum(np.round(np.bincount(position, means) / unit), 1)
+        self.by_period = grid(count), unit * np.maximum(np.round(means / unit), 1)
+        self.cases, self.expected = (values.sum(axis=1) for values in self.by_period)
         self.strata = [
-            (position[own], at_risk[own] / at_risk[own].sum(), round(count[own].sum()))
-            for own in pd.Series(stratum).groupby(stratum).indices.values()
+            (
+                cell[own],
+                count[own] if self.permuted else at_risk[own] / at_risk[own].sum(),
+                round(count[own].sum()),
+            )
+            for own in groups
         ]
 
 
@@ -137,7 +173,7 @@ def _say_what_is_left_out(
                 f"{found} If those are zeros or suppressed counts, the clusters are wrong. Set "
                 'absent=0 for zeros, or absent="unknown" if they are missing for another reason.'
             )
-    if (empty := np.bincount(rows.cell, at_risk != 0) == 0).any():
+    if (empty := np.bincount(rows.position["area"], at_risk != 0) == 0).any():
         notice(
             f"Column {size!r} is 0 for {listing(rows.axes['area'][empty])}. With nobody at risk, "
             "those areas are left out of the test."

@@ -66,6 +66,14 @@ class Positions:
             return chords
         return 2 * _EARTH * np.arcsin(np.minimum(chords / (2 * _EARTH), 1))
 
+    def chord(self, distance: float) -> float:
+        """Undo `distance`."""
+        return (
+            2 * _EARTH * np.sin(min(distance / (2 * _EARTH), np.pi / 2))
+            if self._round
+            else distance
+        )
+
     def from_sources(self, source: Any) -> np.ndarray:
         """Return the chord from each area to the nearest point of ``source=``."""
         sources = as_sources(source, self._shapes.crs)

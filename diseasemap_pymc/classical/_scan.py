@@ -1,18 +1,15 @@
-"""Kulldorff's circular scan for Poisson counts."""
+"""Kulldorff's scan, for circles on a map and for cylinders in space and time."""
 
 from numbers import Real
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from .._messages import check_whole, listing, notice
-from ..graph.weights import ROUNDING
+from .._messages import check_choice, check_whole, listing, notice
 from ..study.absent import Absent
-from ._circles import Circles
 from ._located import Located
 from ._monte_carlo import MonteCarlo
-from ._scan_kernels import fill_ratios, raise_ratios
+from ._scan_rules import LikelihoodRatio, Windows
 from ._search import search
 
 
@@ -33,6 +30,11 @@ def scan(
     seed: int | None = None,
     cores: int | None = None,
     progress: bool = True,
+    max_distance: float | None = None,
+    time: str | None = None,
+    max_periods: int | None = None,
+    prospective: bool = False,
+    model: str = "poisson",
 ) -> pd.DataFrame:
     """Find circles of areas with more cases than the rest of the map, by Kulldorff's scan [1]_.
 
@@ -77,6 +79,18 @@ def scan(
         The number of threads. By default, one for each core.
     progress : bool
         Show a progress bar, if the wait is more than a few seconds.
+    max_distance : float, optional
+        The largest radius of a circle.
+    time : str, optional
+        The column of periods. Each circle is then tried in each run of periods.
+    max_periods : int, optional
+        The longest run; by default, half of the periods.
+    prospective : bool
+        Try only the runs that reach the last period: is there a cluster now?
+    model : {"poisson", "permutation"}
+        The first takes one risk in all areas and periods, so a rise everywhere is a cluster too.
+        The second needs no populations: it shuffles the cases' periods within any strata, and so
+        allows for each area's and each period's total. A row that is absent then has no case.
 
     Returns
     -------
@@ -87,6 +101,7 @@ def scan(
 
         - ``areas``, ``centre``, ``radius``: a list of ids, nearest first; the id of the area at
           the centre; and the distance to the furthest centroid.
+        - ``start``, ``end``: with ``time``, its first and last period.
         - ``cases``, ``expected``, ``smr``: the sums over those areas, and their ratio.
         - ``relative_risk``: the SMR inside the circle over that outside.
         - ``log_likelihood_ratio``: of a higher risk inside, against one risk everywhere.
@@ -111,6 +126,11 @@ def scan(
             f"max_share must be above 0 and at most 1, such as 0.1 for 10%; got {max_share!r}."
         )
     check_whole("min_cases", min_cases, 1, optional=False)
+    check_choice("model", model, ("poisson", "permutation"))
+    if time is None and (prospective or max_periods is not None):
+        raise ValueError("prospective= and max_periods= need time=, the column of periods.")
+    if not (max_distance is None or (isinstance(max_distance, Real) and float(max_distance) >= 0)):
+        raise ValueError(f"max_distance is a radius, such as 3 for 3 km; got {max_distance!r}.")
     counts = Located(
         data,
         cases,
@@ -121,10 +141,19 @@ def scan(
         absent=absent,
         coordinates=coordinates,
         crs=crs,
+        time=time,
+        permuted=model == "permutation",
     )
-    rule = _LikelihoodRatio(counts.total, max_share, min_cases)
+    if max_distance is not None:
+        counts.reach = counts.positions.chord(max_distance) + counts.positions.tolerance
+    windows = (
+        None
+        if time is None
+        else Windows(counts, max_share, min_cases, max_periods, bool(prospective))
+    )
+    rule = windows or LikelihoodRatio(counts.total, max_share, min_cases)
     _check_room(counts, rule.most, max_share)
-    table, scores = search(counts, rule, trial)
+    table, scores = search(counts, rule, trial, windows)
     table.insert(table.columns.get_loc("p_value"), "log_likelihood_ratio", scores)
     return table
 
@@ -142,25 +171,3 @@ def _check_room(counts: Located, most: float, max_share: float) -> None:
             f"No cluster can hold {listing(counts.areas[large])}, where the expected cases alone "
             f"are over max_share={max_share:g} of the whole."
         )
-
-
-class _LikelihoodRatio:
-    """The `Rule` of the scan."""
-
-    least = 0.0
-
-    def __init__(self, total: float, max_share: float, min_cases: int) -> None:
-        self._total, self.most = total, total * max_share * (1 + ROUNDING)
-        self._fewest = min_cases * (1 - ROUNDING)
-
-    def best(self, circles: Circles) -> tuple[float, int] | None:
-        ratios = np.empty(len(circles.members))
-        fill_ratios(
-            circles.cases, circles.expected, circles.closed, self._total, self._fewest, ratios
-        )
-        return (ratios.max(), int(ratios.argmax())) if ratios.any() else None
-
-    def improve(self, circles: Circles, block: np.ndarray, scores: np.ndarray) -> None:
-        room = scores.astype(np.float32), np.zeros(len(scores), np.int32)
-        shape = circles.members, circles.expected, circles.closed
-        raise_ratios(*shape, block, int(self._total), self._fewest, scores, *room)

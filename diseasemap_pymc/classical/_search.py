@@ -4,7 +4,7 @@ import heapq
 from collections.abc import Iterator
 from functools import partial
 from threading import Lock
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 import pandas as pd
@@ -34,7 +34,7 @@ class Rule(Protocol):
     def best(self, circles: Circles) -> tuple[float, int] | None:
         """Return the score and the last member of the best circle, if any has an excess."""
 
-    def improve(self, circles: Circles, block: np.ndarray, scores: np.ndarray) -> None:
+    def improve(self, grown: list[Circles], block: np.ndarray, scores: np.ndarray) -> None:
         """Raise each replicate's score to that of its best circle among these."""
 
 
@@ -47,25 +47,38 @@ class _Candidate(NamedTuple):
     last: int
 
 
-def search(counts: Located, rule: Rule, trial: MonteCarlo) -> tuple[pd.DataFrame, np.ndarray]:
-    """Return the table of clusters, with the columns that all tests have, and their scores."""
+def search(
+    counts: Located, rule: Rule, trial: MonteCarlo, windows: Any = None
+) -> tuple[pd.DataFrame, np.ndarray]:
+    """Return the table of clusters, with the columns that all tests have, and their scores.
+
+    A rule over time comes with its `Windows`.
+    """
     size, maxima = len(counts.areas), []
     parts = [range(start, min(start + _CENTRES, size)) for start in range(0, size, _CENTRES)]
-    for blocks in trial.rounds(counts):
-        scores = [np.full(block.shape[1], rule.least) for block in blocks]
+    for blocks in trial.rounds(counts, windows.first if windows else 0):
+        scores = [np.full(block.shape[-1], rule.least) for block in blocks]
         found = trial.map("Scanning", partial(_survey, counts, rule, blocks, scores, Lock()), parts)
         maxima += scores
     null = np.concatenate(maxima)
 
-    rows: list[tuple] = []
+    rows, spans = list[tuple](), list[Any]()
     for best, circles in _apart(counts, rule, [one for part in found for one in part]):
         p_value, end = p_values(-best.rank, null), best.last + 1
         if p_value == 1 and len(rows) >= _ALWAYS_LISTED:
             break
         members = circles.members[np.lexsort([circles.members[:end], circles.rings[:end]])]
-        sums = circles.chords[best.last], circles.cases[best.last], circles.expected[best.last]
-        rows.append((members, best.centre, *sums, -best.rank, p_value))
-    return _table(counts, rows)
+        sums = circles.cases[best.last], circles.expected[best.last]
+        if windows:
+            spans.append(span := windows.best_for(members))
+            sums = tuple(
+                values[members, span[0] : span[1] + 1].sum() for values in counts.by_period
+            )
+        rows.append((members, best.centre, circles.chords[best.last], *sums, -best.rank, p_value))
+    table, areas = _table(counts, rows)
+    for k, name in enumerate(["start", "end"] * bool(windows)):
+        table.insert(3 + k, name, windows.labels[[span[k] for span in spans]])
+    return table, areas
 
 
 def _survey(
@@ -85,8 +98,7 @@ def _survey(
     for block, shared in zip(blocks, scores, strict=True):
         with lock:
             own = shared.copy()
-        for circles in grown:
-            rule.improve(circles, block, own)
+        rule.improve(grown, block, own)
         with lock:
             np.maximum(shared, own, out=shared)
     return list(filter(None, map(partial(_candidate, rule), centres, grown)))

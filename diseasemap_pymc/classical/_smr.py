@@ -1,5 +1,7 @@
 """The standardised morbidity or mortality ratio."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from scipy import stats
@@ -7,8 +9,11 @@ from scipy import stats
 from ..study.absent import Absent
 from ..study.docstrings import documented
 from ..tables import columns
-from ..tables.summaries import smr_error, tail
+from ..tables.grouping import Grouping
+from ..tables.summaries import count_columns, smr_error, tail
+from ._limits import count_limits
 from ._sample import Sample
+from ._standardise import expected_counts
 
 
 @documented
@@ -23,6 +28,10 @@ def smr(
     strata: str | list[str] | None = None,
     absent: Absent = None,
     level: float = 0.95,
+    rates: pd.Series | pd.DataFrame | None = None,
+    per: float = 1,
+    regions: pd.Series | None = None,
+    by: str | list[str] | None = None,
 ) -> pd.DataFrame:
     """Tabulate each area's cases over its expected count, with exact Poisson inference.
 
@@ -40,6 +49,11 @@ def smr(
         The column of periods: years, dates, labels such as "2020Q3", or an ordered categorical.
     level : float
         The confidence level of the interval.
+    rates, per : optional
+        Outside rates by stratum, to apply to ``population``, as for `expected_counts`.
+    regions, by : optional
+        Sum the cases and expected counts within regions, or over areas or periods, as for
+        `standardised_rates`.
 
     Returns
     -------
@@ -60,6 +74,13 @@ def smr(
     if isinstance(data, pd.DataFrame):
         columns.require_column(data, cases, "cases=")
         data = data.rename(columns={cases: str(cases)})
+    if rates is not None:
+        if expected is not None or population is None:
+            raise ValueError("rates= needs population=, and takes the place of expected=.")
+        named: dict[str, Any] = dict(population=population, strata=strata, area=area, time=time)
+        data = expected_counts(data, str(cases), **named, rates=rates, per=per, absent=absent)
+        cases, expected, population, strata, area = "cases", "expected", None, None, "area"
+        data, absent = data.reset_index().rename(columns={"time": time or "time"}), "unknown"
     sample = Sample(
         f"`{cases}` ~ 1",
         data,
@@ -72,11 +93,19 @@ def smr(
         time=time,
     )
     table = sample.counts()
+    if regions is not None or by is not None:
+        axes = [*table.index.names]
+        places = {name: pd.factorize(table.index.get_level_values(name)) for name in axes}
+        keys = Grouping(places, axes, {str(area): "area", str(time): "time"}, regions, "table")
+        group, index = keys.group(keys.chosen(by))
+        sums = (np.bincount(group, table[name]) for name in ("cases", "expected"))
+        table = pd.DataFrame(count_columns(*sums), index)
     count, null = table["cases"], table["expected"].where(table["expected"] > 0)
     smaller = np.minimum(stats.poisson.cdf(count, null), stats.poisson.sf(count - 1, null))
+    lower, upper = count_limits(count, outside)
     return table.assign(
         se=smr_error(count, null),
-        lower=np.where(count == 0, 0, stats.gamma.ppf(outside, count)) / null,
-        upper=stats.gamma.isf(outside, count + 1) / null,
+        lower=lower / null,
+        upper=upper / null,
         p_value=np.minimum(2 * smaller, 1),
     )

@@ -4,70 +4,19 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
-from .._messages import listing, notice
+from .._messages import check_choice, listing, notice
+from ..accounting.amounts import group_codes
 from ..study.absent import Absent
 from ..study.counts import CountColumns
-from ..study.intake import take_in
-from ..study.outcomes import read_bounds, read_exposure
-from ..study.rows import join_rows, levels
-from ..study.standards import standard_weights, within_ages
+from ..study.standards import within_ages
 from ..tables import columns
-from ..tables.columns import bound_names
-from ..tables.standardise import look_up, pooled_rates
+from ..tables.standardise import pooled_rates, reference_rates
 from ..tables.summaries import check_per, tail
+from ._limits import dobson_limits, gamma_limits, ratio_limits
+from ._strata import Strata
 
-
-class _Strata:
-    """A checked table of counts and populations, and its cells."""
-
-    def __init__(self, counts: CountColumns, absent: Absent, role: str) -> None:
-        if not isinstance(counts.table, pd.DataFrame) or counts.table.empty:
-            raise ValueError("data must be a pandas table with at least one row.")
-        counts, self.review = take_in(counts, absent, role=role, on_grid=False)
-        self.taken = counts
-        data, area, cases, population = counts.table, counts.area, counts.cases, counts.size
-        by = {"time": counts.time, "outcome": counts.outcome}
-        self.names, self.by = counts.strata, {k: v for k, v in by.items() if v is not None}
-        axes = {dimension: levels(name, f"{dimension}=") for dimension, name in self.by.items()}
-        rows = join_rows(data, area, None, self.names, axes)
-        known = np.full(rows.cell.size, np.nan)
-        if cases is not None:
-            known = columns.counts(rows.table, cases, "cases=")
-        people, given = read_exposure(rows, known, population, "population="), ~rows.added
-        self.table, self.cases, self.people = rows.table[given], known[given], people[given]
-        columns.refuse(self.table, np.isnan(self.people), population, "is missing", "Fill it in.")
-        # Where nobody lives there are no cases, whether or not the table says so.
-        self.cases[(self.people == 0) & (cases is not None)] = 0
-        cells, self.cell = np.unique(rows.cell[given], return_inverse=True)
-        index = pd.MultiIndex.from_product(list(rows.axes.values()))[cells]
-        self.index = index if self.by else index.get_level_values(0)
-
-    def keep(self, rows: np.ndarray) -> None:
-        self.table, self.cases, self.people = self.table[rows], self.cases[rows], self.people[rows]
-        cells, self.cell = np.unique(self.cell[rows], return_inverse=True)
-        self.index = self.index[cells]
-
-    def total(self, values: np.ndarray) -> np.ndarray:
-        return np.bincount(self.cell, values)
-
-    def totals(self) -> pd.DataFrame:
-        cases = self.total(self.cases)
-        cases = cases if np.isnan(cases).any() else cases.astype(int)
-        table = pd.DataFrame({"cases": cases, "population": self.total(self.people)}, self.index)
-        if self.taken.censored is not None:
-            bounds = read_bounds(self.table, self.cases, self.taken.censored)
-            for end, (name, bound) in enumerate(zip(bound_names("cases"), bounds, strict=True)):
-                table.insert(1 + end, name, np.where(np.isnan(cases), self.total(bound), np.nan))
-        return table
-
-    def accounted(self, table: pd.DataFrame) -> pd.DataFrame:
-        """Let the table of cells carry the account on to a model."""
-        taken = self.taken
-        rows = len(table) - len(taken.table) - taken.lacking
-        change = table["cases"].sum() - taken.amounts.cases
-        return taken.account.add("standardised", rows, change, "summed by area").attach(table)
+_FEWEST_CASES = 10
 
 
 def expected_counts(
@@ -126,7 +75,7 @@ def expected_counts(
     """
     check_per(per)
     counts = CountColumns(data, area, cases, population, columns.names(strata), time, outcome)
-    found = _Strata(counts, absent, "population" if rates is None else "exposure")
+    found = Strata(counts, absent, "population" if rates is None else "exposure")
     keys, inhabited = [*found.names, *columns.names(outcome)], found.people > 0
     if rates is None:
         if per != 1 or cases is None:
@@ -138,17 +87,7 @@ def expected_counts(
             )
         rate = pooled_rates(found.cases, found.people, found.table[keys])
     else:
-        if time is not None and time in [
-            *getattr(rates, "columns", ()),
-            *getattr(getattr(rates, "index", None), "names", ()),
-        ]:
-            keys.append(time)
-        rate = look_up(found.table[keys], rates, "rate", "rates=", inhabited) / per
-        if rate.max() > 1:
-            raise ValueError(
-                f"rates= has {rate.max():g} cases a person. Say what population the rates refer "
-                "to, as in per=100_000."
-            )
+        rate = reference_rates(found.table, keys, [time], rates, per, inhabited)
     found.review()
     table = found.totals().assign(expected=found.total(found.people * rate))
     return table.drop(columns="cases") if cases is None else found.accounted(table)
@@ -168,6 +107,10 @@ def standardised_rates(
     level: float = 0.95,
     absent: Absent = None,
     ages: tuple[float, float | None] | None = None,
+    regions: pd.Series | None = None,
+    by: str | list[str] | None = None,
+    interval: str = "gamma",
+    reference: Any = None,
 ) -> pd.DataFrame:
     """Standardise directly: weight each area's own rates by a standard population.
 
@@ -184,15 +127,26 @@ def standardised_rates(
     per : float
         The population to which the rates refer.
     level : float
-        The confidence level of Fay and Feuer's (1997) gamma interval.
+        The confidence level of the intervals.
     ages : (first, last), optional
         Use those ages alone, such as (0, 74) or (65, None), in ``cases`` and ``population`` too.
+    regions : Series, optional
+        From each area's id to its region. Cases and people are summed within those.
+    by : str or list of str, optional
+        Any of "area", "region", "time" and the strata; ``[]`` is the whole. Other areas and periods
+        are pooled, and other strata standardised. By default, areas or regions, and periods.
+    interval : {"gamma", "dobson"}
+        Fay and Feuer's (1997), or that of Dobson and others (1991), as England's agencies give it.
+    reference : optional
+        An area or region, or "all". Each rate is divided by that one's, in the same period.
 
     Returns
     -------
     pandas.DataFrame
         By area (and ``time`` and ``outcome``): ``cases``, ``population``, the ``crude`` rate, and
-        the standardised ``rate`` with its ``se``, ``lower`` and ``upper``.
+        the standardised ``rate`` with its ``se``, ``lower`` and ``upper``. ``reliable`` is false
+        under 10 cases, where agencies withhold a rate. A reference adds ``ratio``, with limits
+        that are normal on the log scale and allow for shared cases.
 
     Examples
     --------
@@ -205,51 +159,51 @@ def standardised_rates(
     """
     check_per(per)
     outside = tail(level)
+    check_choice("interval", interval, ("gamma", "dobson"))
     counts = CountColumns(data, area, cases, population, columns.names(strata), time, outcome)
-    found = _Strata(counts, absent, "exposure")
+    found = Strata(counts, absent, "exposure")
     if not found.names:
         raise ValueError("Name the columns to standardise over in strata=.")
     if ages is not None:
         found.keep(within_ages(found.table[found.names], ages)[1])
-    keys, inhabited = found.table[found.names], found.people > 0
-    stratum = keys.groupby(found.names, observed=True).ngroup().to_numpy()
-    # The same people are at risk of each disease, and count once.
-    places = [
-        found.index.get_level_values(n)[found.cell] for n in found.index.names if n != "outcome"
-    ]
-    people = pd.Series(found.people).groupby([stratum, *places]).max()
-    size = people.groupby(level=0).sum().to_numpy()[stratum]
-    if isinstance(standard, str):
-        _, groups, size = standard_weights(keys, standard)
-        if np.unique(groups).size <= stratum.max():
-            raise ValueError(
-                f"{standard!r} is by age alone, in groups of five years. Sum the counts and "
-                "populations over any other strata and finer ages."
-            )
-    elif standard is not None:
-        size = look_up(keys, standard, "population", "standard=", inhabited, whole=ages is None)
-    found.review()
-    share = size / size[np.unique(stratum, return_index=True)[1]].sum()
-    if (partial := found.total(share * inhabited) < 1 - 1e-9).any():
-        notice(
-            f"Some strata are empty in {listing(found.index[partial])}. They count as a rate of 0, "
-            "which lowers the standardised rate; merging strata avoids that."
+    keys = found.keys(regions)
+    by = found.pool(keys, by)
+    names = [name for name in found.names if str(name) not in by]
+    stratum, share = found.shares(names, standard)
+    distinct = group_codes((found.table[name] for name in names), stratum.size).max() + 1
+    if np.unique(stratum).size < distinct:
+        raise ValueError(
+            f"{standard!r} is by age alone, in groups of five years. Name any other strata in by=, "
+            "or sum the counts and populations over them and over finer ages."
         )
-
-    weight = per * share / np.where(inhabited, found.people, np.inf)
-    table = found.totals()
+    found.review()
+    weight, table = per * found.weights(stratum, share), found.totals()
     rate, variance = (found.total(weight**power * found.cases) for power in (1, 2))
     rate[table["population"] == 0] = np.nan
-    largest = pd.Series(weight).groupby(found.cell).max().to_numpy()
+    lower, upper = gamma_limits(rate, variance, weight, found.cell, outside)
+    if interval == "dobson":
+        own = dobson_limits(rate, variance, table["cases"].to_numpy(), outside)
+        # They need a case.
+        lower, upper = np.where(rate > 0, own, (lower, upper))
+    crude, se = per * table["cases"] / table["population"], np.sqrt(variance) + 0 * rate
+    table = table.assign(crude=crude, rate=rate, se=se, lower=lower, upper=upper)
+    table["reliable"] = table["cases"] >= _FEWEST_CASES
+    if reference is None:
+        return table
 
-    def gamma(mean: np.ndarray, variance: np.ndarray) -> Any:
-        with np.errstate(invalid="ignore", divide="ignore"):
-            return stats.gamma(mean**2 / variance, scale=variance / mean)
-
-    return table.assign(
-        crude=per * table["cases"] / table["population"],
-        rate=rate,
-        se=np.sqrt(variance) + 0 * rate,
-        lower=np.where(rate == 0, 0, gamma(rate, variance).ppf(outside)),
-        upper=gamma(rate + largest, variance + largest**2).isf(outside),
-    )
+    place = next((name for name in ("area", "region") if name in by), None)
+    if place is None or (reference != "all" and reference not in keys[place][1]):
+        known = "by= has neither" if place is None else f"there are {listing(keys[place][1])}"
+        raise ValueError(
+            f"reference= takes 'all', an area or a region; got {reference!r}, and {known}."
+        )
+    codes, labels = keys[place]
+    inside = codes == labels.get_loc(reference) if reference in labels else codes >= 0
+    fellow = keys.group([name for name in by if name not in ("area", "region")])[0]
+    other = per * found.weights(stratum, share, 2 * fellow + inside) * inside
+    held, first = np.where(inside, found.cases, 0), np.unique(found.cell, return_index=True)[1]
+    base, spread = (np.bincount(fellow, other**power * held)[fellow[first]] for power in (1, 2))
+    shared, base = found.total(weight * other * held), np.where(base > 0, base, np.nan)
+    ratio, *ends = ratio_limits(rate, base, variance, spread, shared, outside)
+    lower, upper = np.where(rate > 0, ends, (lower / base, upper / base))
+    return table.assign(ratio=ratio, ratio_lower=lower, ratio_upper=upper)

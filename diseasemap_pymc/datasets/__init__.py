@@ -22,6 +22,7 @@ from ._offline import (
     scotland,
 )
 from ._panels import chicago, influenza, spain_lung_cancer
+from ._registries import england_deaths, new_mexico_brain
 from ._stratified import michigan_heart, ohio_lung_1988, pennsylvania_lung
 
 __all__ = [
@@ -29,12 +30,14 @@ __all__ = [
     "chorley",
     "chorley_boundary",
     "dengue",
+    "england_deaths",
     "germany_graph",
     "germany_oral",
     "influenza",
     "london_suicides",
     "luxembourg",
     "michigan_heart",
+    "new_mexico_brain",
     "new_york_injuries",
     "north_carolina_sids",
     "ohio_lung",

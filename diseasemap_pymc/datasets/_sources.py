@@ -231,3 +231,48 @@ CHICAGO = Source(
         ),
     },
 )
+ENGLAND = Source(
+    "england_deaths",
+    {
+        "england.wales.deaths.rda": (
+            "https://raw.githubusercontent.com/StatisticsNZ/demdata/"
+            "2e4fe83d4107bade926879b17cc2af7a81a0f253/data",
+            "47f85a48a03d84dab5185935d0e240fb66980166551ff60f0ed99c397cb4e863",
+        ),
+        "england.wales.popn.rda": (
+            "https://raw.githubusercontent.com/StatisticsNZ/demdata/"
+            "2e4fe83d4107bade926879b17cc2af7a81a0f253/data",
+            "cc62c06b44e42cec3a04637108729af6ee08a8f9cc80eecb2a6b205c40bca4b0",
+        ),
+        "imd2015_england_ltla21.rda": (
+            "https://raw.githubusercontent.com/humaniverse/IMD/"
+            "2f6c9050afee99a40041eb63b02b6b0c58850704/data",
+            "b98ef3b368ca840c08a429cf2a9c0cc1cb9fcd4694a75d65f61e7e2786df6cca",
+        ),
+        "topo_lad.json": (
+            "https://raw.githubusercontent.com/martinjc/UK-GeoJSON/"
+            "88339000fc8711feb9c146d5cd7d145bf286350d/json/administrative/gb",
+            "527bb40cd7933215a0cb5e16a4fcf1b12724128ac2a0778bd8566ceb189d7b10",
+        ),
+    },
+)
+NEW_MEXICO = Source(
+    "new_mexico_brain",
+    {
+        "nm.cas": (
+            "https://raw.githubusercontent.com/scanstatistics/satscan/"
+            "0cd87a676fa456144e5d0ddae68953c8ccd444e7/installers/sample_data",
+            "cc40b3b30c87e011a603ae331e7c0483f00987d712d99f479f4ea73ac6ba867e",
+        ),
+        "nm.pop": (
+            "https://raw.githubusercontent.com/scanstatistics/satscan/"
+            "0cd87a676fa456144e5d0ddae68953c8ccd444e7/installers/sample_data",
+            "6c15808300e3c75a4160ee4de7208a2ea772e8a961c189319d8e4cbbc8039572",
+        ),
+        "nm.geo": (
+            "https://raw.githubusercontent.com/scanstatistics/satscan/"
+            "0cd87a676fa456144e5d0ddae68953c8ccd444e7/installers/sample_data",
+            "6eaf13e77aa18d94846a2b373568e805aec1357cefd6e428e1ea415aded6867f",
+        ),
+    },
+)

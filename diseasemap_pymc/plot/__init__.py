@@ -14,6 +14,7 @@ from ._effect import effect
 from ._explore import explore
 from ._funnel import funnel
 from ._hot_spots import hot_spot_map
+from ._indicators import inequality, life_expectancy_map
 from ._inset import inset
 from ._maps import exceedance_map, risk_map, smr_map
 from ._neighbours import neighbours
@@ -37,7 +38,9 @@ __all__ = [
     "explore",
     "funnel",
     "hot_spot_map",
+    "inequality",
     "inset",
+    "life_expectancy_map",
     "neighbours",
     "overview",
     "pit",

@@ -14,6 +14,7 @@ from .._messages import notice
 from . import _layers, _layout
 from ._basemap import Basemap
 from ._dots import Dotmap, map_of
+from ._periods import period_names
 from ._scales import Scale, status_scale
 
 
@@ -78,6 +79,12 @@ def cluster_map(
     ends = np.cumsum([len(names) for names in shown], dtype=int)
     for number, own in zip(shown.index, np.split(inside, ends)[:-1], strict=True):
         _mark(axes, basemap, own, str(number))
+    if {"start", "end"} <= {*clusters} and not shown.empty:
+        names = (period_names(pd.Index(clusters.loc[shown.index, end])) for end in ("start", "end"))
+        spans = (
+            f"{k}: {a}" + f" to {b}" * (a != b) for k, a, b in zip(shown.index, *names, strict=True)
+        )
+        axes.set_title("\n".join(spans), fontsize="small", loc="left", **_layout.LITERAL)
     return axes
 
 

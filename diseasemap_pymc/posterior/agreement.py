@@ -13,8 +13,8 @@ from scipy import special, stats
 
 from .._messages import MisfitWarning, warn
 from ..record.reading import record_of
+from ..tables.grouping import totals
 from .draws import chunks
-from .groups import totals
 from .remedies import remedy_for
 from .rows import FittedRows
 

@@ -125,6 +125,12 @@ def summarise(draws: np.ndarray, level: float) -> dict[str, np.ndarray]:
     return dict(zip(("mean", "median", "sd", "lower", "upper"), np.hstack(parts), strict=True))
 
 
+def interval(name: str, draws: np.ndarray, level: float) -> dict[str, np.ndarray]:
+    """Return the mean of (draw, element) values under a name, and their interval beside it."""
+    summary = summarise(draws, level)
+    return {name: summary["mean"], **{f"{name}_{end}": summary[end] for end in ("lower", "upper")}}
+
+
 def _quantile(ordered: np.ndarray, q: float) -> np.ndarray:
     """Return what ``np.quantile`` would of rows that are sorted already."""
     below, share = divmod(q * (ordered.shape[1] - 1), 1)

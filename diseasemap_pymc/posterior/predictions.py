@@ -10,12 +10,13 @@ from .._messages import listing, notice, warn
 from ..likelihoods import Predictive
 from ..record.reading import record_of
 from ..tables import columns
+from ..tables.grouping import totals, whole_if_known
 from ..tables.summaries import tail
 from .accounts import account_of
 from .agreement import Agreement
 from .counts import fitted_periods
 from .draws import summarise
-from .groups import Keys, totals, whole_if_known
+from .groups import Keys
 from .rates import By
 from .remedies import warn_if_assumed
 from .rows import FittedRows

@@ -10,10 +10,11 @@ from .._compat import Fit
 from .._messages import listing, notice, warn
 from ..record.reading import record_of
 from ..study.standards import standard_weights, within_ages
+from ..tables.grouping import totals, whole_if_known
 from ..tables.summaries import check_per
 from .agreement import Agreement
 from .counts import fitted_periods
-from .groups import Keys, totals, whole_if_known
+from .groups import Keys
 from .remedies import warn_if_assumed
 from .rows import FittedRows
 
@@ -71,7 +72,9 @@ class Rates:
         if standard is None:
             rows.warn_of_unlisted()
         else:
-            self.names, level, share = standard_weights(rows.levels[kept], standard, ages is None)
+            self.names, level, share = standard_weights(
+                rows.levels[kept], standard, None if ages is None else rows.levels
+            )
             place = (np.cumsum(kept) - 1)[rows.stratum]
             self.level, self.share = level[place], share[place]
             if alike := self.alike(self.names):
@@ -129,11 +132,11 @@ class Pooled:
         parts = group * (rates.level.max() + 1) + rates.level
         _, first, self._part = np.unique(parts, return_index=True, return_inverse=True)
         self.weights = rates.share * rates.size / np.bincount(self._part, rates.size)[self._part]
-        self._lacking = totals(group[first], rates.share[first], len(index)) < 1 - 1e-9
-        if self._lacking.any():
+        self.lacking = totals(group[first], rates.share[first], len(index)) < 1 - 1e-9
+        if self.lacking.any():
             warn(
                 f"The table has no rows anywhere for some levels of {listing(rates.names)} in "
-                f"{listing(index[self._lacking])}, so those have no standardised rate. Pass "
+                f"{listing(index[self.lacking])}, so those have no standardised rate. Pass "
                 "standard= as a Series for the levels that all have."
             )
 
@@ -142,7 +145,7 @@ class Pooled:
         rates, rows, start = self.rates, self.rates.rows, 0
         matrix = rows.matrix(self.group, rates.per * self.weights * rates.baseline, len(self.index))
         for part in rows.sums(matrix, rows.marginal_mean):
-            part[:, self._lacking[start : start + part.shape[1]]] = np.nan
+            part[:, self.lacking[start : start + part.shape[1]]] = np.nan
             start += part.shape[1]
             yield part
 
@@ -203,7 +206,7 @@ class Pooled:
         # A stratum with no row has no rate of its own to weight.
         each[(np.bincount(self._part, ~rates.rows.unlisted) == 0)[self._part]] = np.nan
         observed = np.where(
-            (population > 0) & ~self._lacking, totals(self.group, each, count), np.nan
+            (population > 0) & ~self.lacking, totals(self.group, each, count), np.nan
         )
         unknown = np.isnan(rates.rows.nearest(rates.people)) & (self.group >= 0)
         if unknown.any() and "area" not in self.index.names:

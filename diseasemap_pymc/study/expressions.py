@@ -17,7 +17,9 @@ from .formula_functions import FOR_PYTHON, OPERATORS, QUOTED, functions
 from .lags import History, cross_basis, lag_arguments
 
 Tree = list[Any]
-_DATE_FIELDS = ("year", "quarter", "month", "day", "hour", "dayofweek", "weekday", "dayofyear")
+_DATE_FIELDS = {name: name for name in ("year", "quarter", "month", "day", "hour")}
+_DATE_FIELDS |= dict.fromkeys(["dayofweek", "weekday", "day_of_week"], "day_of_week")
+_DATE_FIELDS |= dict.fromkeys(["dayofyear", "day_of_year"], "day_of_year")
 _KNOWN = functions(False)
 
 
@@ -122,7 +124,7 @@ class Runner:
             case ["name", name]:
                 raise NameError(f"name {name!r} is not defined")
             case ["date", field, dates] if field in _DATE_FIELDS:
-                return getattr(self(dates).dt, field).astype("int64")
+                return getattr(self(dates).dt, _DATE_FIELDS[field]).astype("int64")
             case ["call", name, arguments, options, state]:
                 named = {key: self(option) for key, option in options.items()}
                 return self._call(name, [*map(self, arguments)], named, state)

@@ -13,10 +13,12 @@ from ..accounting.totals import AREA
 from ..tables import columns
 from ..tables.ids import area_ids, match_ids
 from ..tables.period_bounds import match_periods
+from ..tables.summaries import check_per
 from . import absent as absence
 from . import running_totals as running
 from . import time_at_risk as at_risk
 from .counts import CountColumns, own_ids
+from .denominators import EXPECTED, between_censuses, with_expected
 from .matching import match_strata
 from .summing import is_constant, parts_of, summed, whole
 
@@ -35,6 +37,9 @@ def join_counts(
     absent: absence.Absent = None,
     years: at_risk.Years = None,
     cumulative: bool | None = None,
+    fill: str | None = None,
+    rates: pd.Series | pd.DataFrame | None = None,
+    per: float = 1,
 ) -> pd.DataFrame:
     """Join counts, or a list of cases, to the populations at risk.
 
@@ -68,6 +73,12 @@ def join_counts(
     cumulative : bool, optional
         True takes the differences of running totals. False says that the counts are new cases,
         which settles the warning for counts that hardly ever fall.
+    fill : {"linear"}, optional
+        The populations are censuses. Each period of the counts gets them on a straight line
+        between two, or from the nearest if it is beyond them.
+    rates, per : optional
+        Reference rates by the populations' strata, as for `expected_counts`. They add the column
+        ``expected``, so counts of all ages together can be adjusted for age.
 
     Returns
     -------
@@ -87,6 +98,10 @@ def join_counts(
     absent_bounds(absent)
     at_risk.check_years(years, time)
     check_choice("cumulative", cumulative, (None, False, True))
+    check_choice("fill", fill, (None, "linear"))
+    check_per(per)
+    if populations is None and (fill or rates is not None):
+        raise ValueError("fill= and rates= need a table of populations.")
     if cumulative and (time is None or line_list):
         raise ValueError("cumulative=True needs counts by period, with their column in time=.")
     strata = columns.names(strata)
@@ -106,7 +121,8 @@ def join_counts(
     if populations is not None:
         absent = 0 if line_list and absent is None else absent
         found = replace(found, area=area, strata=strata)
-        joined = join(found, populations, absent, line_list, years is not None, bool(cumulative))
+        how = line_list, years is not None, bool(cumulative), bool(fill), rates, per
+        joined = join(found, populations, absent, *how)
     else:
         columns.require_column(counts, population, "population=")
         if absent is not None and not line_list:
@@ -121,7 +137,9 @@ def join_counts(
         if line_list and years is None:
             at_risk.check_span(ours, np.nansum(joined.amounts.size), strata)
         joined = _unkeyed(joined, area)
-    joined = at_risk.as_person_years(joined, years)
+    people, joined = joined.numbers(population), at_risk.as_person_years(joined, years)
+    if rates is not None:
+        joined.table[EXPECTED] *= joined.numbers(population) / np.where(people == 0, 1, people)
     return joined.account.attach(joined.table)
 
 
@@ -141,6 +159,9 @@ def join(
     line_list: bool = False,
     timed: bool = False,
     cumulative: bool = False,
+    fill: bool = False,
+    rates: Any = None,
+    per: float = 1,
 ) -> CountColumns:
     """Lay counts on the rows of ``populations``, without the totals of either.
 
@@ -172,7 +193,11 @@ def join(
     people.refuse_repeats("populations")
 
     complete = not line_list and absent_bounds(absent) != (0, 0)
-    ours, people = _matched(given, people, complete)
+    if fill:
+        given, people = between_censuses(given, people)
+    if rates is not None:
+        given, people = with_expected(given, people, rates, per)
+    ours, people = _matched(given, people, complete, rates is not None)
     if ours.time is None and not timed:
         at_risk.check_span(given, np.nansum(people.amounts.size), ours.strata)
     elif people.time is not None:
@@ -181,8 +206,10 @@ def join(
         if not timed:
             at_risk.check_periods(given, ours.table[ours.time], complete)
     keys = [name for name in ours.keys if name in people.table]
-    ours, people = summed(ours, 1 if line_list else parts_of(given, ours), absent), summed(people)
-    table = people.table
+    ours = summed(ours, 1 if line_list else parts_of(given, ours), absent)
+    table = summed(people).table
+    if rates is not None:
+        table[EXPECTED] = summed(replace(people, size=EXPECTED)).table[EXPECTED]
     for name in ours.keys:
         if name not in keys:
             levels = ours.table[[name]].drop_duplicates()
@@ -209,7 +236,7 @@ def _unkeyed(counts: CountColumns, area: Any) -> CountColumns:
 
 
 def _matched(
-    ours: CountColumns, people: CountColumns, complete: bool
+    ours: CountColumns, people: CountColumns, complete: bool, rated: bool
 ) -> tuple[CountColumns, CountColumns]:
     """Give both tables the same ids, periods and strata."""
     left, right, areas = ours.table.copy(), people.table.copy(), people.ids.unique()
@@ -219,12 +246,14 @@ def _matched(
     strata = [name for name in ours.strata if name in people.strata]
     for name in [*strata, *columns.names(people.outcome)]:
         left[name], right[name] = match_strata(left[name], right[name], complete)
-    if lone := [name for name in (*ours.strata, *people.strata) if name not in strata]:
+    lone = [name for name in (*ours.strata, *people.strata) if name not in strata]
+    if crude := [name for name in lone if not (rated and name in people.strata)]:
         warn(
-            f"Only one of the two tables has {listing(lone)}, so it is summed over, and the risks "
-            "cannot be adjusted for it. Leave it out of a model's strata=."
+            f"Only one of the two tables has {listing(crude)}, so it is summed over, and the risks "
+            "cannot be adjusted for it. Leave it out of a model's strata=. If that table is the "
+            "populations, rates= gives expected counts that are adjusted."
         )
-        left, right = (table.drop(columns=lone, errors="ignore") for table in (left, right))
+    left, right = (table.drop(columns=lone, errors="ignore") for table in (left, right))
     return replace(ours, table=left, strata=strata), replace(people, table=right, strata=strata)
 
 

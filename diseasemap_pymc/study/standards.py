@@ -1,6 +1,7 @@
 """Standard populations: the usual ones or a user's own, matched to a study's strata."""
 
 import re
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -29,11 +30,12 @@ _OWN = "Relabel them like '0-4' and '85+', or pass standard= as a Series of weig
 
 
 def standard_weights(
-    strata: pd.DataFrame, standard: Any, whole: bool = True
+    strata: pd.DataFrame, standard: Any, every: pd.DataFrame | None = None
 ) -> tuple[list[Any], np.ndarray, np.ndarray]:
     """Return the columns that a standard is by; and for each row its group there, and its share.
 
-    If the strata are meant to be ``whole``, any that only a user's standard has are warned of.
+    If the strata were chosen from others, those are ``every``. Otherwise any that only a user's
+    standard has are warned of.
     """
     if strata.columns.empty:
         raise ValueError(
@@ -44,13 +46,16 @@ def standard_weights(
         check_choice("standard", standard, STANDARDS)
         names = [_age_column(strata)]
         codes, labels = pd.factorize(strata[names[0]])
-        group, size = (v[codes] for v in _by_age(list(labels), names[0], standard))
+        # A bare first age says where its group ends only beside the others.
+        known = pd.Index([*(labels if every is None else every[names[0]].unique())], dtype=object)
+        ends = (v[known.get_indexer([*labels])] for v in _ranges([*known], names[0]))
+        group, size = (v[codes] for v in _by_age([*labels], names[0], standard, *ends))
     else:
         standard = pd.Series(standard) if isinstance(standard, dict) else standard
         names, standard = _own(strata, standard)
         keys = strata[names].apply(_text)
         group = keys.groupby(names).ngroup().to_numpy()
-        size = look_up(keys, standard, "population", "standard=", group >= 0, whole=whole)
+        size = look_up(keys, standard, "population", "standard=", group >= 0, whole=every is None)
     total = size[np.unique(group, return_index=True)[1]].sum()
     if not total > 0:
         raise ValueError("standard= has nobody in these strata. Give weights above 0.")
@@ -180,11 +185,13 @@ def within_ages(strata: pd.DataFrame, ages: Any) -> tuple[Any, np.ndarray, str]:
     return column, inside[codes], words
 
 
-def _by_age(labels: list[Any], column: Any, name: str) -> tuple[np.ndarray, np.ndarray]:
+def _by_age(
+    labels: list[Any], column: Any, name: str, *ends: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """Return each label's group and its size. Labels finer than the standard share a group."""
     people = np.array(_PEOPLE[name].split(), float)
     edges, below = np.r_[_STARTS[: people.size], np.inf], np.r_[0, people.cumsum()]
-    low, high = _ranges(labels, column)
+    low, high = ends
     first, last = np.searchsorted(edges, low, "right") - 1, np.searchsorted(edges, high)
     whole = (edges[first] == low) & (edges[last] == high)
     for group in np.unique(first):
@@ -211,3 +218,23 @@ def _by_age(labels: list[Any], column: Any, name: str) -> tuple[np.ndarray, np.n
             "Compare them only with rates for the same ages."
         )
     return first, size
+
+
+def age_groups(strata: pd.DataFrame) -> tuple[Any, np.ndarray, np.ndarray]:
+    """Return the column of ages, and each row's first age and the first past it.
+
+    The groups must follow each other, with no overlap or gap.
+    """
+    if strata.columns.empty:
+        raise ValueError("This needs deaths by age. Name the column of age groups in strata=.")
+    codes, labels = pd.factorize(strata[column := _age_column(strata)])
+    with quietly():
+        low, high = _ranges(list(labels), column)
+    for younger, older in pairwise(np.lexsort([high, low])):
+        if high[younger] != low[older]:
+            fault = "overlap" if high[younger] > low[older] else "have a gap between them"
+            raise ValueError(
+                f"In column {column!r}, the ages {listing(labels[[younger, older]])} {fault}. "
+                "Give each age one group."
+            )
+    return column, low[codes], high[codes]

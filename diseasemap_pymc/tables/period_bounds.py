@@ -55,7 +55,8 @@ def match_periods(ours: pd.Series, theirs: pd.Series) -> pd.Series:
         raise ValueError(
             f"Column {ours.name!r} of the counts has {listing(mine[found < 0])}, for which there "
             f"is no population. The populations have {listing(other, 12)}. Spell them alike, or "
-            "choose the rows to fit, as with where= in dm.read_table."
+            "choose the rows to fit, as with where= in dm.read_table. For years between censuses, "
+            "set fill='linear'."
         )
     return pd.Series(other.take(found[mine.get_indexer(ours)]), ours.index, name=ours.name)
 

@@ -77,3 +77,23 @@ def look_up(
             f"those rows, or for truncated rates leave them out of {argument}."
         )
     return np.nan_to_num(values)
+
+
+def reference_rates(
+    table: pd.DataFrame, keys: list[Any], optional: list[Any], rates: Any, per: float, needed: Any
+) -> np.ndarray:
+    """Return each row's rate for one person, by the ``keys`` and any ``optional`` that it has."""
+    keys = [*keys, *(name for name in optional if has_key(rates, name) and name not in keys)]
+    rate = look_up(table[keys], rates, "rate", "rates=", needed) / per
+    if rate.max() > 1:
+        raise ValueError(
+            f"rates= has {rate.max():g} cases a person. Say what population the rates refer "
+            "to, as in per=100_000."
+        )
+    return rate
+
+
+def has_key(reference: Any, name: Any) -> bool:
+    """Tell whether a reference table or Series is by this column."""
+    levels = getattr(getattr(reference, "index", None), "names", ())
+    return name is not None and name in [*getattr(reference, "columns", ()), *levels]

@@ -9,7 +9,7 @@ import pymc as pm
 
 from .._compat import Fit
 from .._messages import counted, listing, notice
-from ..posterior.draws import chunks
+from ..posterior.draws import chunks, interval
 from ..posterior.groups import Keys
 from ..posterior.quantities import require_counts
 from ..posterior.rates import By
@@ -19,7 +19,6 @@ from ..tables.summaries import tail
 from .change import Change, Fitted
 from .extension import NewRows, joined, stacked
 from .matching import warn_if_outside
-from .prediction import interval
 from .responses import require_covariate
 
 _AT_ONCE, _MOST_HELD = 2_000_000, 20_000_000

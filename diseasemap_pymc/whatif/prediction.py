@@ -10,7 +10,7 @@ import xarray as xr
 from .._compat import Fit
 from .._messages import warn
 from ..likelihoods import Predictive
-from ..posterior.draws import chunks, summarise
+from ..posterior.draws import chunks, interval, summarise
 from ..tables import columns
 from ..tables.summaries import tail
 from .change import Change, Fitted
@@ -122,12 +122,6 @@ def predict(
     coords = known | {"row": data.index.to_numpy() if unique else np.arange(len(data))}
     shaped = out.reshape(*fitted.draws.shape, -1)
     return xr.DataArray(shaped, coords, [*coords], fitted.counts.risk.name)
-
-
-def interval(name: str, draws: np.ndarray, level: float) -> dict[str, np.ndarray]:
-    """Return the mean of (draw, element) values under a name, and their interval beside it."""
-    summary = summarise(draws, level)
-    return {name: summary["mean"], **{f"{name}_{end}": summary[end] for end in ("lower", "upper")}}
 
 
 def _exposure(fitted: Fitted, data: pd.DataFrame, base: np.ndarray) -> np.ndarray | None:

@@ -1,10 +1,13 @@
-"""The time and memory of a scan of Spain: ``python -m evidence.benchmarks.scan``."""
+"""The time and memory of two large scans: ``python -m evidence.benchmarks.scan``."""
 
 import argparse
 import logging
 import subprocess
 import sys
 import time
+
+import geopandas as gpd
+import numpy as np
 
 import diseasemap_pymc as dm
 from diseasemap_pymc._quotas import available_cores
@@ -22,6 +25,15 @@ def table(seed: int) -> bool:
     return subprocess.run(command, cwd=ROOT).returncode == 0
 
 
+def _weeks() -> gpd.GeoDataFrame:
+    """Return counts at random places, which are doubled in one corner for the last three weeks."""
+    rng, (area, week) = np.random.default_rng(1), np.divmod(np.arange(3000 * 52), 52)
+    (x, y), expected = rng.uniform(1000, 1500, (2, 3000))[:, area], rng.gamma(2, 0.5, 3000)[area]
+    cases = rng.poisson(expected * (1 + (week > 48) * (x + y < 2100)))
+    columns = {"week": week, "cases": cases, "expected": expected}
+    return gpd.GeoDataFrame(columns, area, geometry=gpd.points_from_xy(x, y))
+
+
 def main() -> None:
     """Print the wait from polygons to clusters, and fail if the process grows too large."""
     parser = argparse.ArgumentParser(description=main.__doc__)
@@ -31,16 +43,20 @@ def main() -> None:
     logging.disable(logging.WARNING)
     # Untimed: imports, and compiled loops.
     dm.classical.scan(dm.datasets.scotland(), **options)
-    areas = dm.datasets.spain_municipalities()
-    started = time.perf_counter()
-    clusters = dm.classical.scan(areas, **options)
-    seconds, peak = time.perf_counter() - started, megabytes()
-    print("| Scan | Areas | Replicates | Cores | Seconds | Peak MB | Clusters at 0.05 |")
+    print("| Scan | Rows | Replicates | Cores | Seconds | Peak MB | Clusters at 0.05 |")
     print("|---|---:|---:|---:|---:|---:|---:|")
-    print(
-        f"| Spain | {len(areas):,} | {REPLICATES} | {options['cores']} | {seconds:.1f} | "
-        f"{peak:,.0f} | {(clusters['p_value'] <= 0.05).sum()} |"
-    )
+    scans = {
+        "Spain": (dm.datasets.spain_municipalities, {}),
+        "3,000 areas x 52 weeks, prospective": (_weeks, {"time": "week", "prospective": True}),
+    }
+    for title, (load, more) in scans.items():
+        rows, started = load(), time.perf_counter()
+        clusters = dm.classical.scan(rows, **options, **more)
+        seconds, peak = time.perf_counter() - started, megabytes()
+        print(
+            f"| {title} | {len(rows):,} | {REPLICATES} | {options['cores']} | {seconds:.1f} | "
+            f"{peak:,.0f} | {(clusters['p_value'] <= 0.05).sum()} |"
+        )
     if peak >= MOST_MEGABYTES:
         sys.exit(f"The bound on memory is {MOST_MEGABYTES:,} MB.")
 

@@ -19,6 +19,8 @@ LOADERS = [
     ("ohio_lung", "ohio_lung", EXPECTED | {"strata": ["gender", "race", "year"]}),
     ("ohio_lung", "ohio_lung", PEOPLE | {"strata": ["gender", "race"], "time": "year"}),
     ("dengue", "dengue_ms", PEOPLE | {"time": "date"}),
+    ("england_deaths", "england_deaths", PEOPLE | {"strata": ["sex", "age"]}),
+    ("new_mexico_brain", "new_mexico_brain", PEOPLE | {"strata": ["sex", "age"], "time": "year"}),
     ("michigan_heart", "michigan_heart", PEOPLE | {"strata": ["age"], "time": "year"}),
     ("ohio_lung_1988", "ohio_lung_1988_age", PEOPLE | {"strata": ["gender", "race", "age"]}),
     ("pennsylvania_lung", "penn_lung", PEOPLE | {"strata": ["race", "gender", "age"]}),
@@ -75,6 +77,6 @@ def test_published_files(data_file, file, area, cases, size, time, strata):
 
 
 def test_no_data_set_of_counts_is_left_out():
-    others = {"chorley", "luxembourg"}  # People at points, and a map with no counts.
+    others = {"chorley", "luxembourg", "chicago"}  # People at points, no counts, and no areas.
     tables = {name for name in dm.datasets.__all__ if not name.endswith(("_graph", "_boundary"))}
     assert tables - others == {loader for loader, *_ in LOADERS + LARGE}

@@ -17,7 +17,9 @@ if TYPE_CHECKING:
 ROOT = Path(__file__).parents[3]
 # Every name in dm.__all__, by task. A subpackage stands for all of its own.
 TASKS = {
-    "Read and prepare data": "read_table read_map join_counts to_long crop_map account AreaGraph",
+    "Read and prepare data": (
+        "read_table read_map join_counts to_long recode crop_map account AreaGraph"
+    ),
     "Load an example": "datasets",
     "Standardise": "expected_counts smr standardised_rates",
     "Estimate and test without a model": "classical",
@@ -31,6 +33,7 @@ TASKS = {
         "variance_shares risk_by_distance risk_within"
     ),
     "Tabulate rates and counts": "rate_table rate_draws contrast count_table",
+    "Life expectancy and inequality": "life_expectancy years_lost quantile_groups inequality",
     "Ask what if": "predict response attributable",
     "Find the areas that stand out": "hot_spots ranks excess_cases boundaries",
     "Check and compare": "diagnose compare loo waic dic simulate checks",
