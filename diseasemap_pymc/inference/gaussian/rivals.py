@@ -57,7 +57,7 @@ def _is_new(theta: np.ndarray, found: list[Mode]) -> bool:
 
 
 def _switched(model: LatentModel, mode: Mode) -> list[np.ndarray]:
-    """Return points with one effect switched off and those that were off on, or with one on."""
+    """Return points with one effect switched on, and with each that is on swapped for one."""
     theta, axes = mode.theta, np.eye(mode.theta.size)
     if not theta.size:
         return []
@@ -66,8 +66,7 @@ def _switched(model: LatentModel, mode: Mode) -> list[np.ndarray]:
     along = np.nan_to_num(along, nan=-np.inf) - model.hyperprior(theta)[1]
     peak, on = theta + _REACH[along.argmax(axis=1)], along.max(axis=1) > _PULL
     off = ~on & (np.abs(model.start - peak) > 2)
-    revived = np.where(off, model.start, theta)
-    return [
-        *(np.where(axis, peak, revived) for axis in axes[on]),
-        *(np.where(axis, model.start, theta) for axis in axes[off]),
-    ]
+    # One at a time: with several on at once, the line passes far below any mode.
+    revived = [np.where(axis, model.start, theta) for axis in axes[off]]
+    swapped = [np.where(axis, peak, other) for axis in axes[on] for other in revived or [theta]]
+    return swapped + revived
