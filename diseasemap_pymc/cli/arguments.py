@@ -191,6 +191,10 @@ def _add_fit(fit: argparse.ArgumentParser) -> None:
         metavar="N",
         help="for publishing: withhold counts under N, and what would reveal them",
     )
+    group.add_argument("--show-zeros", action="store_true", help="do not withhold counts of 0")
+    group.add_argument(
+        "--refit", action="store_true", help="publish a fit that has the withheld counts as ranges"
+    )
 
     group = fit.add_argument_group("reading the table, where the file leaves it in doubt")
     group.add_argument("--header", type=int, metavar="N", help="the line of the column names")

@@ -13,14 +13,15 @@ import diseasemap_pymc as dm
 
 from .._messages import listing, notice, warn
 from ..posterior.accounts import account_of
+from ..reporting._files import write_table
 from ..reporting._results import default_reference
-from ..reporting._suppression import Suppression, check_least
+from ..reporting._suppression import check_least, suppression_of
 from ..tables.columns import bound_names
 from ..tables.summaries import check_threshold
 from .arguments import ONE_MAP, OVER_TIME
 from .inputs import Inputs
 from .rates import BY_AREA, BY_REGION, RateRequest, rate_files, standard_file
-from .results import FILES, FIT, check_free, staged, with_names, write_results, write_table
+from .results import FILES, FIT, check_free, staged, with_names, write_results
 from .terminal import as_flags, printable
 
 
@@ -135,7 +136,7 @@ def fit(options: Namespace, notes: list[str]) -> None:
     """Fit a model to a table and a map."""
     sources = options.table, options.map, options.populations, standard_file(options)
     least, files = options.suppress_below, [*FILES, *rate_files(options)]
-    check_least(least)
+    check_least(least, options.show_zeros, options.refit)
     if least is not None:
         files.remove(FIT)
         notice(f"{FIT} is not written, since a fit holds every count.")
@@ -157,7 +158,8 @@ def fit(options: Namespace, notes: list[str]) -> None:
             "files of risks with its expected count. They have the report's figures too, in the "
             "columns that end in _vs_region. To have one baseline, give --reference."
         )
-    suppression = None if least is None else Suppression(result, least)
+    suppression = suppression_of(result, least, options.show_zeros, options.refit, inputs.regions)
+    result = suppression.fit if suppression else result
     read = dict.fromkeys(path.name for path in sources[:3] if path)
     page = {"title": options.title, "source": ", ".join(read), "standard": rates.standard}
     shown = {"threshold": options.threshold, "reference": options.reference}

@@ -65,10 +65,7 @@ class RateRequest:
             tables[BY_REGION] = dm.rate_table(fit, standard=self.standard, regions=self.regions)
         if suppression is None:
             return tables
-        return {
-            name: suppression.table(table, self.regions if name == BY_REGION else None)
-            for name, table in tables.items()
-        }
+        return {name: suppression.table(table) for name, table in tables.items()}
 
 
 def _read_standard(path: Path, strata: list[str]) -> pd.DataFrame:

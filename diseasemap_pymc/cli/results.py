@@ -1,8 +1,6 @@
 """The folder of results."""
 
-import io
 import os
-import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
@@ -17,6 +15,7 @@ from .._messages import counted, warn
 from .._writing import DiskFullError, atomic, scratch_folder
 from ..posterior.views import View
 from ..reporting._atlas import atlas
+from ..reporting._files import write_table
 from ..reporting._page import page_of
 from ..reporting._results import Results, default_reference
 from ..reporting._suppression import Suppression
@@ -83,26 +82,6 @@ def staged(folder: Path, names: Sequence[str], force: bool) -> Iterator[dict[str
     print(f"Wrote {', '.join(names)} in {folder}")
 
 
-def _as_text(label: Any) -> Any:
-    """Keep a spreadsheet from taking a label for a formula."""
-    risky = isinstance(label, str) and re.match(r"\s*[=+\-@]|[\t\r]", label)
-    return f"'{label}" if risky and not re.fullmatch(r"[-+][\d.]+", label) else label
-
-
-def write_table(path: Path, name: str, table: Any, areas: Any) -> None:
-    """Write a table as the CSV file or the GeoPackage that ``name`` calls for."""
-    flat, (layer, kind) = table.reset_index(), name.split(".")
-    if kind == "csv":
-        texts = [*table.index.names, *table.columns.intersection(["name"])]
-        safe = flat.assign(**{level: flat[level].map(_as_text) for level in texts})
-        safe.to_csv(path, index=False)
-        return
-    shapes = areas.geometry.loc[flat["area"]].reset_index(drop=True)
-    # Through memory, since pyogrio and GDAL give a meaning to "!" and ";" in a path.
-    flat.set_geometry(shapes).to_file(package := io.BytesIO(), driver="GPKG", layer=layer)
-    path.write_bytes(package.getbuffer())
-
-
 def with_names(table: Any, areas: Any) -> Any:
     """Add to a table by area the names that the map has, as the page does."""
     if "area" not in table.index.names:
@@ -124,9 +103,9 @@ def write_results(
     **shown: Any,
 ) -> None:
     """Write the `FILES`. ``page`` is for the report, and ``shown`` for the risks as well."""
-    table, least = dm.risk_table(fit, **shown), suppression.least if suppression else None
+    table = dm.risk_table(fit, **shown)
     view = View(False, shown.get("adjusted"), shown.get("reference") or default_reference(fit))
-    results = Results(fit, view, shown.get("threshold", 1.0), page.get("standard"), None, least)
+    results = Results(fit, view, shown.get("threshold", 1.0), page.get("standard"), None, suppression)
     table = suppression.table(table) if suppression else table
     for doubt in results.doubts:
         warn(doubt)

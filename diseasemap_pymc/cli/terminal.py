@@ -17,6 +17,8 @@ _FLAGS = (
 )
 _ADVICE = {
     r"\bsuppress_below=?": "--suppress-below",
+    r"\brefit=True": "--refit",
+    r"\bzeros=True": "--show-zeros",
     r" To tell them apart, pass breaks=.*": "",
     r"Convert it (with pandas.to_numeric or pandas.to_datetime|to dates or pandas periods).*": (
         "Write the periods as 2001, 2001-01, 2001Q1 or 2001-W01, or as dates such as 2001-01-31."

@@ -28,6 +28,7 @@ from ._estimates import coefficient_rows, hyperparameter_rows
 from ._methods import methods
 from ._results import Results, default_reference
 from ._summary import summary
+from ._suppression import suppression_of
 from ._trend import trends
 
 
@@ -63,6 +64,8 @@ def report(
     notes: Iterable[str] = (),
     overwrite: bool = False,
     reliable_from: float = RELIABLE_FROM,
+    zeros: bool = False,
+    refit: bool = False,
 ) -> Report:
     """Make one HTML page of maps, tables, diagnostics and methods, which works offline.
 
@@ -98,7 +101,12 @@ def report(
         The cut-points of the SMRs and risks, as in `dm.plot.risk_map`.
     suppress_below : int, optional
         Leave out of the page, and of its source, every count under this and whatever it could be
-        worked out from. Smoothed estimates stay, and so do your ``notes``.
+        worked out from. Smoothed estimates stay, and so do your ``notes``. See `dm.suppress`.
+    zeros : bool
+        With ``suppress_below``, show the counts of 0.
+    refit : bool
+        With ``suppress_below``, fit again with the withheld counts as ranges, so that the smoothed
+        estimates do not depend on their values.
 
     Returns
     -------
@@ -112,9 +120,11 @@ def report(
     True
     """
     check_fit(fit)
+    suppression = suppression_of(fit, suppress_below, zeros, refit)
+    fit = suppression.fit if suppression else fit
     view = View(False, adjusted, reference or default_reference(fit))
     threshold = threshold_of(fit, threshold)
-    results = Results(fit, view, threshold, standard, per, suppress_below, reliable_from)
+    results = Results(fit, view, threshold, standard, per, suppression, reliable_from)
     page = page_of(results, atlas(results, areas, area, names, breaks), title, source, notes)
     if path is not None:
         with atomic(path, overwrite) as temporary:

@@ -59,10 +59,11 @@ class Results:
         threshold: float,
         standard: Any,
         per: float | None,
-        suppress_below: int | None,
+        suppression: Suppression | None,
         reliable_from: float = RELIABLE_FROM,
     ) -> None:
-        self.least, self._reliable_from = suppress_below, reliable_from
+        self.suppression, self._reliable_from = suppression, reliable_from
+        self.least = suppression.least if suppression else None
         self.fit, self.view, self.threshold = fit, view, threshold
         self.quantity = quantity_of(fit)
         table = _values.risk_table(fit, view, threshold)
@@ -95,7 +96,6 @@ class Results:
         self.sides = {"high": not (risks and threshold < 1), "low": not (risks and threshold > 1)}
         if not self.sparse:
             self._judge(table)
-        self.suppression = None if suppress_below is None else Suppression(fit, suppress_below)
         self.table = table.assign(withheld=False)
         if self.suppression is not None:
             self.table = self.suppression.table(table)

@@ -1,40 +1,62 @@
-"""Which counts to withhold from what is published, so that no small one can be worked out."""
+"""What to withhold of one fit, whose smoothed estimates were worked out from the counts."""
+
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._compat import Fit
-from .._messages import check_whole, counted, notice, warn
+from .._compat import Fit, groups_of, make_fit
+from .._messages import MisfitWarning, overheard, warn
+from ..assembly.carried import carried_description, recounted
+from ..assembly.pymc_model import to_pymc
+from ..inference.fitting import fit as fit_model
 from ..posterior.counts import Counts
 from ..posterior.draws import gather, labels, pooled
 from ..posterior.quantities import require_counts
 from ..posterior.residuals import area_field
 from ..record.reading import record_of
 from ..tables.ids import match_ids
+from ._disclosure import blanked, check_least, say_withheld
+from ._margins import withheld
 
-# A count follows from any two of its SMR, expected count, rate and population; a structural zero
-# says that it is 0; and beside the mean, the sd gives it away in a gamma posterior.
-_TELLING = ["cases", "smr", "expected", "observed", "population", "structural_zero", "sd"]
+__all__ = ["TELLING", "Suppression", "check_least", "check_publishable", "telling", "with_ranges"]
+
+TELLING = (
+    "Some smoothed estimates rest largely on a withheld count, so someone who knows the "
+    "populations could estimate a withheld count. To rule that out, give refit=True, which fits "
+    "again with those counts as ranges."
+)
 _INDEPENDENT = ("lognormal", "poisson_gamma")
 _MOST_CHECKED = 2000
 
 
-def check_least(least: int | None) -> None:
-    """Raise unless this can be the smallest count that is published."""
-    check_whole("suppress_below", least, 2)
+def check_publishable(fit: Fit) -> None:
+    """Raise if withholding counts would not protect the people behind a fit."""
+    require_counts(fit, "suppress_below=", "the report without it")
+    if record_of(fit).odds:
+        raise ValueError(
+            "A map of cases and controls shows where single people live, which suppress_below= "
+            "cannot hide. Sum them by area, and publish a fit of those counts."
+        )
 
 
-def _sizes(counts: Counts) -> np.ndarray:
-    """Return the least that each cell's count can be; NaN if it has no data, or no people."""
+def _by_cell(counts: Counts) -> pd.DataFrame:
+    """Return the least that each cell's count can be, and what else is known of it."""
 
-    def total(values: np.ndarray) -> np.ndarray:
+    def total(values: Any) -> np.ndarray:
         return np.bincount(counts.cell[counts.observed], values, counts.risk[0, 0].size)
 
-    sizes, rows = total(counts.observations), total(np.ones(counts.observed.size))
+    table = pd.DataFrame({"cases": total(counts.observations)}, labels(counts.risk))
+    table["size"], table["rows"] = counts.by_cell(np.nan_to_num(counts.expected)), total(None)
+    table["inexact"] = np.isnan(counts.by_cell(counts.cases))
     if "trials" in counts.data:
-        # That nearly everyone is a case says as much as that nearly nobody is.
-        sizes = np.minimum(sizes, total(counts.exposure[counts.observed] - counts.upper))
-    return np.where(rows > 0, sizes, np.nan)
+        left = counts.exposure[counts.observed] - counts.upper
+        table["trials"] = table["cases"] + total(left)
+    return table
+
+
+def _small(table: pd.DataFrame, least: int) -> pd.Series:
+    return (table["cases"] < least) | (table.get("trials", np.inf) - table["cases"] < least)
 
 
 class Suppression:
@@ -42,150 +64,165 @@ class Suppression:
 
     Attributes
     ----------
+    fit, refitted
+        The fit to publish, and whether it was made with the withheld counts as ranges.
     hidden
         Whether each cell's count is withheld, indexed as the risks are.
     safe
         Whether the total over areas may be given, for each period and disease in their order.
     whole
         Whether the total of the exact counts may be given, for each disease.
+    expected_shown
+        False if there are strata, whose totals follow from the expected counts and a census.
     """
 
-    def __init__(self, fit: Fit, least: int) -> None:
-        check_least(least)
-        require_counts(fit, "suppress_below=", "the report without it")
-        if record_of(fit).odds:
-            raise ValueError(
-                "A map of cases and controls shows where single people live, which suppress_below= "
-                "cannot hide. Sum them by area, and publish a fit of those counts."
-            )
-        counts, self.least = Counts(fit), least
-        self._sizes, exact = _sizes(counts), ~np.isnan(counts.by_cell(counts.cases))
-        shape = counts.risk.sizes.get("outcome", 1), counts.risk.sizes.get("time", 1)
-        self._groups = np.arange(exact.size) % np.prod(shape)
-        small = self._sizes < least
-        usable = small | (exact & ~np.isnan(self._sizes))
-        hidden, safe = self._completed(small, usable, self._sizes, self._groups)
-        self.safe = safe.copy()
-        for disease, groups in enumerate(np.arange(safe.size).reshape(shape)):
-            if not safe[groups].all():
-                hidden = self._pooled(hidden, usable, groups, counts, disease)
-        self.hidden = pd.Series(hidden, labels(counts.risk))
-        self.whole = np.ones(shape[0], bool)
-        # With part of a cell's count in it, the total would set that apart from the others.
-        self.whole[self._groups[~exact & ~np.isnan(self._sizes)] // shape[1]] = False
-        if hidden.any():
-            more = int(hidden.sum() - small.sum())
-            notice(
-                f"Withheld {counted(int(small.sum()), 'count')} under {least}"
-                + f", and {more:,} more from which they could be worked out" * bool(more)
-                + ". The smoothed estimates of those areas are still given."
-            )
-        if (small & exact).any():
-            _warn_if_telling(counts, np.flatnonzero(small & exact))
-
-    def _enough(self, number: np.ndarray, amount: np.ndarray) -> np.ndarray:
-        """Tell whether the sum of so many withheld counts may be known."""
-        # A sum that is as large as small counts can make gives every one of them.
-        free = (amount >= self.least) & (amount != number * (self.least - 1))
-        return (number == 0) | ((number > 1) & free)
-
-    def _pooled(
+    def __init__(
         self,
-        hidden: np.ndarray,
-        usable: np.ndarray,
-        groups: np.ndarray,
-        counts: Counts,
-        disease: int,
-    ) -> np.ndarray:
-        """Withhold the totals of further periods, since that of a whole disease cannot be hidden.
-
-        The expected counts add up to it, or give the overall rate.
-        """
-        totals = np.bincount(self._groups, np.nan_to_num(self._sizes))[groups]
-        order = groups[np.lexsort((totals, self.safe[groups]))]
-        # First those that are withheld already, together; and then one more at a time.
-        for group in order[(~self.safe[groups]).sum() - 1 :]:
-            self.safe[group] = False
-            inside = usable & np.isin(self._groups, groups[~self.safe[groups]])
-            more, enough = self._completed(hidden, inside, self._sizes, 0 * self._groups)
-            if enough.all():
-                return more
-        name = counts.risk.indexes.get("outcome")
-        raise ValueError(
-            f"There are too few cases{'' if name is None else f' of {name[disease]!r}'} to publish "
-            f"with suppress_below={self.least}: their total would give small counts away. Combine "
-            "more years or diseases."
+        fit: Fit,
+        least: int,
+        zeros: bool = False,
+        refit: bool = False,
+        regions: pd.Series | None = None,
+    ) -> None:
+        check_least(least, zeros)
+        check_publishable(fit)
+        counts, record = Counts(fit), record_of(fit)
+        self.least, self.zeros, self.fit, self.refitted = least, zeros, fit, False
+        self.expected_shown = counts.cell.size == counts.risk[0, 0].size and not record.standardised
+        cells = _by_cell(counts)
+        known = cells["rows"] > 0
+        keys = cells.index.to_frame(index=False).drop(columns="area", errors="ignore")
+        margins = {"periods": keys, "whole": keys.drop(columns="time", errors="ignore")}
+        if regions is not None:
+            regions, areas = (
+                regions[~regions.index.duplicated()],
+                cells.index.get_level_values("area"),
+            )
+            places = match_ids(areas, regions.index, source="fit", target="regions")
+            margins["regions"] = keys.assign(region=regions.to_numpy()[places])[["region", *keys]]
+        tables = {name: _summed(cells, by) for name, by in margins.items()}
+        # The overall rate, or the expected counts, give a disease's total.
+        tables = {"whole": tables.pop("whole").assign(fixed=1)} | tables
+        tables["areas"] = cells[known].assign(fixed=cells["inexact"] & ~_small(cells, least))
+        found = withheld(tables, least, zeros, {}, regions, find_totals=False)
+        self._check(tables["whole"], found["areas"])
+        say_withheld(found["areas"], least)
+        hidden = found["areas"]["hidden"] | (
+            tables["areas"]["inexact"] & _small(cells, least)[known]
         )
+        self.hidden = hidden.reindex(cells.index, fill_value=False)
+        self._regions = found["regions"]["hidden"] if regions is not None else None
+        self.safe = ~found["periods"]["hidden"].to_numpy()
+        # With part of a cell's count in it, the total would set that apart from the others.
+        self.whole = (tables["whole"]["inexact"] == 0).to_numpy()
+        if refit and self.hidden.any():
+            self.fit, self.refitted = with_ranges(fit, self.hidden, least, zeros), True
+        elif telling(fit, self.hidden, least) or any(
+            _near(counts, _group_of(by), found[name]["small"].to_numpy()).any()
+            for name, by in margins.items()
+        ):
+            warn(TELLING)
 
-    def _completed(
-        self, hidden: np.ndarray, number: np.ndarray, amount: np.ndarray, groups: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Withhold the smallest other units, until each group's total gives nothing away.
+    def _check(self, whole: pd.DataFrame, areas: pd.DataFrame) -> None:
+        few = _small(whole, self.least) & (whole["rows"] > 0)
+        if "outcome" in areas.index.names:
+            few |= areas["exposed"].groupby("outcome").any().reindex(few.index, fill_value=False)
+        else:
+            few |= areas["exposed"].any()
+        if few.any():
+            name = f" of {few.idxmax()!r}" * ("outcome" in areas.index.names)
+            raise ValueError(
+                f"There are too few cases{name} to publish with suppress_below={self.least}: their "
+                "total would give small counts away. Combine more years or diseases."
+            )
 
-        Publishing a unit would publish the sum, ``amount``, of a ``number`` of counts. Return the
-        units to withhold, and the groups for which that was enough.
-        """
-        hidden, safe = hidden.copy(), np.zeros(groups.max() + 1, bool)
-        for group in range(safe.size):
-            units = np.flatnonzero((groups == group) & (number > 0))
-            units = units[np.lexsort((amount[units], ~hidden[units]))]
-            sums = (np.r_[0, np.cumsum(values[units])] for values in (number, amount))
-            enough = np.flatnonzero(self._enough(*sums))
-            enough = enough[enough >= hidden[units].sum()]
-            safe[group] = enough.size
-            hidden[units[: enough[0] if enough.size else None]] = True
-        return hidden, safe
-
-    def table(self, table: pd.DataFrame, regions: pd.Series | None = None) -> pd.DataFrame:
-        """Blank what would reveal a count in a table by area, or by region, and say where."""
-        hidden = self.hidden if regions is None else self._of_regions(regions)
-        hidden = hidden.reindex(table.index, fill_value=True)
-        shown = table.assign(withheld=hidden)
-        for name in table.columns.intersection(_TELLING):
-            shown[name] = table[name].mask(hidden)
-        if table.attrs.get("standardised"):
-            # With the populations by age, it often has only one set of counts by age.
-            shown["observed"] = np.nan
+    def table(self, table: pd.DataFrame) -> pd.DataFrame:
+        """Round a table by area or by region, blank what would reveal a count, and say where."""
+        hidden: Any = self._regions if "region" in table.index.names else self.hidden
+        shown = blanked(table, hidden.reindex(table.index, fill_value=True).to_numpy())
+        if not self.expected_shown:
+            shown[list(table.columns.intersection(["expected", "smr"]))] = np.nan
         return shown
 
-    def _of_regions(self, regions: pd.Series) -> pd.Series:
-        """Withhold the regions' counts from which, less their other areas', one would follow."""
-        cells = self.hidden.index.to_frame(index=False)
-        of_area = regions[~regions.index.duplicated()]
-        places = match_ids(
-            pd.Index(cells.pop("area")), of_area.index, source="fit", target="regions"
-        )
-        cells.insert(0, "region", of_area.to_numpy()[places])
-        hidden = self.hidden.to_numpy()
-        parts = {
-            "number": hidden,
-            "amount": np.where(hidden, self._sizes, 0),
-            "group": self._groups,
-        }
-        sums = (
-            pd.DataFrame(parts)
-            .groupby([cells[name] for name in cells], observed=True)
-            .agg({"number": "sum", "amount": "sum", "group": "first"})
-        )
-        number, amount, groups = (sums[name].to_numpy() for name in sums)
-        # Where a period's total is withheld, its regions must not add up to it.
-        telling = ~self._enough(number, amount) | (~self.safe[groups] & (number > 0))
-        withheld, _ = self._completed(telling, number, amount, groups)
-        return pd.Series(withheld, sums.index)
+
+def suppression_of(
+    fit: Fit, least: int | None, zeros: bool, refit: bool, regions: pd.Series | None = None
+) -> Suppression | None:
+    """Return what to withhold, if there is a limit."""
+    check_least(least, zeros, refit)
+    return None if least is None else Suppression(fit, least, zeros, refit, regions)
 
 
-def _warn_if_telling(counts: Counts, small: np.ndarray) -> None:
-    """Warn if the smoothed risks of these cells follow closely from their own counts."""
-    fit = counts.fit
-    small = small[:: -(-small.size // _MOST_CHECKED)]
-    draws = gather(pooled(counts.risk), None, small)
-    # How far one more case would move the fitted count.
-    weight = counts.by_cell(counts.expected)[small] * draws.var(axis=0) / draws.mean(axis=0)
+def _group_of(keys: pd.DataFrame) -> np.ndarray:
+    return keys.assign(all=0).groupby([*keys, "all"], sort=False, dropna=False).ngroup().to_numpy()
+
+
+def _summed(cells: pd.DataFrame, keys: pd.DataFrame) -> pd.DataFrame:
+    """Return a margin, in the order in which its groups first come."""
+    cells = cells.assign(inexact=cells["inexact"] & (cells["rows"] > 0))
+    sums = cells.groupby(_group_of(keys)).sum()
+    if keys.shape[1]:
+        sums.index = keys.drop_duplicates().set_index(list(keys)).index
+    # A period or region with no data has nothing to withhold.
+    return sums.assign(fixed=sums["rows"] == 0)
+
+
+def _near(counts: Counts, group: np.ndarray, chosen: np.ndarray) -> np.ndarray:
+    """Tell for the chosen groups of cells whether their fitted counts follow their own."""
+    expected, weights = counts.by_cell(np.nan_to_num(counts.expected)), []
+    some = np.flatnonzero(chosen)
+    for one in some[:: 1 + some.size // _MOST_CHECKED]:
+        members = np.flatnonzero(group == one)
+        fitted = gather(pooled(counts.risk), None, members) @ expected[members]
+        # How far one more case would move the fitted count.
+        weights.append(fitted.var() / fitted.mean())
+    return np.array(weights) > 0.5
+
+
+def telling(fit: Fit, hidden: pd.Series, least: int | None = None) -> bool:
+    """Tell whether the smoothed estimates come near the counts of the ``hidden`` cells."""
+    counts = Counts(fit)
+    cells = _by_cell(counts)
+    chosen = hidden.reindex(cells.index, fill_value=False) & ~cells["inexact"] & (cells["rows"] > 0)
+    chosen = (chosen & _small(cells, least) if least else chosen).to_numpy()
     field = area_field(fit)
     alone = field is not None and field.kind in _INDEPENDENT
-    if alone or np.median(weight) > 0.5:
-        warn(
-            "In this fit an area's smoothed risk rests largely on its own count, so someone "
-            "who knows its population could estimate a withheld count. To rule that out, mark "
-            "the small counts as suppressed before fitting: then no result depends on them."
+    return bool((chosen.any() and alone) or _near(counts, np.arange(chosen.size), chosen).any())
+
+
+def with_ranges(fit: Fit, hidden: pd.Series, least: int, zeros: bool = False) -> Fit:
+    """Return the fit with new draws, which know of a hidden count only whether it is small."""
+    counts, description = Counts(fit), carried_description(fit)
+    if description is None:
+        raise ValueError("refit=True needs a fit that carries its study. Fit the model again.")
+    cells, outcomes = _by_cell(counts), description.outcomes
+    cases, upper, exposure = np.array([outcomes.cases, outcomes.upper, outcomes.exposure])
+    rows = counts.observed[hidden.reindex(cells.index).to_numpy(bool)[counts.cell[counts.observed]]]
+    cell, first, place = np.unique(counts.cell[rows], return_index=True, return_inverse=True)
+    eta = counts.predictors(rows, np.arange(2))
+    adds_up = counts.family in ("poisson", "binomial") and not counts.zero_inflated
+    if rows.size > cell.size and not (adds_up and np.allclose(eta, eta[..., first[place]])):
+        raise ValueError(
+            "refit=True cannot give this model a range for an area's total over its strata. Fit a "
+            "Poisson model that has the strata in strata= alone, or leave out refit=True."
         )
+    # The strata of a cell share one risk, so one row can stand for them all.
+    lead, total = rows[first], cells["cases"].to_numpy()[cell]
+    exposure[lead] = size = np.bincount(place, exposure[rows])
+    cases[rows] = upper[rows] = np.nan
+    trials = size if "trials" in cells else np.full(size.size, np.inf)
+    kinds = [total < least, trials - total < least]
+    cases[lead] = np.select(kinds, [np.minimum(zeros, total), trials - least + 1], np.nan)
+    upper[lead] = np.select(kinds, [np.minimum(least - 1, trials), trials], np.nan)
+    changes = {"cases": cases, "upper": upper, "exposure": exposure, "account": None}
+    model, sizes = to_pymc(recounted(description, **changes)), counts.risk.sizes
+    method = "laplace" if fit.attrs.get("method") == "laplace" else "auto"
+    with overheard(MisfitWarning):  # The whole fit has said so already.
+        again = fit_model(
+            model, method=method, draws=sizes["draw"], chains=sizes["chain"], progress=False
+        )
+    groups = {name: one for name, one in groups_of(fit).items() if name.endswith("_data")}
+    new = {
+        name: one for name, one in groups_of(again).items() if name in ("posterior", "sample_stats")
+    }
+    return make_fit(groups | new, dict(again.attrs))
