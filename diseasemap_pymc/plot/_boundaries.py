@@ -72,7 +72,7 @@ def boundary_map(
     risks, marks = (_values.by_period(table[c], time, fit) for c in ("mean", "predicted"))
     basemap = map_of(areas, area, risks.index, risks.shape[1], fit)
     aligned, predicted = basemap.align(risks, "fit"), basemap.align(marks, "fit").T
-    scale = _values.risk_scale(fit, outcome)(aligned.ravel(), breaks)
+    scale = _values.risk_scale(fit, outcome, table)(aligned.ravel(), breaks)
     # The table of risks has already warned of any mix of strata.
     options: dict[str, Any] = {"residual": residual, "adjusted": bool(adjusted), "graph": graph}
     table = boundaries(fit, ratio, rule=rule, level=level, **options)

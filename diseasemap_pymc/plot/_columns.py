@@ -22,7 +22,7 @@ _SCALES = {
     "rate": _scales.rate_scale,
     "ratio": _scales.ratio_scale,
     "difference": _scales.difference_scale,
-    "probability": _scales.probability_scale,
+    "probability": _scales.one_sided_scale,
 }
 # Of our own tables' columns.
 _KINDS = {"smr": "ratio", "exceedance": "probability"}

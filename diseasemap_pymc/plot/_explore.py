@@ -19,7 +19,7 @@ from ._basemap import INKS, MISSING, PREDICTED
 from ._dots import Dotmap, map_of
 from ._periods import Periods, Time, has_time, several
 from ._readout import area_names, count_gaps
-from ._scales import Breaks, Scale, is_dark, probability_scale, ratio_scale
+from ._scales import Breaks, Scale, is_dark, ratio_scale
 
 _ABSENT = to_hex(MISSING["facecolor"])
 # Leaflet has no hatching.
@@ -83,6 +83,7 @@ def explore(
             f"time={Periods(table.index, fit).names[0]!r}, or use dm.report for them all."
         )
     table = _values.select(table.assign(gap=count_gaps(fit, table)), outcome)
+    make_scale = _values.risk_scale(fit, outcome, table)
     series = _values.smr(table, fit) if column == "smr" else table[column]
     values = _values.by_period(series, time, fit, observed=column == "smr")
     if has_time(table):
@@ -93,14 +94,11 @@ def explore(
     table = table.reindex(range(len(basemap.geometry)))
     shown, exceeding = table[column].to_numpy(float), _labels.exceedance(fit, threshold, view)
     if column == "exceedance":
-        scale, label = probability_scale(shown, breaks), exceeding
+        scale, label = _values.exceedance_scale(fit, threshold)(shown, breaks), exceeding
     elif column == "smr":
         scale, label = ratio_scale(shown, breaks), "SMR (observed / expected)"
     else:
-        scale, label = (
-            _values.risk_scale(fit, outcome)(shown, breaks),
-            _labels.risk(fit, column, view),
-        )
+        scale, label = make_scale(shown, breaks), _labels.risk(fit, column, view)
     label = _labels.of(outcome if values.columns[0] is None else values.columns[0], label)
 
     tips = {

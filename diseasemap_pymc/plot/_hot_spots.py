@@ -28,7 +28,8 @@ def hot_spot_map(
 ) -> Any:
     """Map which areas are high (red), low (blue) or uncertain.
 
-    The legend states the threshold and the rule that `dm.hot_spots` was given.
+    The legend states the threshold and the rule that `dm.hot_spots` was given. Areas under a
+    threshold above 1 may well be average, so they are pale and called "not high".
 
     Parameters
     ----------
@@ -50,7 +51,9 @@ def hot_spot_map(
     """
     if not isinstance(table, pd.DataFrame) or "status" not in table:
         raise TypeError("hot_spot_map takes a table with a column 'status': dm.hot_spots(fit).")
-    scale, status = status_scale(table.attrs.get("threshold")), table["status"].astype(object)
+    threshold, noun = table.attrs.get("threshold"), table.attrs.get("quantity", "relative risk")
+    side = 0 if threshold is None else _values.side_of(noun, threshold)
+    scale, status = status_scale(threshold, side), table["status"].astype(object)
     codes = status.map({"low": 0, "uncertain": 1, "high": 2})
     if len(unknown := status[codes.isna() & status.notna()].unique()):
         raise ValueError(f"status must be 'high', 'low' or 'uncertain'; got {listing(unknown)}.")

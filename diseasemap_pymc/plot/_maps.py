@@ -15,7 +15,7 @@ from ..tables.summaries import USUAL
 from . import _labels, _layers, _layout, _values
 from ._dots import map_of
 from ._periods import Time, several
-from ._scales import Breaks, Scale, probability_scale, ratio_scale
+from ._scales import Breaks, Scale, ratio_scale
 
 
 def risk_map(
@@ -63,9 +63,9 @@ def risk_map(
         The column of ``areas`` that holds the ids. By default, its index.
     breaks : sequence of float or str, optional
         Increasing cut-points, or the name of a mapclassify scheme such as ``"quantiles"``.
-        By default the same for every map, from 0.33 to 3, so that a flat map looks flat and any
-        two maps compare. A value on a cut-point belongs to the class above it. The colours are
-        always centred on 1.
+        By default from 0.33 to 3, so that a flat map looks flat; or from 0.8 to 1.25, if the risks
+        differ beyond doubt but mostly by under a tenth. A value on a cut-point belongs to the
+        class above it. The colours are always centred on 1.
     ax : Axes or sequence of Axes, optional
         Where to draw, with one for each period. By default, a new figure shaped to fit the map.
     adjusted, reference
@@ -92,7 +92,7 @@ def risk_map(
         )
     risks, marks = (_values.by_period(table[c], time, fit) for c in (statistic, "predicted"))
     label = _labels.of(outcome, _labels.risk(fit, statistic, view))
-    scale = _values.risk_scale(fit, outcome)
+    scale = _values.risk_scale(fit, outcome, table)
     return _draw(fit, risks, time, areas, area, scale, breaks, label, ax, source, marks)
 
 
@@ -159,6 +159,9 @@ def exceedance_map(
 ) -> Any:
     """Map the posterior probability that the relative risk exceeds a threshold.
 
+    Purple is surely above it, and green surely below. With a threshold above 1 there is no green,
+    since an average area is surely below that too; and with one under 1, no purple.
+
     Parameters
     ----------
     fit, areas
@@ -168,9 +171,8 @@ def exceedance_map(
     residual, source, outcome, time, area, ax
         As in `risk_map`.
     breaks : sequence of float or str, optional
-        Increasing probabilities, or the name of a mapclassify scheme. By default 0.2, 0.8 and
-        0.95: the usual rules for a risk that is probably lower, probably higher, and almost
-        surely higher.
+        Increasing probabilities, or the name of a mapclassify scheme. By default 0.05, 0.2, 0.8
+        and 0.95: the usual rules for a risk that is probably, or almost surely, lower or higher.
     adjusted, reference
         As in `dm.risk_table`.
 
@@ -186,9 +188,8 @@ def exceedance_map(
     table = _values.select(_values.exceedance(fit, threshold, view), outcome)
     chances, marks = (_values.by_period(table[c], time, fit) for c in ("exceedance", "predicted"))
     label = _labels.of(outcome, _labels.exceedance(fit, threshold, view))
-    return _draw(
-        fit, chances, time, areas, area, probability_scale, breaks, label, ax, source, marks
-    )
+    scale = _values.exceedance_scale(fit, threshold)
+    return _draw(fit, chances, time, areas, area, scale, breaks, label, ax, source, marks)
 
 
 def _draw(

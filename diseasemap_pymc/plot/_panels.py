@@ -15,7 +15,7 @@ from ..tables.summaries import USUAL
 from . import _labels, _layers, _layout, _legends, _values
 from ._dots import map_of
 from ._periods import Time, has_time, several
-from ._scales import Breaks, probability_scale, ratio_scale
+from ._scales import Breaks, ratio_scale
 
 # Each is drawn three times.
 _MOST_PERIODS = 24
@@ -132,7 +132,7 @@ def overview(
     table = _values.select(_values.risk_table(fit, view, threshold), outcome)
     raw, make_scale, quantity = (
         _values.raw(table, fit),
-        _values.risk_scale(fit, outcome),
+        _values.risk_scale(fit, outcome, table),
         quantity_of(fit),
     )
     parts = [
@@ -142,7 +142,8 @@ def overview(
     periods = list(parts[0])
     basemap = map_of(areas, area, parts[0].index, 3 * len(periods), fit)
     smrs, risks, chances, marks = (basemap.align(part, "fit").T for part in parts)
-    ratio, probability = make_scale(np.r_[smrs, risks].ravel(), breaks), probability_scale(chances)
+    ratio = make_scale(np.r_[smrs, risks].ravel(), breaks)
+    probability = _values.exceedance_scale(fit, threshold)(chances)
     names = (
         f"(a) {quantity.raw_title}",
         f"(b) Smoothed {quantity.noun.split()[-1]}{_labels.zeros(fit)}",

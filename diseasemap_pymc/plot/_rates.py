@@ -14,7 +14,7 @@ from ..posterior.rates import rate_table
 from . import _labels, _layers, _layout, _values
 from ._basemap import Basemap
 from ._periods import MOST_PANELS, Time, several
-from ._scales import Breaks, rate_scale
+from ._scales import Breaks, differ, fine_rate_scale, rate_scale
 
 _STANDARDS = {
     "us2000": "US 2000",
@@ -102,7 +102,8 @@ def rate_map(
         doubts += list((reliable == 0) & (name != "observed"))
         marks += list(lacking[0] if lacking else 0 * reliable)
     basis = table["mean"] if breaks is None else list(layers.values())
-    scale = rate_scale(np.ravel(basis).astype(float), breaks)
+    fine = {"mean", "lower", "upper"} <= set(table) and differ(table)
+    scale = (fine_rate_scale if fine else rate_scale)(np.ravel(basis).astype(float), breaks)
     axes = _layout.panels(ax, len(layers), basemap.shape)
     _layers.maps(basemap, axes, layers, scale, label, predicted=marks, unreliable=doubts)
     single = list(layers) == [None] or (len(axes) == 1 and not several(time))

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from typing import TypeAlias
 
 import numpy as np
+import pandas as pd
 from matplotlib import colormaps
-from matplotlib.colors import to_rgba_array
+from matplotlib.colors import to_rgba, to_rgba_array
 from matplotlib.ticker import MaxNLocator
 
 from .._messages import listing, notice
@@ -15,7 +16,8 @@ Breaks: TypeAlias = Sequence[float] | np.ndarray | str | None
 
 # The same for every map, so that a colour always means the same risk and a flat map looks flat.
 _RATIO_CUTS = (0.33, 0.5, 0.67, 0.8, 0.91, 1.1, 1.25, 1.5, 2, 3)
-_PROBABILITY_CUTS = (0.2, 0.8, 0.95)
+_FINE_CUTS = (0.8, 0.91, 0.95, 0.98, 1.02, 1.05, 1.1, 1.25)
+_PROBABILITY_CUTS = (0.05, 0.2, 0.8, 0.95)
 # Darker than the palette's own middle, which passes for a lake on white paper.
 _NEUTRAL = (0.94, 0.94, 0.93, 1.0)
 LUMINANCE = (0.21, 0.72, 0.07, 0)
@@ -63,6 +65,27 @@ def ratio_scale(values: np.ndarray, breaks: Breaks = None) -> Scale:
     return _diverging(np.array(_RATIO_CUTS, float), 1)
 
 
+def fine_ratio_scale(values: np.ndarray, breaks: Breaks = None) -> Scale:
+    """Make classes for ratios that `need_fine_classes`, in paler colours, as they are small."""
+    if breaks is not None:
+        return ratio_scale(values, breaks)
+    return _diverging(np.array(_FINE_CUTS), 1, reach=0.34)
+
+
+def differ(table: pd.DataFrame) -> bool:
+    """Tell whether smoothed estimates, with their 95% limits, differ beyond doubt."""
+    mean, lower, upper = table[["mean", "lower", "upper"]].dropna().to_numpy(float).T
+    # Smoothing leaves mere noise with a spread far under the estimates' own uncertainty.
+    return mean.size > 1 and bool(mean.std() > np.median(upper - lower) / 3.92)
+
+
+def need_fine_classes(risks: pd.DataFrame) -> bool:
+    """Tell whether risks `differ`, and yet the usual classes would show nothing."""
+    mean = risks["mean"].dropna()
+    narrow = mean.between(0.67, 1.5).all() and mean.between(0.91, 1.1).mean() >= 0.8
+    return bool(narrow) and differ(risks)
+
+
 def change_scale(values: np.ndarray, breaks: Breaks = None, periods: int = 2) -> Scale:
     """Make classes of percent change in each of some ``periods``: blue below 0, red above it."""
     if breaks is not None:
@@ -73,12 +96,22 @@ def change_scale(values: np.ndarray, breaks: Breaks = None, periods: int = 2) ->
 
 def rate_scale(values: np.ndarray, breaks: Breaks = None) -> Scale:
     """Make classes in one hue, since a rate has no neutral value."""
+    return _rate_scale(values, breaks, 0.25)
+
+
+def fine_rate_scale(values: np.ndarray, breaks: Breaks = None) -> Scale:
+    """Make classes for rates that `differ`, however little."""
+    return _rate_scale(values, breaks, 0.06)
+
+
+def _rate_scale(values: np.ndarray, breaks: Breaks, least: float) -> Scale:
+    """Make even classes that reach at least this share of their middle to either side."""
     if breaks is None:
         known = values[np.isfinite(values)]
         low, high = np.quantile(known, [0.01, 0.99]) if known.size else (0, 0)
         high = high or known.max(initial=0) or 1
         # Rates that differ by a few percent must not span the shades.
-        middle, half = (low + high) / 2, max((high - low) / 2, 0.125 * (low + high))
+        middle, half = (low + high) / 2, max((high - low) / 2, least * (low + high) / 2)
         ticks = MaxNLocator(8, steps=[1, 2, 2.5, 5, 10]).tick_values(middle - half, middle + half)
         breaks = [float(f"{tick:.10g}") for tick in ticks[1:-1] if tick > 0]
     return _one_hue(_cuts(breaks, values, top=np.inf))
@@ -122,29 +155,51 @@ def _one_hue(cuts: np.ndarray) -> Scale:
     return Scale(cuts, colormaps["YlOrBr"](np.linspace(0.08, 0.9, len(cuts) + 1)))
 
 
-def status_scale(threshold: float | None = None) -> Scale:
-    """Make the classes 0, 1 and 2: low, uncertain and high."""
+def status_scale(threshold: float | None = None, side: int = 0) -> Scale:
+    """Make the classes 0, 1 and 2: low, uncertain and high.
+
+    With a ``side`` of 1 only the high stand out, since an average area is under the threshold too;
+    and with -1 only the low.
+    """
     colours = np.array([colormaps["RdBu_r"](0.15), _NEUTRAL, colormaps["RdBu_r"](0.85)])
-    names = ("Low", "Uncertain", "High")
+    low, high = "Not high" if side > 0 else "Low", "Not low" if side < 0 else "High"
+    if side:
+        colours[1 - side] = to_rgba("#d5d2c4")
     if threshold is not None:
-        names = (f"Low (< {threshold:g})", "Uncertain", f"High (> {threshold:g})")
-    return Scale(np.array([0.5, 1.5]), colours, names=names)
+        low, high = f"{low} (< {threshold:g})", f"{high} (> {threshold:g})"
+    return Scale(np.array([0.5, 1.5]), colours, names=(low, "Uncertain", high))
 
 
-def _diverging(cuts: np.ndarray, centre: float) -> Scale:
+def _diverging(
+    cuts: np.ndarray, centre: float, palette: str = "RdBu_r", reach: float = 0.43
+) -> Scale:
     below, above = int((cuts <= centre).sum()), int((cuts >= centre).sum())
     steps = np.r_[-below:0, [] if centre in cuts else [0], 1 : above + 1]
     # Both arms darken at one pace, and stop short of the ends, which are both nearly black.
-    shades = 0.5 + 0.43 * steps / max(below, above, 2)
-    colours = colormaps["RdBu_r"](shades)
+    colours = colormaps[palette](0.5 + reach * steps / max(below, above, 2))
     colours[steps == 0] = _NEUTRAL
     return Scale(cuts, colours)
 
 
 def probability_scale(values: np.ndarray, breaks: Breaks = None) -> Scale:
-    """Make classes in one hue, so that nobody reads them as risks."""
+    """Make classes that are green for surely below and purple for surely above, unlike risks."""
     cuts = _cuts(_PROBABILITY_CUTS if breaks is None else breaks, values, top=1)
-    return Scale(cuts, colormaps["Purples"](np.linspace(0.1, 0.88, len(cuts) + 1)), ("0", "1"))
+    colours = _diverging(cuts, 0.5, "PRGn_r", 0.4).colours
+    # The greens are the lighter, so that the two ends differ without their hues too.
+    below = np.flatnonzero(cuts <= 0.5)
+    colours[below] = _diverging(cuts, 0.5, "PRGn_r", 0.3).colours[below]
+    return Scale(cuts, colours, ("0", "1"))
+
+
+def one_sided_scale(values: np.ndarray, breaks: Breaks = None, side: int = 1) -> Scale:
+    """Make classes of probability in one hue: purple towards 1, or for a ``side`` of -1 green to 0.
+
+    The other end is pale, as it says nothing unusual of an area.
+    """
+    usual = _PROBABILITY_CUTS[1:] if side > 0 else _PROBABILITY_CUTS[:-1]
+    cuts = _cuts(usual if breaks is None else breaks, values, top=1)
+    shades = np.linspace(0.1, 0.88, len(cuts) + 1)[::side]
+    return Scale(cuts, colormaps["Purples" if side > 0 else "Greens"](shades), ("0", "1"))
 
 
 def _cuts(breaks: Breaks, values: np.ndarray, top: float, bottom: float = 0) -> np.ndarray:

@@ -1,6 +1,7 @@
 """The values to map, as a checked Series by area."""
 
 from collections.abc import Callable, Hashable
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -11,9 +12,10 @@ from .._compat import Fit, group
 from .._messages import check_choice, listing
 from ..posterior.counts import Counts, predicted
 from ..posterior.draws import labels, require_group
-from ..posterior.quantities import MEAN, RISK, quantity_of, require_counts
+from ..posterior.quantities import MEAN, RISK, quantity_of, require_counts, threshold_of
 from ..posterior.views import View
 from ..tables.summaries import USUAL
+from . import _scales
 from ._periods import MOST_PANELS, Periods, Time, has_time
 from ._scales import Breaks, Scale, mean_scale, rate_scale, ratio_scale
 
@@ -142,10 +144,21 @@ def of_people(fit: Any) -> bool:
     return data is not None and "trials" in data and bool((data["trials"] == 1).all())
 
 
-def risk_scale(fit: Fit, outcome: Hashable | None) -> Callable[..., Scale]:
-    """Return what makes the classes for a map of this fit's risks."""
+def side_of(noun: str, threshold: float) -> int:
+    """Return 1 if only a risk above this threshold is unusual, -1 if only one below, or else 0."""
+    return int(np.sign(threshold - 1)) if noun == RISK.noun else 0
+
+
+def exceedance_scale(fit: Fit, threshold: float) -> Callable[..., Scale]:
+    """Return what makes the classes for a map of the probability of exceeding a threshold."""
+    side = side_of(quantity_of(fit).noun, threshold_of(fit, threshold))
+    return partial(_scales.one_sided_scale, side=side) if side else _scales.probability_scale
+
+
+def risk_scale(fit: Fit, outcome: Hashable | None, table: pd.DataFrame) -> Callable[..., Scale]:
+    """Return what makes the classes for a map of this fit's risks, which are in ``table``."""
     if (quantity := quantity_of(fit)) is RISK:
-        return ratio_scale
+        return _scales.fine_ratio_scale if _scales.need_fine_classes(table) else ratio_scale
 
     def scale(values: np.ndarray, breaks: Breaks = None) -> Scale:
         # Those of the data serve every model of them, and let smoothing show.

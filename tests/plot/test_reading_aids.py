@@ -59,7 +59,8 @@ def test_a_hot_spot_legend_states_threshold_and_rule(read, scotland, scotland_fi
     spots = dm.hot_spots(scotland_fit, 1.5, **options)
     figure = read(dm.plot.hot_spot_map(spots.iloc[5:], scotland))
     (bar,) = figure.bars
-    assert [t.get_text() for t in bar.get_yticklabels()][::2] == ["Low (< 1.5)", "High (> 1.5)"]
+    names = [t.get_text() for t in bar.get_yticklabels()]
+    assert names == ["Not high (< 1.5)", "Uncertain", "High (> 1.5)"]
     assert words in bar.get_ylabel()
     assert ("whole region" in bar.get_ylabel()) == bool(options)
     assert figure.fits_the_page()

@@ -1,9 +1,17 @@
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from diseasemap_pymc.plot._scales import change_scale, probability_scale, rate_scale, ratio_scale
+import diseasemap_pymc as dm
+from diseasemap_pymc.plot._scales import (
+    LUMINANCE,
+    change_scale,
+    probability_scale,
+    rate_scale,
+    ratio_scale,
+)
 
 VALUES = np.r_[np.zeros(30), np.random.default_rng(1).lognormal(0.5, 0.7, 70), np.nan, np.inf]
 
@@ -89,9 +97,40 @@ def test_bad_schemes():
         ratio_scale(np.ones(5), "quantiles")
 
 
-def test_probabilities_darken_steadily_and_refuse_percentages():
+def test_probabilities_darken_towards_both_ends_and_refuse_percentages():
     scale = probability_scale(np.array([0.5]))
-    assert scale.cuts.tolist() == [0.2, 0.8, 0.95]
-    assert (np.diff(scale.colours[:, :3].mean(axis=1)) < -0.1).all()
+    assert scale.cuts.tolist() == [0.05, 0.2, 0.8, 0.95]
+    light = scale.colours @ LUMINANCE
+    assert (np.diff(light) * [1, 1, -1, -1] > 0.05).all()
+    assert light[0] - light[-1] > 0.2
     with pytest.raises(ValueError, match="between 0 and 1"):
         probability_scale(np.array([0.5]), [20, 80])
+
+
+def lightness(ax):
+    return ax.collections[0].get_facecolor() @ LUMINANCE
+
+
+@pytest.mark.parametrize(("threshold", "dark"), [(1, [1, 1]), (1.5, [0, 1]), (0.67, [1, 0])])
+def test_only_what_is_unusual_is_dark(scotland, scotland_fit, threshold, dark):
+    spots = dm.hot_spots(scotland_fit, threshold, rule="0.95").loc[scotland.index]
+    for ax in (
+        dm.plot.exceedance_map(scotland_fit, scotland, threshold),
+        dm.plot.overview(scotland_fit, scotland, threshold)[2],
+        dm.plot.hot_spot_map(spots, scotland),
+    ):
+        sides = [lightness(ax)[spots["status"] == side] < 0.7 for side in ("low", "high")]
+        assert [side.mean() for side in sides] == dark
+
+
+@pytest.mark.parametrize(("spread", "classes"), [(0.07, 5), (0, 1)])
+def test_a_common_cause_shows_its_pattern_but_not_its_noise(strip, quick_fit, spread, classes):
+    expected = 20_000 if spread else 500
+    cases = np.random.default_rng(1).poisson(expected * (1 + np.linspace(-spread, spread, 6)))
+    table = pd.DataFrame({"cases": cases, "people": 10**6}, strip.index)
+    fit = quick_fit(dm.models.lognormal("cases ~ 1", table, population="people"))
+    assert dm.risk_table(fit)["mean"].between(0.91, 1.1).all()
+    for ax in (dm.plot.risk_map(fit, strip), dm.plot.overview(fit, strip)[1]):
+        assert len(set(lightness(ax))) == classes
+    assert (len(set(lightness(dm.plot.rate_map(fit, strip)))) >= 4) == bool(spread)
+    assert len(set(lightness(dm.plot.risk_map(fit, strip, breaks=[0.8, 1.25])))) == 1
