@@ -14,8 +14,8 @@ from .._interrupts import interruptible, uninterrupted
 from .._messages import counted, warn
 from .._writing import DiskFullError, atomic, scratch_folder
 from ..posterior.views import View
-from ..reporting._atlas import atlas
 from ..reporting._files import write_table
+from ..reporting._maps import maps_of
 from ..reporting._page import page_of
 from ..reporting._results import Results, default_reference
 from ..reporting._suppression import Suppression
@@ -105,7 +105,9 @@ def write_results(
     """Write the `FILES`. ``page`` is for the report, and ``shown`` for the risks as well."""
     table = dm.risk_table(fit, **shown)
     view = View(False, shown.get("adjusted"), shown.get("reference") or default_reference(fit))
-    results = Results(fit, view, shown.get("threshold", 1.0), page.get("standard"), None, suppression)
+    results = Results(
+        fit, view, shown.get("threshold", 1.0), page.get("standard"), None, suppression
+    )
     table = suppression.table(table) if suppression else table
     for doubt in results.doubts:
         warn(doubt)
@@ -121,7 +123,7 @@ def write_results(
             f"The run gave {counted(warned, 'warning')}, left out here in case of any mention of a "
             "count. Ask whoever made this report."
         ] * bool(warned)
-    maps = atlas(results, areas, None, None, None)
+    maps = maps_of(results, areas, None, None, None)
     text = page_of(results, maps, page["title"], page["source"], list(notes))
     paths["report.html"].write_text(text, encoding="utf-8", newline="\n")
 

@@ -1,5 +1,6 @@
 """Diagnostics in plain words."""
 
+import re
 from typing import Any
 
 from .._compat import Fit, group
@@ -8,6 +9,22 @@ from ..posterior.draws import fitted, require_group
 
 # Of each variable, at least: the rest are only screened.
 _MOST_CHECKED = 200
+# A sentence of advice, or one that names an argument or a function.
+_FOR_OPERATOR = re.compile(r"^(Fit|To mend|Add|Pass|Use|Give|Set|Otherwise)\b|\w=|\bdm\.| --\w")
+_FOR_READER = {
+    r"(chains disagree|too few effective draws) (about|of) .*?\(.*?\)\.": r"\1.",
+    r"(approximation may be poor): .*?\. (?=Fit)": r"\1. ",
+    r"this table": "a table of this page",
+    r" in Python": "",
+}
+
+
+def for_reader(message: str) -> str:
+    """Keep what a warning says is wrong, and drop its code and its advice."""
+    for pattern, plain in _FOR_READER.items():
+        message = re.sub(pattern, plain, message)
+    sentences = re.split(r"(?<=\.) (?=[A-Z]|dm\.|\w+=)", message)
+    return " ".join(one for one in sentences if not _FOR_OPERATOR.search(one))
 
 
 def checks(fit: Fit) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """The rows of the tables of coefficients and hyperparameters."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -13,6 +14,10 @@ from ..posterior.parameters import coefficient_names
 from ..posterior.quantities import as_shown, effect_name, quantity_of
 from ..record.reading import record_of
 
+# A column of a curve's basis, whose coefficient means nothing alone, and the curve's covariate.
+_BASIS = re.compile(
+    r"(?:\b|(?<=zero_))(?:ns|bs|cr|cs|cc|poly|harmonics)\((?:[\w.]*\()*`?((?<=`)[^`]+|[\w.]+).*\]"
+)
 _MEANINGS = {
     "sigma": "Scale of the area effects",
     "phi": "Spatial share of the variance",
@@ -48,12 +53,26 @@ def is_logit(fit: Fit) -> bool:
     return effect_name(fit) == "Odds ratio"
 
 
+def curved(term: str) -> str | None:
+    """Return the covariate of a spline or other curve, if this term is part of one."""
+    found = _BASIS.search(term)
+    return found[1] if found else None
+
+
+def curved_columns(fit: Fit) -> list[str]:
+    """List the covariates that the formula of the risk makes curves of."""
+    terms = require_group(fit, "posterior").indexes.get("covariate", ())
+    return list(dict.fromkeys(filter(None, map(curved, map(str, terms)))))
+
+
 def coefficient_rows(fit: Fit) -> list[list[str]]:
-    """Return each term's name, ratio, interval and probability of being above 1."""
+    """Return each term's name, ratio, interval and probability of being above 1; curves apart."""
     posterior, rows = require_group(fit, "posterior"), []
     if coefficient_names(fit):
         for label, row in coefficients(fit, readable=True).iterrows():
             *outcome, term = label if isinstance(label, tuple) else (label,)
+            if curved(str(term)):
+                continue
             name = ": ".join(map(str, [*outcome, _term(term, fit)]))
             chance = "" if term in ("intercept", "zero_intercept") else f"{row['exceedance']:.3f}"
             rows.append([name, *estimate(row), chance])
@@ -73,11 +92,32 @@ def _term(term: str, fit: Fit) -> str:
     zeros = require_group(fit, "posterior").indexes.get("zero_covariate", ())
     if term in [f"zero_{name}" for name in zeros]:
         return f"Structural zero: {term.removeprefix('zero_')} (odds ratio)"
-    return term
+    return bearing(term)
 
 
-def hyperparameter_rows(fit: Fit) -> list[list[str]]:
-    """Return each hyperparameter's meaning and name, mean and interval."""
+def bearing(term: str) -> str:
+    """Spell out a covariate for the direction from a source; any other is left as it is."""
+    found = re.fullmatch(r"bearing_(sin|cos)_?(.*)", term)
+    return (
+        f"{'east' if found[1] == 'sin' else 'north'}ward bearing {found[2]}".strip()
+        if found
+        else term
+    )
+
+
+def meaning_of(name: str) -> str:
+    """Say what a hyperparameter of a standard model is; or nothing, for any other."""
+    plain = name.removeprefix("zero_")
+    return "Structural zeros: " * (plain != name) + _MEANINGS[plain] if plain in _MEANINGS else ""
+
+
+def in_words(name: str) -> str:
+    """Spell out the name of a parameter that has no standard meaning."""
+    return re.sub("^sigma_", "scale of ", name).replace("_", " ")
+
+
+def hyperparameter_rows(fit: Fit, symbols: bool = True) -> list[list[str]]:
+    """Return each hyperparameter's meaning, with its name if ``symbols``, mean and interval."""
     rows, terms = [], record_of(fit).terms
     slopes = [name for term in terms for name in term.slopes]
     # The names of these are the user's, and mean nothing.
@@ -90,11 +130,25 @@ def hyperparameter_rows(fit: Fit) -> list[list[str]]:
     for label, row in hyperparameters(fit).iterrows():
         name, symbol = str(label).partition("[")[0], str(label).replace("[", " [", 1)
         if name not in slopes:
-            plain = name.removeprefix("zero_")
-            meaning = ("" if plain == name else "Structural zeros: ") + _MEANINGS.get(plain, "")
-            meaning = "" if name in theirs else meaning
-            rows.append([f"{meaning} ({symbol})" if meaning else symbol, *estimate(row)])
+            meaning = "" if name in theirs else meaning_of(name)
+            if symbols:
+                title = f"{meaning} ({symbol})" if meaning else symbol
+            else:
+                title = (meaning or in_words(name)) + symbol.removeprefix(name)
+            rows.append([title[0].upper() + title[1:] if not symbols else title, *estimate(row)])
     return rows
+
+
+def rounded(text: str) -> str:
+    """Cut every number in a text to three significant digits."""
+
+    def shorter(number: re.Match[str]) -> str:
+        if len(re.sub(r"\D", "", number[0]).lstrip("0")) <= 3:
+            return number[0]
+        value = float(f"{float(number[0].replace(',', '')):.3g}")
+        return f"{value:,.0f}" if value >= 100 else f"{value:#.3g}"
+
+    return re.sub(r"\d+(,\d{3})*(\.\d+)?", shorter, text)
 
 
 def estimate(row: Mapping[str, Any]) -> list[str]:

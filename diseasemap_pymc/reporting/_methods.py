@@ -13,7 +13,7 @@ from ..posterior.quantities import MEAN, PREVALENCE, RISK, quantity_of
 from ..posterior.views import View
 from ..record.contents import Record
 from ..tables.columns import names
-from ._estimates import is_logit
+from ._estimates import bearing, curved, in_words, is_logit, meaning_of, rounded
 from ._results import Results
 
 _FAMILIES = {
@@ -44,13 +44,15 @@ _PENALISED = {"PC": "above", "PCMixing": "below", "PCRange": "below"}
 def methods(results: Results, record: Record) -> str:
     """Describe the likelihood, expected counts, model, graph, priors, engine and software."""
     fit, threshold, view = results.fit, results.threshold, results.view
+    # With the seed, a reader could repeat the fit for each guess at a withheld count.
+    public = results.least is not None
     sentences = [
         *_likelihood(fit, record),
         *_expected(fit, record),
         *_model(fit, record),
         *_graph(record),
-        *_priors(record),
-        _engine(fit),
+        *(map(rounded, _priors(record)) if public else _priors(record)),
+        _engine(fit, seed=not public),
         *_basis(view),
         "We report posterior means, equal-tailed 95% credible intervals, and the posterior "
         f"probability that each {quantity_of(fit).noun} exceeds {threshold:g}.",
@@ -75,11 +77,16 @@ def _reported(results: Results) -> Iterable[str]:
         yield f"Areas were named as high or low by {rule_in_words(spots['rule'], spots['level'])}."
     if results.rates is not None and results.rates["standardised"]:
         yield "Rates were directly standardised in each posterior draw."
-    if results.suppression is not None:
+    if (suppression := results.suppression) is not None:
         yield (
-            f"Counts under {results.suppression.least} were used in the fit but are withheld, "
-            "with any others from which they could be worked out."
+            f"Counts {'from 1 to' if suppression.zeros else 'under'} "
+            f"{suppression.least - suppression.zeros} are withheld, with any others from which "
+            "they could be worked out."
         )
+        if suppression.refitted:
+            yield "The model was given only a range for each withheld count, and not its value."
+        else:
+            yield "The model was fitted to all the counts, including those withheld."
 
 
 def _spelled_out(prior: str) -> str:
@@ -146,12 +153,28 @@ def _expected(fit: Fit, record: Record) -> Iterable[str]:
         yield "Every expected count was taken to be 1, so a relative risk is a mean count."
 
 
-def _model(fit: Fit, record: Record) -> Iterable[str]:
+def _covariate(term: str) -> str:
+    """Name what a column of the design is made from, without the formula's functions."""
+    if column := curved(term):
+        return f"a curve in “{column}”"
+    if (plain := bearing(term)) != term:
+        return f"the {plain}"
+    bare = re.sub(r"[\w.]+\(|,[^()]*|\[.*?\]+|[()`]", "", term)
+    return " by ".join(f"“{part}”" for part in bare.split(":"))
+
+
+def _regressors(fit: Fit, dimension: str) -> str:
+    terms = require_group(fit, "posterior").indexes.get(dimension, [])
+    return f" on {_and(dict.fromkeys(map(_covariate, map(str, terms))))}" if len(terms) else ""
+
+
+def _model(fit: Fit, record: Record, formulas: bool = False) -> Iterable[str]:
     if not record.methods:
-        yield "The fit does not record its model, which must be described separately."
+        yield "The fit does not record its model."
         return
     options, variables = record.options, set(require_group(fit, "posterior"))
     formula = f" ({record.formula})" if record.formula else ""
+    formula = formula if formulas else _regressors(fit, "covariate")
     regression = "a regression" if "beta" in variables else "an intercept"
     parts = [regression + formula] if {"beta", "intercept"} & variables else []
     if options.get("offset") is not None:
@@ -166,6 +189,7 @@ def _model(fit: Fit, record: Record) -> Iterable[str]:
     if record.methods["zero_inflated"]:
         field = " and ".join(record.methods["zeros"])
         formula = f" ({options['zero_formula']})" if options.get("zero_formula") else ""
+        formula = formula if formulas else _regressors(fit, "zero_covariate")
         yield (
             "The model was zero-inflated: the probability of a structural zero followed a logistic "
             f"regression{formula}{f' with {field}' if field else ''}. Relative risks exclude "
@@ -174,7 +198,7 @@ def _model(fit: Fit, record: Record) -> Iterable[str]:
     if options.get("forecast"):
         yield f"Risks were forecast {counted(options['forecast'], 'period')} ahead."
     if not record.unchanged:
-        yield "The model was then changed in PyMC, in ways that must be described separately."
+        yield "The model was then changed, in ways that are not described here."
 
 
 def _graph(record: Record) -> Iterable[str]:
@@ -195,18 +219,29 @@ def _graph(record: Record) -> Iterable[str]:
             yield "The spatial effect of an area with no neighbour was fixed at zero."
 
 
+def _parameter(name: str) -> str:
+    """Put the name of a parameter that has a prior in words."""
+    base, _, term = name.partition("[")
+    zeros = "structural zeros' " * base.startswith("zero_")
+    if base.removeprefix("zero_") == "beta":
+        return f"the {zeros}coefficients" + (f" of {_covariate(term[:-1])}" if term else "")
+    meaning = meaning_of(base.removeprefix("zero_")) or in_words(base.removeprefix("zero_"))
+    return f"the {zeros}{meaning[0].lower()}{meaning[1:].partition(';')[0]}"
+
+
 def _priors(record: Record) -> Iterable[str]:
     sharing: dict[str, list[str]] = {}
     for name, prior in record.priors.items():
-        sharing.setdefault(_spelled_out(str(prior)), []).append(name)
+        words = re.sub(r"(?<=\w)=", " ", _spelled_out(str(prior)))
+        sharing.setdefault(words, []).append(_parameter(name))
     if sharing:
-        parts = [f"for {_and(who)}, {prior}" for prior, who in sharing.items()]
+        parts = [f"for {_and(dict.fromkeys(who))}, {prior}" for prior, who in sharing.items()]
         yield f"The priors were: {_and(parts, '; ')}."
     if any(re.match(r"Normal\([-\d]", prior) for prior in sharing):
         yield "Normal priors are given by their mean and standard deviation."
 
 
-def _engine(fit: Fit) -> str:
+def _engine(fit: Fit, seed: bool = True) -> str:
     posterior = require_group(fit, "posterior")
     sizes, attrs, method = posterior.sizes, posterior.attrs, posterior.attrs.get("method", "")
     details = [f"{counted(sizes['chain'], 'chain')} of {sizes['draw']:,} after warm-up"]
@@ -214,7 +249,7 @@ def _engine(fit: Fit) -> str:
     if stats is not None and (thinning := stats.attrs.get("thinning", 1)) > 1:
         details.append(f"keeping 1 iteration in {thinning:.3g}")
     details = [] if method == "laplace" else details
-    details += [f"seed {attrs['seed']}"] if "seed" in attrs else []
+    details += [f"seed {attrs['seed']}"] if seed and "seed" in attrs else []
     words = [
         f"We took {counted(sizes['chain'] * sizes['draw'], 'posterior draw')}",
         f"({', '.join(details)})" if details else "",

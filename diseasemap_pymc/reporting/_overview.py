@@ -14,7 +14,7 @@ from ..posterior.draws import FITTED, fitted, flat, require_group, summarise, va
 from ..posterior.quantities import effect_name, quantity_of
 from ..record.contents import Record
 from ..record.reading import record_of
-from ._estimates import coefficient_rows, estimate, hyperparameter_rows
+from ._estimates import coefficient_rows, curved_columns, estimate, hyperparameter_rows
 from ._methods import _engine, _likelihood, _model, _spelled_out
 
 _WIDTH, _MOST_ROWS, _MOST_NAMES = 88, 10, 4
@@ -89,7 +89,7 @@ def _table(headings: list[str], rows: list[list[str]], rest: str, total: int = 0
 def _described(fit: Fit, record: Record) -> str:
     if not record.methods:
         return "Model: unknown, as only dm.fit on a model from dm.models records it"
-    words = " ".join([*_likelihood(fit, record), *_model(fit, record)])
+    words = " ".join([*_likelihood(fit, record), *_model(fit, record, formulas=True)])
     return _section(
         f"Model: {record.model}{', changed' * (not record.unchanged)}",
         [textwrap.shorten(words, 12 * _WIDTH)],
@@ -118,6 +118,8 @@ def _estimates(fit: Fit) -> Iterator[str]:
     chance = f"Pr(> {0 if effect == 'Difference' else 1})"
     headings = ["Coefficients", effect, "95% interval", chance]
     yield _table(headings, coefficient_rows(fit), "dm.coefficients")
+    if columns := curved_columns(fit):
+        yield _section("Curves", [f"{name}: see dm.plot.response" for name in columns])
     headings = ["Hyperparameters", "Mean", "95% interval"]
     yield _table(headings, hyperparameter_rows(fit), "dm.hyperparameters")
     draws = fitted(fit)

@@ -12,6 +12,7 @@ from typing import Any
 import jinja2
 
 from .._compat import Fit
+from .._messages import MisfitWarning, warn
 from .._writing import atomic
 from ..plot._scales import Breaks
 from ..plot._values import check_fit
@@ -22,14 +23,14 @@ from ..posterior.rates import RELIABLE_FROM
 from ..posterior.views import View
 from ..record.reading import record_of
 from ..tables.summaries import USUAL
-from ._atlas import atlas
-from ._checks import checks
-from ._estimates import coefficient_rows, hyperparameter_rows
+from ._checks import checks, for_reader
+from ._estimates import coefficient_rows, hyperparameter_rows, rounded
+from ._maps import maps_of
 from ._methods import methods
 from ._results import Results, default_reference
 from ._summary import summary
 from ._suppression import suppression_of
-from ._trend import trends
+from ._trend import curves, trends
 
 
 class Report(str):
@@ -125,7 +126,12 @@ def report(
     view = View(False, adjusted, reference or default_reference(fit))
     threshold = threshold_of(fit, threshold)
     results = Results(fit, view, threshold, standard, per, suppression, reliable_from)
-    page = page_of(results, atlas(results, areas, area, names, breaks), title, source, notes)
+    page = page_of(results, maps_of(results, areas, area, names, breaks), title, source, notes)
+    # The page says what is wrong; how to mend it is for whoever makes the page.
+    for message in results.contradictions:
+        warn(message, MisfitWarning)
+    for message in (*results.cautions, *results.doubts):
+        warn(message)
     if path is not None:
         with atomic(path, overwrite) as temporary:
             temporary.write_text(page, encoding="utf-8", newline="\n")
@@ -135,12 +141,14 @@ def report(
 def page_of(
     results: Results, maps: dict[str, Any], title: Any, source: Any, notes: Iterable[str]
 ) -> Report:
-    """Return the page of some results, and of their `atlas`."""
+    """Return the page of some results, and of their `maps_of`."""
     fit, record, suppress_below = results.fit, record_of(results.fit), results.least
-    script, style = _asset("report.js"), _asset("report.css")
+    script, style = _asset("shared.js") + _asset("report.js"), _asset("report.css")
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
+    environment.filters["for_reader"] = for_reader
+    environment.filters["rounded"] = str if suppress_below is None else rounded
     environment.policies["json.dumps_kwargs"] = {
         "separators": (",", ":"),
         "ensure_ascii": False,
@@ -157,14 +165,15 @@ def page_of(
         remarks=results.remarks,
         date=datetime.date.today(),
         least=suppress_below,
+        suppression=results.suppression,
         title="Disease mapping report" if title is None else title,
         notes=[notes] if isinstance(notes, str) else list(notes),
-        record=record,
         account=account_of(fit).lines() if suppress_below is None else [],
         ratio=effect_name(fit),
         noun=results.quantity.noun,
         coefficients=coefficient_rows(fit),
-        hyperparameters=hyperparameter_rows(fit),
+        curves=curves(fit),
+        hyperparameters=hyperparameter_rows(fit, symbols=False),
         checks=checks(fit),
         misfit=misfit_advice(fit) if record.family else "",
         methods=methods(results, record),

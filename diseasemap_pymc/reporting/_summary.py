@@ -12,7 +12,7 @@ from ..plot._periods import Periods, has_time
 from ..posterior.accounts import account_of
 from ..posterior.hot_spots import rule_in_words
 from ..posterior.quantities import RISK
-from ._estimates import estimate
+from ._estimates import estimate, rounded
 from ._results import Results
 
 _MOST_NAMED, _MOST_LASTING = 12, 100
@@ -42,7 +42,7 @@ def _source(results: Results) -> str:
     """Name the files that the counts were read from, if the fit knows them."""
     notes = (entry.note for entry in account_of(results.fit).entries if entry.step == "read")
     files = [found[1] for note in notes if (found := re.search(r"\bin (.+)$", note))]
-    return ", ".join(files) or "A table given in Python"
+    return ", ".join(files)
 
 
 def _baseline(results: Results) -> str:
@@ -70,9 +70,10 @@ def _totals(results: Results) -> dict[str, Any]:
     names = counts.risk.indexes["outcome"] if "outcome" in sizes else ["All areas"]
     table = pd.DataFrame({"": list(map(str, names))})
     table["Cases"] = [f"{value:,.0f}" for value in cases]
-    if results.rates is None:
+    suppression = results.suppression
+    if results.rates is None and (suppression is None or suppression.expected_shown):
         table["Expected"] = [f"{value:,.1f}" for value in expected]
-    else:
+    if results.rates is not None:
         rates = results.rate_table([])
         if rates["population"].notna().all():
             people = "Population" + ", summed over periods" * (periods > 1)
@@ -81,8 +82,10 @@ def _totals(results: Results) -> dict[str, Any]:
         table[[f"{results.rate_name} (model)", "95% interval"]] = [
             estimate(row) for _, row in rates.iterrows()
         ]
-    if results.suppression is not None:
-        table.iloc[~results.suppression.whole, 1 : 2 + (results.rates is None)] = "withheld"
+    if suppression is not None:
+        table.loc[~suppression.whole, table.columns.intersection(["Cases", "Expected"])] = (
+            "withheld"
+        )
     unknown = results.table["cases"].isna() & ~results.table["withheld"]
     if has_time(results.table):
         unknown &= np.arange(len(unknown)) % periods < Periods(unknown.index, results.fit).fitted
@@ -106,6 +109,8 @@ def standing_out(
         return None
     form, threshold = ".2f" if results.quantity is RISK else ".3g", results.threshold
 
+    short = str if results.least is None else rounded
+
     def listed(view: int, side: int) -> str:
         status, risks, hidden = numbers["status"][view], numbers["mean"][view], withheld[view]
         if np.isnan(status).all() and not hidden.any():
@@ -113,7 +118,8 @@ def standing_out(
         chosen = np.flatnonzero(status == side)
         chosen = chosen[np.argsort(-side * risks[chosen], kind="stable")]
         among = ", among the areas whose counts are shown" * bool(hidden.any())
-        return f"{_few([f'{names[i]} ({risks[i]:{form}})' for i in chosen]) or 'None' + among}."
+        named = [f"{names[i]} ({short(format(risks[i], form))})" for i in chosen]
+        return f"{_few(named) or 'None' + among}."
 
     def seeming(view: int) -> str:
         why = np.full(len(names), "") if reasons is None else reasons[view]

@@ -1,5 +1,4 @@
-"use strict";
-// Users' text reaches the page through textContent alone.
+// The report's own script, which follows shared.js.
 const byId = (id) => document.getElementById(id);
 const data = JSON.parse(byId("data").textContent);
 const maps = [...document.querySelectorAll("svg.map")];
@@ -7,32 +6,19 @@ const tip = byId("tip");
 // More rows than this make sorting and typing lag.
 const BATCH = 250;
 const MOST_PRINTED = 1000;
-const collator = new Intl.Collator("en", { numeric: true, sensitivity: "base" });
-const fold = (text) => text.normalize("NFD").replace(/\p{M}/gu, "").toLowerCase();
 const searchable = data.names.map((name, i) => fold(`${name} ${data.ids?.[i] ?? ""}`));
 const state = { view: data.first, key: null, sign: 1, limit: BATCH, rows: [], area: null };
 const value = (key, i) => (data.values[key]?.[state.view] ?? data[key])[i];
 
-function element(tag, text, className) {
-  const node = document.createElement(tag);
-  node.textContent = text;
-  if (className) node.className = className;
-  return node;
-}
-
 function format(column, i) {
   const number = value(column.key, i);
-  if (typeof number === "string") return number;
-  if (column.key === "status") return ["low", "uncertain", "high"][number + 1];
-  // A small number must not read as 0, nor a share of the draws as certainty.
-  if (column.key === "exceedance" && number > 1 - data.least) return `>${1 - data.least}`;
-  if (column.key === "exceedance" && number < data.least) return `<${data.least}`;
-  if (number > 0 && number < 10 ** -column.decimals) return number.toPrecision(1);
-  return number.toFixed(column.decimals);
+  if (column.key === "status") return data.statuses[number + 1] ?? number;
+  if (column.key === "exceedance") return formatProbability(number, data.least);
+  return formatNumber(number, column.decimals, data.digits);
 }
 
 // The file holds each shape once; the other maps are copies.
-const original = document.querySelector("#map-mean .map g");
+const original = maps[0].querySelector("g");
 const shapes = maps.map((map) => {
   if (!map.contains(original)) map.querySelector("g").replaceWith(original.cloneNode(true));
   const paths = [];
@@ -43,17 +29,10 @@ const shapes = maps.map((map) => {
 function paint() {
   maps.forEach((map, m) => {
     const { scales, classes } = data.maps[map.dataset.key];
-    const scale = Math.floor((state.view * scales.length) / classes.length);
-    const { colours, inks } = scales[scale];
-    map.parentNode.querySelectorAll(".bar").forEach((bar, k) => {
-      bar.toggleAttribute("hidden", k !== scale);
-    });
+    const scale = scales[Math.floor((state.view * scales.length) / classes.length)];
     const chosen = classes[state.view];
-    shapes[m].forEach((path, i) => {
-      const code = parseInt(chosen[i], 36);
-      path.setAttribute("fill", colours[code] ?? "url(#hatch)");
-      path.setAttribute("stroke", inks[code] ?? "#262626");
-    });
+    drawLegend(map.parentNode.querySelector(".bar"), scale);
+    paintMap(shapes[m], chosen, scale, "url(#hatch)");
     map.parentNode.querySelector(".blank")?.toggleAttribute("hidden", !chosen.includes("-"));
   });
   for (const node of document.querySelectorAll("[data-kind]")) {
@@ -111,35 +90,21 @@ function step(event, paths) {
   show(i, box.right, box.bottom);
 }
 
-function compare(i, j) {
-  const [a, b] = [value(state.key, i), value(state.key, j)];
-  if (!(state.key in data.values)) return state.sign * collator.compare(a, b);
-  // A count that is not known goes last, whichever way the column runs.
-  const [gapA, gapB] = [typeof a === "string", typeof b === "string"];
-  return gapA || gapB ? gapA - gapB : state.sign * (a - b);
-}
-
 function row(i) {
-  const line = element("tr", "");
-  line.appendChild(element("th", data.names[i], "words")).scope = "row";
-  if (data.ids) line.append(element("td", data.ids[i], "words id"));
-  for (const column of data.columns) {
+  const cells = data.columns.map((column) => {
     const gap = typeof value(column.key, i) === "string";
-    line.append(element("td", format(column, i), gap ? "gap" : ""));
-  }
-  return line;
+    return [format(column, i), `${gap ? "gap" : ""} ${column.minor ? "minor" : ""}`];
+  });
+  return tableRow(data.names[i], data.ids ? [[data.ids[i], "words minor"], ...cells] : cells);
 }
 
 function tabulate(limit = state.limit) {
-  const query = fold(byId("filter").value.trim());
-  state.rows = [...searchable.keys()].filter((i) => searchable[i].includes(query));
-  if (state.key) state.rows.sort(compare);
-  const shown = state.rows.slice(0, limit);
-  byId("areas").tBodies[0].replaceChildren(...shown.map(row));
-  const [some, all] = [shown, state.rows].map((rows) => rows.length.toLocaleString("en"));
-  const total = query ? `${all} matching` : `${all} row${all === "1" ? "" : "s"}`;
-  byId("count").textContent = some === all ? total : `The first ${some} of ${total}`;
-  byId("more").hidden = some === all;
+  const { key, sign } = state;
+  const typed = byId("filter").value.trim();
+  state.rows = matching(searchable, typed);
+  if (key) sortRows(state.rows, (i) => value(key, i), sign, key in data.values);
+  byId("count").textContent = fillTable(byId("areas"), state.rows, row, limit, typed);
+  byId("more").hidden = state.rows.length <= limit;
 }
 
 document.addEventListener("pointermove", point);
@@ -156,15 +121,10 @@ for (const button of document.querySelectorAll(".enlarge")) {
     button.scrollIntoView({ block: "nearest" });
   });
 }
-for (const heading of document.querySelectorAll("#areas thead th")) {
-  heading.addEventListener("click", () => {
-    state.sign = state.key === heading.dataset.key ? -state.sign : 1;
-    state.key = heading.dataset.key;
-    document.querySelector("[aria-sort]")?.removeAttribute("aria-sort");
-    heading.setAttribute("aria-sort", state.sign > 0 ? "ascending" : "descending");
-    tabulate();
-  });
-}
+makeSortable(byId("areas"), (key, sign) => {
+  Object.assign(state, { key, sign });
+  tabulate();
+});
 byId("filter").addEventListener("input", () => tabulate());
 byId("more").addEventListener("click", () => tabulate((state.limit *= 2)));
 byId("view")?.addEventListener("change", (event) => {

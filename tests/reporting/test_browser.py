@@ -155,6 +155,24 @@ def test_a_phone_needs_no_sideways_scroll_and_a_tap_shows_values(
         browser.execute_cdp_cmd("Emulation.clearDeviceMetricsOverride", {})
 
 
+@pytest.mark.parametrize(("width", "height"), [(1280, 720), (390, 664)])
+def test_the_rate_is_on_the_first_screen_and_in_the_table(browser, visit, width, height):
+    areas = dm.datasets.scotland().assign(people=lambda rows: (rows["expected"] * 1e4).round())
+    fit = dm.fit(dm.models.bym2("cases ~ 1", areas, population="people"), seed=1, progress=False)
+    screen = {"width": width, "height": height, "deviceScaleFactor": 1, "mobile": width < 500}
+    browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", screen)
+    try:
+        visit(report(fit, areas))
+        assert each(browser, "figure", "id")[0] == "map-rate"
+        assert each(browser, "#map-rate .bar", "getBoundingClientRect().bottom")[0] < height
+        assert each(browser, "#map-rate .map", "clientHeight")[0] > height / 2
+        assert each(browser, "html", "scrollWidth")[0] <= width
+        (box,) = each(browser, '#areas [data-key="rate_upper"]', "getBoundingClientRect()")
+        assert 0 < box["left"] < box["right"] <= width
+    finally:
+        browser.execute_cdp_cmd("Emulation.clearDeviceMetricsOverride", {})
+
+
 def test_it_runs_in_a_notebook_frame(browser, visit, gappy_fit, squares):
     visit('<meta charset="utf-8">' + report(gappy_fit, squares.assign(name=AWKWARD))._repr_html_())
     assert each(browser, "iframe", "sandbox.value") == ["allow-scripts"]

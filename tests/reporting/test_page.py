@@ -3,13 +3,25 @@ import json
 import re
 
 import geopandas as gpd
+import numpy as np
+import pandas as pd
 import pytest
 import shapely
 
 import diseasemap_pymc as dm
 from diseasemap_pymc.reporting import report
 from tests import zoo
-from tests.support import without_record
+from tests.support import PIECES, table, without_record
+
+BY_AGE = {"area": "id", "strata": "age", "population": "people"}
+OPERATORS = re.compile(
+    r"\w=|--\w|dm\.|~|[a-z]_[a-z]|\b(?!exp)[a-z]+\(|[Ff]it again|To mend|in Python"
+)
+
+
+def words(page):
+    """Return what a reader sees."""
+    return re.sub("<[^>]*>", " ", re.search("<main>(.*)</main>", page, re.DOTALL)[1])
 
 
 def methods(page):
@@ -26,20 +38,20 @@ def data(page):
         ("glm", 10, ["as binomial", "(2 in all)", "Odds ratio", "No neighbourhood graph"]),
         ("lognormal", 1, ["independent normal", "the offset “z”"]),
         ("icar", 1, ["6 areas, 4 pairs of neighbours and 3 connected", "fixed at zero"]),
-        ("bym", 0, ["Besag", "sigma_spatial and sigma_unstructured"]),
+        ("bym", 0, ["Besag", "the scale of the spatial effects and the scale of the independent"]),
         ("bym2", 2, ["BYM2", "<td>0.4</td><td>fixed</td>"]),
         ("proper_car", 0, ["proper conditional"]),
         ("leroux", 0, ["Leroux"]),
         ("geostatistical", 1, ["kernel: Matérn"]),
-        ("mcar", 0, [">Disease<", "correlation [p, q]", "r: x"]),
-        ("zero_inflated", 1, ["(~ z) with a BYM2", "Structural zero: z (odds ratio)"]),
+        ("mcar", 0, [">Disease<", "diseases' effects [p, q]", "r: x"]),
+        ("zero_inflated", 1, ["on “z” with a BYM2", "Structural zero: z (odds ratio)"]),
         ("time_series", 1, ["second-order random walk", "Trend, per period"]),
         ("bernardinelli", 1, ["Leroux", "spatially smoothed"]),
         ("waller", 0, ["afresh", "independent period effects"]),
         ("space_time", 0, ["type IV", "forecast 2 periods"]),
         ("space_time_ar", 0, ["autoregression in time"]),
         ("focused", 2, ["for each source", "bearing"]),
-        ("case_control", 0, ["Bernoulli", "Odds ratio", "(b) Exceedance"]),
+        ("case_control", 0, ["Bernoulli", "Odds ratio", "Exceedance probability"]),
         ("misaligned_exposure", 1, ["treated as known"]),
         ("age_period_cohort", 0, ["indirect standardisation", "strata of “age”", "Drift"]),
     ],
@@ -48,6 +60,7 @@ def test_each_model_is_described(name, number, phrases, rough_fit, squares):
     areas = zoo.PEOPLE["data"] if name == "case_control" else squares
     page = html.unescape(report(rough_fit(zoo.build(name, number)), areas))
     assert [phrase for phrase in phrases if phrase not in page] == []
+    assert not OPERATORS.findall(words(page))
 
 
 def test_a_single_series_is_refused(rough_fit, squares):
@@ -58,7 +71,7 @@ def test_a_single_series_is_refused(rough_fit, squares):
 def test_a_sound_fit_has_its_methods_and_coefficients_and_no_banner(scotland, scotland_fit):
     page = report(scotland_fit, scotland)
     pymc = json.loads(scotland_fit.attrs["versions"])["pymc"]
-    for phrase in ("Poisson", "cases ~ aff", "0.01 of being above 1", "4 chains", "seed 1", pymc):
+    for phrase in ("Poisson", "on “aff”", "0.01 of being above 1", "4 chains", "seed 1", pymc):
         assert phrase in methods(page)
     shown = re.search(r">aff</th><td>([\d.]+)</td>", page)[1]
     assert float(shown) == pytest.approx(dm.coefficients(scotland_fit).loc["aff", "mean"], abs=0.01)
@@ -69,7 +82,76 @@ def test_a_sound_fit_has_its_methods_and_coefficients_and_no_banner(scotland, sc
 
 def test_doubtful_fits_have_banners(gappy_fit, rough_fit, squares):
     assert "These results are approximate" in report(gappy_fit, squares)
-    assert "the fit did not converge" in report(rough_fit(zoo.build("bym2"), "block"), squares)
+    text = words(report(rough_fit(zoo.build("bym2"), "block"), squares))
+    assert "the fit did not converge" in text
+    assert "There are too few effective draws." in text
+    assert not OPERATORS.findall(text)
+
+
+def test_the_remedy_goes_to_whoever_makes_the_page(rough_fit, squares):
+    rows = pd.DataFrame({"id": list("abcdef") * 2, "age": [0] * 6 + [1] * 6, "people": 50_000})
+    rows["cases"] = [100, 900] * 3 + [900, 100] * 3
+    rows.loc[::2, "cases"] *= 2
+    fit = rough_fit(dm.models.glm("cases ~ age", rows, **BY_AGE))
+    with pytest.warns(dm.MisfitWarning, match="To mend it"):
+        text = words(report(fit, squares))
+    assert "The counts contradict a table of this page, so its intervals are too narrow." in text
+    assert "fits badly" in text
+    assert not OPERATORS.findall(text)
+
+
+@pytest.mark.parametrize("spline", ["ns(aff, 3)", "bs(np.sqrt(aff), df=4)"])
+def test_a_spline_is_a_curve_and_not_its_basis(scotland, rough_fit, spline):
+    fit = rough_fit(dm.models.lognormal(f"cases ~ {spline}", scotland, expected="expected"))
+    page = report(fit, scotland)
+    wanted = dm.response(fit, "aff", np.union1d(np.linspace(0, 24, 60), [7]))["mean"]
+    line = re.search('id="curves".*?<polyline points="(.*?)"', page, re.DOTALL)[1]
+    x, y = np.array([point.split(",") for point in line.split()], float).T
+    assert np.corrcoef(x, wanted.index)[0, 1] > 0.9999
+    assert np.corrcoef(y, wanted)[0, 1] < -0.9999
+    assert "a curve in “aff”" in methods(page)
+    assert not OPERATORS.findall(words(page))
+    assert "aff: see dm.plot.response" in dm.summary(fit).text
+
+
+@pytest.mark.filterwarnings("ignore::diseasemap_pymc.DiseaseMapWarning")
+def test_a_public_page_has_no_seed_and_three_digits(rough_fit, squares):
+    rows = table([3, 4567, 1234, 20, 2, 871], people=[1111, 987_654, 345_678, 5432, 999, 123_456])
+    fit = rough_fit(dm.models.bym2("cases ~ 1", rows, population="people", graph=PIECES), "block")
+    for least in (None, 5):
+        page = report(fit, squares[:6], suppress_below=least)
+        numbers = [v for (row,) in data(page)["values"].values() for v in row if v != str(v)]
+        shown = re.findall(r"\d[\d,]*\.?\d*", " ".join(re.findall("<td>(.*?)</td>", page)))
+        for some in (numbers, [float(text.replace(",", "")) for text in shown]):
+            assert all(float(f"{v:.3g}") == v for v in some) == bool(least)
+        assert ("seed" in page) != bool(least)
+
+
+@pytest.mark.filterwarnings("ignore::diseasemap_pymc.DiseaseMapWarning")
+def test_a_public_page_of_strata_has_no_expected_counts(rough_fit, squares):
+    rows = pd.DataFrame({"id": list("abcdef") * 2, "age": [0] * 6 + [1] * 6, "people": 5000})
+    rows["cases"] = [1, 9, 14, 8, 20, 11, 2, 30, 25, 19, 33, 41]
+    fit = rough_fit(dm.models.glm("cases ~ age", rows, **BY_AGE))
+    for least in (None, 5):
+        shown = data(report(fit, squares[:6], suppress_below=least))
+        kept = {"expected", "smr"} & {*shown["values"], *shown["maps"]}
+        assert len(kept) == (0 if least else 2)
+
+
+def test_a_common_cause_has_fine_classes_of_risk_and_rate(rough_fit, squares):
+    rows = table(np.linspace(18_800, 21_200, 6).round(), people=[10**6] * 6)
+    page = report(
+        rough_fit(dm.models.lognormal("cases ~ 1", rows, population="people")), squares[:6]
+    )
+    assert all(len(set(data(page)["maps"][key]["classes"][0])) >= 5 for key in ("mean", "rate"))
+    assert "finer classes" in page
+
+
+def test_a_high_threshold_calls_no_area_low(scotland, scotland_fit):
+    maps = data(report(scotland_fit, scotland, threshold=1.5))["maps"]
+    assert maps["status"]["scales"][0]["names"] == ["Does not stand out", "High (> 1.5)"]
+    high = dm.hot_spots(scotland_fit, 1.5)["hot"].loc[scotland.index]
+    assert [code == "1" for code in maps["status"]["classes"][0]] == high.tolist()
 
 
 def test_a_fit_without_a_record_claims_nothing(scotland, scotland_fit):
@@ -80,7 +162,8 @@ def test_a_fit_without_a_record_claims_nothing(scotland, scotland_fit):
     assert "BYM2" in text
     assert not re.search("graph|priors|PyMC|Expected counts", text)
     fit.posterior.attrs.clear()
-    assert "does not record its model" in methods(report(fit, scotland))
+    with pytest.warns(dm.DiseaseMapWarning, match="cannot be tested"):
+        assert "does not record its model" in methods(report(fit, scotland))
 
 
 def test_a_file_is_replaced_only_on_request(gappy_fit, squares, tmp_path):

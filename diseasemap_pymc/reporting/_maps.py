@@ -13,7 +13,16 @@ from ..plot._basemap import INKS, PREDICTED, UNRELIABLE
 from ..plot._dots import Dotmap, map_of
 from ..plot._rates import rate_label
 from ..plot._readout import area_names, count_gaps
-from ..plot._scales import Breaks, Scale, is_dark, probability_scale, rate_scale, status_scale
+from ..plot._scales import (
+    Breaks,
+    Scale,
+    differ,
+    fine_rate_scale,
+    fine_ratio_scale,
+    is_dark,
+    rate_scale,
+    status_scale,
+)
 from ..posterior.draws import require_group
 from ..posterior.quantities import RISK
 from ..posterior.structure import graph_of
@@ -26,7 +35,7 @@ _DIGITS = np.array(list(string.digits + string.ascii_lowercase))
 _MARKS = {"predicted": PREDICTED, "unreliable": UNRELIABLE}
 
 
-def atlas(
+def maps_of(
     results: Results, areas: Any, area: str | None, names: str | None, breaks: Breaks
 ) -> dict[str, Any]:
     """Return the shapes, the legends, and the ``data`` from which the page's script draws."""
@@ -45,6 +54,9 @@ def atlas(
 
     columns = _columns(results)
     numbers = {c["key"]: spread(table[c["key"]], np.nan) for c in columns if c["key"] != "reason"}
+    if results.least is not None:
+        # Before they are classed too, or a colour could tell what a number does not.
+        numbers = {key: np.vectorize(lambda v: float(f"{v:.3g}"))(v) for key, v in numbers.items()}
     maps = _maps(results, numbers, breaks)
     gaps = spread(np.where(table["withheld"], "withheld", count_gaps(fit, table)), "no data")
     cells = {key: _cells(values) for key, values in numbers.items()}
@@ -74,20 +86,20 @@ def atlas(
         "standing": standing_out(results, numbers, gaps == "withheld", shown, cells.get("reason")),
         "views": results.titles,
         "first": first,
+        "digits": 21 if results.least is None else 3,
+        "statuses": ["low", "uncertain" if all(results.sides.values()) else "no", "high"],
         # The smallest probability that so many draws can tell from 0.
         "least": 0.001 if sizes["chain"] * sizes["draw"] >= 1000 else 0.01,
     }
     drawn = outlines(basemap)
-    risk = next(one for one in maps if one["key"] == "mean")
-    scale = risk["scales"][0]  # The page opens on the first disease.
+    scale = maps[0]["scales"][0]  # The page opens on the first disease.
     paints = dict(zip(_DIGITS, zip(scale["colours"], scale["inks"], strict=True), strict=False))
-    paint = [paints.get(code, ("url(#hatch)", INKS[0])) for code in risk["classes"][first]]
+    paint = [paints.get(code, ("url(#hatch)", INKS[0])) for code in maps[0]["classes"][first]]
     order = np.arange(shape[1])
     if isinstance(basemap, Dotmap):
         # The most extreme go on top, so that a crowd cannot hide them.
         order = np.argsort(np.nan_to_num(np.abs(np.log(numbers["mean"][first]))), kind="stable")
-    lacking = marks["predicted"][first] if "predicted" in marks else []
-    drawn["predicted"] = "".join(drawn["paths"][i] for i in lacking)
+    drawn["marks"] = {k: "".join(drawn["paths"][i] for i in v[first]) for k, v in marks.items()}
     drawn["paths"] = [(i, drawn["paths"][i], *paint[i]) for i in order.tolist()]
     return {
         "data": data,
@@ -123,13 +135,21 @@ def _columns(results: Results) -> list[dict[str, Any]]:
         ("status", "Stands out", 0),
         *[("reason", "Why", 0)] * ("reason" in table and bool((table["reason"] != "").any())),
     ]
+    main = ["cases", "mean", "lower", "upper", "observed"]
     if results.rates is not None:
         places = _decimals(table["rate_upper"] - table["rate_lower"])
         name = rate_label(results.rates, None).partition(",\n")[0]
         labels = {"rate": name, "rate_lower": "Its lower 95%", "rate_upper": "Its upper 95%"}
-        columns += [(key, label, places) for key, label in labels.items()]
-    fields = ("key", "label", "decimals")
-    return [dict(zip(fields, one, strict=True)) for one in columns if one[0] in table]
+        columns[1:1] = [(key, label, places) for key, label in labels.items()]
+        main = ["cases", *labels]
+    if results.suppression is not None and not results.suppression.expected_shown:
+        table = table.drop(columns=["expected", "smr"], errors="ignore")
+    # A phone has room for the main columns alone.
+    return [
+        {"key": key, "label": label, "decimals": decimals, "minor": key not in main}
+        for key, label, decimals in columns
+        if key in table
+    ]
 
 
 def _cells(values: np.ndarray) -> np.ndarray:
@@ -139,33 +159,46 @@ def _cells(values: np.ndarray) -> np.ndarray:
 
 
 def _maps(results: Results, numbers: dict[str, np.ndarray], breaks: Breaks) -> list[dict[str, Any]]:
-    fit, view, quantity, maps = results.fit, results.view, results.quantity, []
+    """Return the main map, which is of the rate if there is one, and then the others."""
+    fit, view, quantity = results.fit, results.view, results.quantity
     risks, chances, raw = numbers["mean"], numbers["exceedance"], numbers.get(quantity.raw)
-    # Ratios compare across diseases, but rates and means can differ a hundredfold.
     diseases = _values.outcomes(results.table) or [None]
-    apart = [None] if quantity is RISK else diseases
-    parts = zip(apart, np.split(risks, len(apart)), strict=True)
-    scales = [_values.risk_scale(fit, one)(part.ravel(), breaks) for one, part in parts]
+    makers = [_values.risk_scale(fit, one, _values.select(results.table, one)) for one in diseases]
+    # Ratios compare across diseases, but rates and means can differ a hundredfold.
+    makers = makers[:1] if len(set(makers)) == 1 else makers
+    parts = zip(makers, np.split(risks, len(makers)), strict=True)
+    scales = [make(part.ravel(), breaks) for make, part in parts]
+    noun, label = quantity.noun.split()[-1], _labels.risk(fit, "mean", view)
+    label += ", in finer classes than usual" * (breaks is None and fine_ratio_scale in makers)
+    maps = [_map("mean", f"Smoothed {noun}", label, risks, scales)]
     if raw is not None and np.isfinite(raw).any():
         label = "SMR (observed / expected)" if quantity is RISK else quantity.noun.capitalize()
         blank = "Withheld, or no data" if results.table["withheld"].any() else _labels.no_smr(fit)
         maps.append(_map(quantity.raw, quantity.raw_title, label, raw, scales, (), blank))
-    noun, probability = quantity.noun.split()[-1], probability_scale(chances)
-    exceeding = _labels.exceedance(fit, results.threshold, view)
-    maps += [
-        _map("mean", f"Smoothed {noun}", _labels.risk(fit, "mean", view), risks, scales),
-        _map("exceedance", "Exceedance probability", exceeding, chances, [probability]),
-    ]
+    probability = _values.exceedance_scale(fit, results.threshold)(chances)
+    label = f"Probability that the {quantity.noun} is above {results.threshold:g}"
+    label += _labels.basis(view) + _labels.zeros(fit)
+    maps.append(_map("exceedance", "Exceedance probability", label, chances, [probability]))
     if "status" in numbers:
         codes, scale = numbers["status"] + 1, status_scale(results.threshold)
+        if side := _values.side_of(quantity.noun, results.threshold):
+            # The areas on the other side are not told from the uncertain ones.
+            kept = slice(1, 3) if side > 0 else slice(0, 2)
+            named = (scale.names[0], "Does not stand out", scale.names[2])
+            scale = Scale(scale.cuts[kept.start :][:1], scale.colours[kept], names=named[kept])
         blank = "Withheld, or no count" if results.table["withheld"].any() else "No count"
         label = "By the area's own count and its smoothed " + noun
         maps.append(_map("status", "Areas that stand out", label, codes, [scale], (), blank))
     if results.rates is not None:
         rates, label = numbers["rate"], rate_label(results.rates, "mean")
-        scales = [rate_scale(part.ravel()) for part in np.split(rates, len(diseases))]
+        limits = results.table[["rate", "rate_lower", "rate_upper"]]
+        limits = limits.set_axis(["mean", "lower", "upper"], axis=1)
+        scales = [
+            (fine_rate_scale if differ(_values.select(limits, one)) else rate_scale)(part.ravel())
+            for one, part in zip(diseases, np.split(rates, len(diseases)), strict=True)
+        ]
         title = f"Smoothed {label.split()[0].lower()}"
-        maps.append(_map("rate", title, label, rates, scales, tuple(_MARKS)))
+        maps.insert(0, _map("rate", title, label, rates, scales, tuple(_MARKS)))
     return maps
 
 
