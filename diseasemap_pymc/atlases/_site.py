@@ -77,7 +77,7 @@ def write_site(
         "ids": [str(one) for one in shapes.index],
         "names": labels.tolist(),
         "times": times.tolist(),
-        "series": [_series(*series[s], part) for s, part in rows.groupby("series")],
+        "series": [_series(series[s], part) for s, part in rows.groupby("series")],
         "columns": rows.columns.tolist(),
         "whole": json.loads(totals.to_json(orient="records")),
         "block": block,
@@ -135,9 +135,9 @@ def _rows(table: pd.DataFrame, series: pd.Index, times: pd.Index, keep: list[str
     )
 
 
-def _series(cause: str, sex: str, rows: pd.DataFrame) -> dict[str, Any]:
+def _series(labels: tuple[str, str], rows: pd.DataFrame) -> dict[str, Any]:
     """Describe one cause in one sex, whose periods share classes so that a change shows."""
-    rates = rows["rate"].dropna().to_numpy()
+    (cause, sex), rates = labels, rows["rate"].dropna().to_numpy()
     ratios = rows[_RATIOS[:3]].set_axis(["mean", "lower", "upper"], axis=1)
     # These classes are fixed. Given the values, they would advise an argument that an atlas lacks.
     fixed = np.ones(1)

@@ -1,0 +1,1 @@
+from tests.reporting.conftest import browser  # noqa: F401
