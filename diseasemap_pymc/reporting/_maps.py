@@ -184,8 +184,9 @@ def _maps(results: Results, numbers: dict[str, np.ndarray], breaks: Breaks) -> l
         if side := _values.side_of(quantity.noun, results.threshold):
             # The areas on the other side are not told from the uncertain ones.
             kept = slice(1, 3) if side > 0 else slice(0, 2)
-            named = (scale.names[0], "Does not stand out", scale.names[2])
-            scale = Scale(scale.cuts[kept.start :][:1], scale.colours[kept], names=named[kept])
+            named = [scale.names[0], "Does not stand out", scale.names[2]]
+            cuts = scale.cuts[kept][:1]
+            scale = Scale(cuts, scale.colours[kept], names=tuple(named[kept]))
         blank = "Withheld, or no count" if results.table["withheld"].any() else "No count"
         label = "By the area's own count and its smoothed " + noun
         maps.append(_map("status", "Areas that stand out", label, codes, [scale], (), blank))
