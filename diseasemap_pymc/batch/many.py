@@ -75,7 +75,8 @@ def fit_many(
     Returns
     -------
     Batch
-        With the tables ``diagnostics`` and ``risks``, and ``load(name)`` for a whole fit.
+        With the tables ``diagnostics`` and ``risks``, ``rates()``, and ``load(name)`` for a
+        whole fit.
 
     Warns
     -----

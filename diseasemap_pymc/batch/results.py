@@ -9,9 +9,11 @@ import numpy as np
 import pandas as pd
 
 from .._compat import Fit
-from .._messages import listing
+from .._messages import listing, warn
+from ..posterior.rates import rate_table
 from ..storage import load
 from .jobs import RECORD
+from .relay import Relay
 
 _BLANK = {
     "status": "failed",
@@ -40,6 +42,11 @@ class Batch:
     risks: pd.DataFrame
     _fingerprints: Mapping[Hashable, str]
 
+    @property
+    def names(self) -> list[Hashable]:
+        """The keys of ``models``, in the order of ``diagnostics``."""
+        return list(self._fingerprints)
+
     def load(self, name: Hashable) -> Fit:
         """Read one of the fits.
 
@@ -56,7 +63,7 @@ class Batch:
         --------
         >>> dm.plot.risk_map(batch.load(("lung", "female")), counties)  # doctest: +SKIP
         """
-        names = list(self._fingerprints)
+        names = self.names
         if name not in names:
             raise KeyError(f"There is no fit named {name!r}. The names are {listing(names)}.")
         row = self.diagnostics.iloc[names.index(name)]
@@ -69,6 +76,44 @@ class Batch:
                 "each run its own folder."
             )
         return fit
+
+    def rates(self, *arguments: Any, **options: Any) -> pd.DataFrame:
+        """Tabulate the rates of every fit, reading one at a time.
+
+        Parameters
+        ----------
+        *arguments, **options
+            For `dm.rate_table`: ``by``, ``standard``, ``per`` and so on.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By name and then as each fit's own table, with its ``converged`` beside each row.
+
+        Examples
+        --------
+        >>> batch.rates(standard="esp2013").loc["lung", "female"]  # doctest: +SKIP
+        """
+        failed = (self.diagnostics["status"] == "failed").to_numpy()
+        if failed.all():
+            raise ValueError("Every fit failed, so there are no rates. See .diagnostics['error'].")
+        tables = []
+        with Relay() as relay:
+            for position in np.flatnonzero(~failed):
+                with relay.about(name := self.names[position]):
+                    table = rate_table(self.load(name), *arguments, **options)
+                tables.append(table.assign(converged=self.diagnostics["converged"].iloc[position]))
+        if failed.any():
+            warn(
+                f"These fits failed, and have no rates: {listing(self.diagnostics.index[failed])}."
+            )
+        joined = _stacked(self.diagnostics.index[~failed], tables)
+        if "predicted" in joined:
+            # A table has this column only where it is ever true.
+            joined["predicted"] = joined["predicted"].eq(True)
+        first = tables[0].attrs
+        joined.attrs = {k: v for k, v in first.items() if all(t.attrs[k] == v for t in tables)}
+        return joined
 
     def __repr__(self) -> str:
         counts = self.diagnostics["status"].value_counts()
@@ -90,13 +135,17 @@ def collect(
     tables = [risks[key].assign(converged=rows[key]["converged"]) for key in rows if key in risks]
     if not tables:
         return Batch(diagnostics, pd.DataFrame(index=index[:0]), fingerprints)
+    return Batch(diagnostics, _stacked(index[[key in risks for key in rows]], tables), fingerprints)
+
+
+def _stacked(names: pd.Index, tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    """Put the tables one under another, each under its name."""
     # Models may differ in their axes; as objects, years stay whole numbers beside the gaps.
     cells = pd.concat([table.index.to_frame().astype(object) for table in tables])
-    jobs = index.repeat([len(risks.get(key, ())) for key in rows])
+    jobs = names.repeat([len(table) for table in tables])
     levels = [jobs.get_level_values(level) for level in range(jobs.nlevels)]
     levels += [pd.Index(c if c.hasnans else c.infer_objects()) for _, c in cells.items()]
-    joined = pd.concat(tables, ignore_index=True).set_axis(pd.MultiIndex.from_arrays(levels))
-    return Batch(diagnostics, joined, fingerprints)
+    return pd.concat(tables, ignore_index=True).set_axis(pd.MultiIndex.from_arrays(levels))
 
 
 def _label(name: Any) -> Any:

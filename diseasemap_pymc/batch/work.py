@@ -15,7 +15,7 @@ from .._messages import overheard
 from .._threads import own_threads
 from ..inference.fitting import fit
 from ..posterior import risk_table
-from ..posterior.convergence import examine_draws
+from ..posterior.convergence import Diagnosis, examine_draws
 from ..posterior.draws import require_group
 from ..storage import save
 from .jobs import RECORD, Job
@@ -55,12 +55,17 @@ def work(pickled: bytes, shown: dict[str, Any], scratch: Path | None = None) -> 
         return describe_error(error)
 
 
-def _diagnostics(result: Fit) -> dict[str, Any]:
+def examine(result: Fit) -> Diagnosis:
+    """Check a fit's convergence the quick way."""
     posterior = require_group(result, "posterior")
-    if result.attrs["method"] == "laplace":
+    if result.attrs.get("method") == "laplace":
         # The draws are independent, so the chains need no checking.
         posterior = posterior.drop_vars(list(posterior))
-    found = examine_draws(posterior, group(result, "sample_stats"), None)
+    return examine_draws(posterior, group(result, "sample_stats"), None)
+
+
+def _diagnostics(result: Fit) -> dict[str, Any]:
+    found = examine(result)
     return {
         "converged": found.converged,
         "method": result.attrs["method"],

@@ -174,3 +174,20 @@ def test_mistakes_are_refused_before_anything_is_written(atlas, tmp_path):
         with pytest.raises((TypeError, ValueError), match=message):
             dm.fit_many(models, folder, **options)
     assert not folder.exists()
+
+
+@pytest.mark.slow
+def test_the_rates_of_a_batch_are_one_table(tmp_path):
+    births = dm.datasets.north_carolina_sids()
+    models = {
+        ("sids", name): partial(dm.models.glm, f"{name} ~ 1", births, population="births")
+        for name in ("missing", "cases")
+    }
+    with pytest.warns(dm.DiseaseMapWarning, match="failed"):
+        batch = dm.fit_many(models, tmp_path, names=["cause", "of"], workers=1, progress=False)
+    with pytest.warns(dm.DiseaseMapWarning, match=r"have no rates: \('sids', 'missing'\)"):
+        table = batch.rates(by=[], per=1000)
+    own = dm.rate_table(batch.load(("sids", "cases")), by=[], per=1000)
+    assert table.index.names[:2] == ["cause", "of"]
+    assert table.loc[("sids", "cases"), "mean"].tolist() == own["mean"].tolist()
+    assert (table["converged"].all(), table.attrs["per"]) == (True, 1000)
