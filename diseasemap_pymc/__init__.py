@@ -24,6 +24,7 @@ _HOMES = {
     "ProperCAR": "distributions",
     "account": "posterior.accounts",
     "add_groups": "checks._groups",
+    "atlas": "atlases",
     "attributable": "whatif.attribution",
     "boundaries": "posterior.boundaries",
     "coefficients": "posterior",
@@ -65,6 +66,7 @@ _HOMES = {
     "smr": "classical",
     "standardised_rates": "classical",
     "summary": "reporting._overview",
+    "suppress": "reporting",
     "to_long": "study.wide",
     "trend_table": "posterior",
     "variance_shares": "posterior",
@@ -86,6 +88,7 @@ if TYPE_CHECKING:
     from ._messages import DiseaseMapWarning as DiseaseMapWarning
     from ._messages import MisfitWarning as MisfitWarning
     from .assembly.pieces import BYM2 as BYM2
+    from .atlases import atlas as atlas
     from .batch import fit_many as fit_many
     from .checks._groups import add_groups as add_groups
     from .checks.scores.comparison import compare as compare
@@ -126,6 +129,7 @@ if TYPE_CHECKING:
     from .posterior.standing import excess_cases as excess_cases
     from .posterior.standing import ranks as ranks
     from .reporting import report as report
+    from .reporting import suppress as suppress
     from .reporting._overview import summary as summary
     from .simulation import simulate as simulate
     from .storage import load as load

@@ -23,7 +23,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             from . import commands
 
             with listening() as notes:
-                getattr(commands, options.command)(options, notes)
+                return getattr(commands, options.command)(options, notes) or 0
     except KeyboardInterrupt:
         print("diseasemap: interrupted.", file=sys.stderr)
         return 130
@@ -35,4 +35,3 @@ def main(arguments: Sequence[str] | None = None) -> int:
             message = f"{type(error).__name__}: {message} Set DISEASEMAP_DEBUG=1 for the details."
         print(f"diseasemap: error: {message}", file=sys.stderr)
         return 1
-    return 0

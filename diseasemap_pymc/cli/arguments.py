@@ -78,12 +78,17 @@ def make_parser() -> argparse.ArgumentParser:
 
     fit = command("fit", "Fit a model; write its risks, any rates, the fit and a report.")
     _add_fit(fit)
+    _add_one_fit(fit)
+
+    atlas = command("atlas", "Fit each cause and sex; write a site of maps for the public.")
+    _add_fit(atlas)
+    _add_atlas(atlas)
 
     graph = command("graph", "Check a map's neighbours, and perhaps write them to a file.")
     graph.add_argument("map", type=_path, help=_MAPS)
     graph.add_argument("--area", "--map-area", metavar="COL", help="the map's column of ids")
     graph.add_argument("--out", type=_path, metavar="FILE", help="NAME.gal, .graph (INLA) or .bugs")
-    for each in (fit, graph):
+    for each in (fit, atlas, graph):
         group = each.add_argument_group("neighbours")
         group.add_argument("--layer", help="the layer of a map file that has several")
         group.add_argument("--map-encoding", metavar="NAME", help="of a shapefile with no .cpg")
@@ -96,7 +101,7 @@ def make_parser() -> argparse.ArgumentParser:
 
     demo = command("demo", "Map lip cancer in Scotland.")
     demo.add_argument("--out", type=_path, default=Path("output"), metavar="DIR")
-    for each in (fit, graph, demo):
+    for each in (fit, atlas, graph, demo):
         each.add_argument("--force", action="store_true", help="replace files that exist")
     return parser
 
@@ -165,26 +170,16 @@ def _add_fit(fit: argparse.ArgumentParser) -> None:
     )
     group.add_argument("--interaction", choices=("I", "II", "III", "IV"), help="of space and time")
     group.add_argument("--order", type=int, choices=(1, 2), help="of the random walk in time")
-    group.add_argument("--forecast", type=int, metavar="N", help="periods to predict")
     group.add_argument("--method", choices=("auto", "block", "nuts", "laplace"), default="auto")
     group.add_argument("--draws", type=int, default=1000, metavar="N", help="from each chain")
     group.add_argument("--chains", type=int, default=4, metavar="N")
     group.add_argument("--seed", type=int, metavar="N")
-    group.add_argument(
-        "--threshold", type=float, default=1.0, help="the risk whose exceedance is given"
-    )
 
     group = fit.add_argument_group("results")
     group.add_argument(
         "--standard", metavar="NAME", help="for rates: us2000, esp2013, who2000, segi or a file"
     )
-    group.add_argument("--regions", metavar="COL", help="of the table or map, for rates by region")
-    group.add_argument(
-        "--reference",
-        choices=("expected", "region"),
-        help="what a risk of 1 means: the expected count, or the whole region in that period",
-    )
-    group.add_argument("--title", metavar="TEXT", help="the heading of the report")
+    group.add_argument("--title", metavar="TEXT", help="the heading of the page")
     group.add_argument(
         "--suppress-below",
         type=int,
@@ -200,3 +195,34 @@ def _add_fit(fit: argparse.ArgumentParser) -> None:
     group.add_argument("--header", type=int, metavar="N", help="the line of the column names")
     for name, text in READING.items():
         group.add_argument(f"--{name}", help=text)
+
+
+def _add_one_fit(fit: argparse.ArgumentParser) -> None:
+    group = fit.add_argument_group("further results")
+    group.add_argument("--forecast", type=int, metavar="N", help="periods to predict")
+    group.add_argument(
+        "--threshold", type=float, default=1.0, help="the risk whose exceedance is given"
+    )
+    group.add_argument("--regions", metavar="COL", help="of the table or map, for rates by region")
+    group.add_argument(
+        "--reference",
+        choices=("expected", "region"),
+        help="what a risk of 1 means: the expected count, or the whole region in that period",
+    )
+
+
+def _add_atlas(atlas: argparse.ArgumentParser) -> None:
+    atlas.set_defaults(forecast=None, regions=None)
+    group = atlas.add_argument_group("atlas")
+    group.add_argument("--cause", required=True, metavar="COL", help="each gets its own fit")
+    group.add_argument("--sex", metavar="COL", help="each gets its own fit of each cause")
+    group.add_argument("--events", default="cases", metavar="WORD", help="such as deaths")
+    group.add_argument("--source", metavar="TEXT", help="where the data came from")
+    group.add_argument("--names", metavar="COL", help="the map's names for the areas")
+    group.add_argument("--all-causes", metavar="LABEL", help="holds the other causes, and more")
+    group.add_argument(
+        "--fits", type=_path, metavar="DIR", help="to keep them; by default OUT-fits"
+    )
+    place = group.add_mutually_exclusive_group()
+    place.add_argument("--workers", type=int, metavar="N", help="by default, one for each core")
+    place.add_argument("--scheduler", metavar="ADDRESS", help="of a Dask cluster to fit on")

@@ -15,7 +15,7 @@ from .._messages import listing, notice, suggestion
 from ..files.selection import select_rows
 from ..files.spelling import IfPresent, find_name
 from ..tables.ids import match_ids
-from ..tables.labels import matching_columns
+from ..tables.labels import matching_columns, says_total
 from .arguments import READING
 
 
@@ -29,8 +29,21 @@ def _ids_in(flag: str, area: str) -> Iterator[None]:
         raise ValueError(re.sub(r"\barea=", flag, str(error)) + hint) from None
 
 
+def read_areas(options: Namespace) -> Any:
+    """Read the map, and keep the areas that the flags ask for."""
+    area = options.map_area or options.area
+    with _ids_in("--map-area", area):
+        areas = dm.read_map(
+            options.map, area=area, layer=options.layer, encoding=options.map_encoding
+        )
+    if options.map_where:
+        columns = pd.DataFrame(areas).assign(**{area: areas.index})
+        areas = areas.loc[select_rows(columns, options.map_where, {}, options.map.name).index]
+    return areas
+
+
 class Inputs:
-    """The table and the map that the flags describe.
+    """The table and the map that the flags describe. ``areas`` is the map, if already read.
 
     Attributes
     ----------
@@ -38,13 +51,15 @@ class Inputs:
         A row for each area (and period or stratum), indexed by ``area``; and the map.
     cases, size
         The table's columns of counts, and of populations or expected counts.
+    people
+        The table of those sizes, if they are not beside the counts.
     regions
         From each area to its region, if they were asked for.
     absent
         What is still to be said of absent rows, to the model.
     """
 
-    def __init__(self, options: Namespace) -> None:
+    def __init__(self, options: Namespace, areas: Any = None) -> None:
         self.options, self.absent = options, options.absent
         self._size = options.population if options.expected is None else options.expected
         self._keys = [*[options.time] * (options.time is not None), *options.strata]
@@ -54,7 +69,8 @@ class Inputs:
         self.cases = self._long_name(options.cases or "cases", "cases")
         self.size = self._long_name(self._size, "expected" if options.expected else "population")
 
-        self.areas, people = self._read_map(), self._read_populations()
+        self.areas = read_areas(options) if areas is None else areas
+        people = self._read_populations()
         table = self._read_counts(with_size=people is None)
         if options.crop:
             self.areas = dm.crop_map(
@@ -62,6 +78,7 @@ class Inputs:
             )
         if people is None and self.size not in table:
             people = self._from_map([self.size], table)
+        self.people = people
         timed = options.years is not None or options.cumulative is not None
         if people is not None or options.line_list or timed:
             table = self._join(table, people)
@@ -111,17 +128,6 @@ class Inputs:
         if options.wide and "*" not in f"{options.cases}{self._size}":
             raise ValueError("With --wide, give the headings as a pattern, as --cases 'deaths_*'.")
 
-    def _read_map(self) -> Any:
-        options, area = self.options, self.options.map_area or self.options.area
-        with _ids_in("--map-area", area):
-            areas = dm.read_map(
-                options.map, area=area, layer=options.layer, encoding=options.map_encoding
-            )
-        if options.map_where:
-            columns = pd.DataFrame(areas).assign(**{area: areas.index})
-            areas = areas.loc[select_rows(columns, options.map_where, {}, options.map.name).index]
-        return areas
-
     def _read(self, path: Path, values: dict[str, str], **arguments: Any) -> pd.DataFrame:
         """Read a file, and make it long if any of the ``values`` is a pattern of its headings."""
         columns = map(IfPresent, dict.fromkeys([*self._keys, *self._covariates, *self._grouping]))
@@ -151,6 +157,10 @@ class Inputs:
         area = options.population_area or options.area
         # Deaths of women go with the female population.
         where = {IfPresent(name): values for name, values in options.where.items()}
+        # The populations of an atlas's "Persons" may be given by sex alone.
+        sex = getattr(options, "sex", None)
+        if both := sex is not None and says_total(where[sex][0], True):
+            del where[sex]
         with _ids_in("--population-area", area):
             table = self._read(
                 options.populations,
@@ -163,7 +173,23 @@ class Inputs:
             )
         if area != options.area:
             table = table.drop(columns=options.area, errors="ignore")
-        return table.rename(columns={area: options.area})
+        table = table.rename(columns={area: options.area})
+        return self._of_both_sexes(table, options.sex) if both else table
+
+    def _of_both_sexes(self, people: pd.DataFrame, sex: str) -> pd.DataFrame:
+        """Return the rows that are for both sexes or, if there are none, sum over the sexes."""
+        if (position := find_name(sex, people.columns, "columns")) is None:
+            return people
+        column = people.columns[position]
+        if (total := people[column].map(lambda label: says_total(label, True))).any():
+            return people[total]
+        keys = [name for name in (self.options.area, *self._keys) if name in people]
+        groups = people.groupby(keys, dropna=False, observed=True)[self.size]
+        sizes = groups.transform("sum").mask(groups.transform("count") < people[column].nunique())
+        notice(f"Summed the populations over {listing(people[column].unique())}.")
+        both = people.assign(**{self.size: sizes, column: self.options.where[sex][0]})
+        # Rows that repeat within a sex stay, for the join to refuse.
+        return both[people[column] == people[column].iloc[0]]
 
     def _from_map(self, names: list[str], table: pd.DataFrame) -> pd.DataFrame:
         """Return columns that the table lacks from the map, under the spelling of the flags."""

@@ -117,12 +117,10 @@ def write_results(
         write_table(paths[name], name, table, areas)
     if suppression is None:
         dm.save(fit, paths[FIT])
-    else:
-        warned = sum(note.startswith("Warning") for note in notes)
-        notes = [
-            f"The run gave {counted(warned, 'warning')}, left out here in case of any mention of a "
-            "count. Ask whoever made this report."
-        ] * bool(warned)
+    # The warnings themselves are for whoever ran the command, and may quote a count.
+    warned = sum(note.startswith("Warning") for note in notes)
+    notes = [f"The analysis gave {counted(warned, 'warning')}. Ask whoever made this report."]
+    notes *= bool(warned)
     maps = maps_of(results, areas, None, None, None)
     text = page_of(results, maps, page["title"], page["source"], list(notes))
     paths["report.html"].write_text(text, encoding="utf-8", newline="\n")

@@ -16,6 +16,8 @@ _FLAGS = (
     "where|years"
 )
 _ADVICE = {
+    r"totals=\{'cause': (.*)\}": r"--all-causes \1",
+    r" Lower workers=": " Lower --workers",
     r"\bsuppress_below=?": "--suppress-below",
     r"\brefit=True": "--refit",
     r"\bzeros=True": "--show-zeros",

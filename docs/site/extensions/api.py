@@ -37,7 +37,7 @@ TASKS = {
     "Ask what if": "predict response attributable",
     "Find the areas that stand out": "hot_spots ranks excess_cases boundaries",
     "Check and compare": "diagnose compare loo waic dic simulate checks",
-    "Draw and report": "plot report",
+    "Draw and report": "plot report atlas suppress",
     "Catch warnings": "DiseaseMapWarning ConvergenceWarning ApproximationWarning MisfitWarning",
 }
 INTRODUCTION = """\
