@@ -69,11 +69,7 @@ def methods(
             f"{which(misfits)}, the recorded numbers depart from the model by more than chance "
             "explains, so some ranges are too narrow."
         )
-    last = (
-        "A map shows where figures differ, and not why. An area's figure is not the risk of any "
-        "one person who lives there, and among many areas a few will stand out by chance."
-    )
-    return [*text, *filter(None, [withholding]), last]
+    return [*text, *filter(None, [withholding])]
 
 
 def withholding(events: str, below: int | None, zeros: bool, refit: bool) -> str:
