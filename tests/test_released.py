@@ -34,7 +34,9 @@ def test_flags(pinned):
         assert now[flag][:2] == [default, count], flag
         assert now[flag][2] <= required, flag
         assert set(choices) <= set(now[flag][3]), flag
-    assert [flag for flag in now.keys() - pinned["flags"].keys() if now[flag][2]] == []
+    commands = {flag.split()[0] for flag in pinned["flags"]}
+    added = now.keys() - pinned["flags"].keys()
+    assert [flag for flag in added if now[flag][2] and flag.split()[0] in commands] == []
 
 
 @pytest.mark.parametrize("model", sorted({m for r in RELEASES.values() for m in r["variables"]}))

@@ -69,7 +69,7 @@ def tabulate(fit: Fit, standard: Any, per: float | None) -> Part:
         rates, overall = rate_table(fit, **how), rate_table(fit, ["time"] * timed, **how)
         made, rates = dict(rates.attrs), rates.reindex(cells)
         overall = overall.reindex(counted) if timed else overall.set_axis(counted)
-        reliable = rates["reliable"].eq(True)
+        reliable, table["population"] = rates["reliable"].eq(True), rates["population"]
     table[list(RATES.values())] = rates[list(RATES)]
     table["reliable"] = reliable & ~predicted(fit, cells)
     if binomial:

@@ -136,6 +136,8 @@ def atlas(
         counts = _counts(_tables(parts, fits, periods), suppress_below, zeros, totals)
         ends = np.cumsum([len(part.areas) for part in parts.values()])
         marks = np.split(counts["areas"]["withheld"].to_numpy(bool), ends[:-1])
+        # The whole region's smoothed rate always comes near its count.
+        hidden_totals = counts["whole"]["withheld"].groupby(["cause", "sex"]).any()
         for (name, part), withheld in zip(list(parts.items()), marks, strict=True):
             if name in left_out or not withheld.any():
                 continue
@@ -149,7 +151,9 @@ def atlas(
                     if doubt := doubt_of(fit):
                         left_out[name] = f"It was fitted again with ranges. {doubt}"
                     del fit
-                elif telling(fits.load(name), hidden, suppress_below):
+                elif hidden_totals[fits.labels[name]] or telling(
+                    fits.load(name), hidden, suppress_below
+                ):
                     warn(TELLING)
         _require_some(fits, left_out)
     for name, reason in left_out.items():
@@ -218,6 +222,6 @@ def _counts(
     """Return the ``cases`` that may be published, and which are ``withheld``."""
     if below is None:
         return {key: table[["cases"]].assign(withheld=False) for key, table in tables.items()}
-    counts = {key: table.filter(["cases", "trials"]) for key, table in tables.items()}
+    counts = {key: table.filter(["cases", "trials", "population"]) for key, table in tables.items()}
     safe = suppress(counts, below, zeros=zeros, totals=totals)
     return {key: safe[key].reindex(tables[key].index)[["cases", "withheld"]] for key in tables}

@@ -15,6 +15,8 @@ from matplotlib.colors import to_hex
 from ..plot._dots import map_of
 from ..plot._scales import (
     Scale,
+    differ,
+    fine_rate_scale,
     fine_ratio_scale,
     is_dark,
     need_fine_classes,
@@ -141,8 +143,9 @@ def _series(labels: tuple[str, str], rows: pd.DataFrame) -> dict[str, Any]:
     ratios = rows[_RATIOS[:3]].set_axis(["mean", "lower", "upper"], axis=1)
     # These classes are fixed. Given the values, they would advise an argument that an atlas lacks.
     fixed = np.ones(1)
+    of_rates = fine_rate_scale if differ(ratios) else rate_scale
     scales = {
-        "rate": _classes(rate_scale(rates)) if rates.size else None,
+        "rate": _classes(of_rates(rates)) if rates.size else None,
         "ratio": _classes((fine_ratio_scale if need_fine_classes(ratios) else ratio_scale)(fixed)),
         "exceedance": _classes(probability_scale(fixed)),
     }

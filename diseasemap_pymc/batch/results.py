@@ -1,5 +1,6 @@
 """The tables of a batch of fits."""
 
+import gc
 import json
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
@@ -69,6 +70,8 @@ class Batch:
         row = self.diagnostics.iloc[names.index(name)]
         if row["status"] == "failed":
             raise ValueError(f"The fit of {name!r} failed. {row['error']}")
+        # A fit refers to itself, so those read before would otherwise pile up in memory.
+        gc.collect()
         fit = load(row["path"])
         if json.loads(fit.attrs.get(RECORD, "{}")).get("fingerprint") != self._fingerprints[name]:
             raise ValueError(

@@ -15,7 +15,9 @@ from scipy.sparse.csgraph import connected_components
 
 _ROOM = 2
 _CELLS_IN_A_PROGRAMME = 3000
-_FRUITLESS_TRIES, _MOST_NODES = 2, 200
+# The search stops after so many tries that clear under this share. What is left gets a partner.
+_FRUITLESS_TRIES, _PROGRESS = 2, 0.05
+_MOST_NODES = 20
 
 
 @dataclass(frozen=True)
@@ -61,9 +63,12 @@ def protect(cells: Cells) -> tuple[np.ndarray, np.ndarray]:
         best = _partners(cells, entries, touches, hidden)
         more = best[entries.row[pinched]]
         if not (more >= 0).any():
-            clear |= _shown_free(cells, hidden, hidden & ~clear)
+            free, prices = _search(cells, hidden, hidden & ~clear)
+            clear |= free
             clear[entries.col[pinched]] = False
-            more = _nearest(hidden & ~clear, best, entries, touches, hidden)
+            narrow, binding = hidden & ~clear, np.where(prices > 1e-6, best, -1)
+            more = _nearest(narrow, binding, entries, touches, hidden)
+            more = more if more.size else _nearest(narrow, best, entries, touches, hidden)
         if not (more >= 0).any():
             return hidden, hidden & ~clear
         hidden[more[more >= 0]] = True
@@ -107,26 +112,30 @@ def _nearest(
     return best[entries.row[usable][np.unique(entries.col[usable], return_index=True)[1]]]
 
 
-def _shown_free(cells: Cells, hidden: np.ndarray, doubtful: np.ndarray) -> np.ndarray:
-    """Mark the doubtful cells whose room is shown by whole tables that fit what is published."""
+def _search(
+    cells: Cells, hidden: np.ndarray, doubtful: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Seek whole tables that fit what is published, and show that the doubtful cells have room.
+
+    Returns the cells that do, and how hard each equation holds the others: its dual price.
+    """
     free, remainders, room = doubtful.copy(), cells.remainders(hidden), cells.room
-    by_cell = cells.sums.tocsc()
+    by_cell, prices = cells.sums.tocsc(), np.zeros(remainders.size)
     for part in _programmes(by_cell, hidden, doubtful):
         rows = np.unique(by_cell[:, part].indices)
-        sums = optimize.LinearConstraint(by_cell[:, part][rows], *[remainders[rows]] * 2)
-        bounds = optimize.Bounds(cells.low[part], cells.high[part])
+        known = by_cell[:, part][rows], remainders[rows], np.c_[cells.low[part], cells.high[part]]
         least, most = np.full((2, part.size), np.nan)
         left, fruitless, rng = doubtful[part], 0, np.random.default_rng(0)
         while left.any() and fruitless < _FRUITLESS_TRIES:
             # One direction moves most of the cells at once.
             direction = left * rng.choice([-1, 1], part.size) * rng.uniform(1, 2, part.size)
-            for sign in (1, -1):
-                table = _furthest(sign * direction, sums, bounds)
-                least, most = np.fmin(least, table), np.fmax(most, table)
+            (one, up), (other, down) = (_furthest(sign * direction, *known) for sign in (1, -1))
+            least, most = np.fmin(least, np.fmin(one, other)), np.fmax(most, np.fmax(one, other))
             shown = left & (most - least >= room[part])
-            left, fruitless = left & ~shown, 0 if shown.any() else fruitless + 1
+            fruitless = 0 if shown.sum() > _PROGRESS * left.sum() else fruitless + 1
+            left, prices[rows] = left & ~shown, np.abs(up) + np.abs(down)
         free[part[left]] = False
-    return free
+    return free, prices
 
 
 def _programmes(
@@ -150,13 +159,18 @@ def _programmes(
 
 
 def _furthest(
-    direction: np.ndarray, sums: optimize.LinearConstraint, bounds: optimize.Bounds
-) -> np.ndarray:
-    """Return a table of whole numbers that lies far in a direction; NaN if none is found."""
-    table = optimize.milp(direction, constraints=sums, bounds=bounds).x
-    if table is not None and np.abs(table - table.round()).max() > 1e-6:
+    direction: np.ndarray, sums: sparse.csc_array, totals: np.ndarray, ends: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return a table of whole numbers that lies far in a direction, or NaN; and the prices."""
+    found = optimize.linprog(direction, A_eq=sums, b_eq=totals, bounds=ends)
+    table, prices = found.x, found.eqlin.marginals if found.success else 0 * totals
+    if found.success and np.abs(table - table.round()).max() > 1e-6:
         # With three margins or more, fractions may have room that whole numbers lack.
-        options = {"node_limit": _MOST_NODES, "mip_rel_gap": 0.01}
-        whole = {"integrality": 1, "options": options}
-        table = optimize.milp(direction, constraints=sums, bounds=bounds, **whole).x
-    return np.full(direction.size, np.nan) if table is None else table.round()
+        table = optimize.milp(
+            direction,
+            constraints=(sums, totals, totals),
+            bounds=tuple(np.clip(table.round() + np.array([[-1], [1]]), *ends.T)),
+            integrality=1,
+            options={"node_limit": _MOST_NODES, "mip_rel_gap": 0.5},
+        ).x
+    return np.full(direction.size, np.nan) if table is None else table.round(), prices

@@ -71,8 +71,9 @@ def _totals(results: Results) -> dict[str, Any]:
     table = pd.DataFrame({"": list(map(str, names))})
     table["Cases"] = [f"{value:,.0f}" for value in cases]
     suppression = results.suppression
+    short = str if suppression is None else rounded
     if results.rates is None and (suppression is None or suppression.expected_shown):
-        table["Expected"] = [f"{value:,.1f}" for value in expected]
+        table["Expected"] = [short(f"{value:,.1f}") for value in expected]
     if results.rates is not None:
         rates = results.rate_table([])
         if rates["population"].notna().all():
@@ -80,7 +81,7 @@ def _totals(results: Results) -> dict[str, Any]:
             people = "Person-years" if account_of(results.fit).has(PERSON_YEARS) else people
             table[people] = [f"{value:,.0f}" for value in rates["population"]]
         table[[f"{results.rate_name} (model)", "95% interval"]] = [
-            estimate(row) for _, row in rates.iterrows()
+            [*map(short, estimate(row))] for _, row in rates.iterrows()
         ]
     if suppression is not None:
         table.loc[~suppression.whole, table.columns.intersection(["Cases", "Expected"])] = (

@@ -7,9 +7,6 @@ import pandas as pd
 
 from .._compat import Fit, groups_of, make_fit
 from .._messages import MisfitWarning, overheard, warn
-from ..assembly.carried import carried_description, recounted
-from ..assembly.pymc_model import to_pymc
-from ..inference.fitting import fit as fit_model
 from ..posterior.counts import Counts
 from ..posterior.draws import gather, labels, pooled
 from ..posterior.quantities import require_counts
@@ -179,12 +176,12 @@ def _near(counts: Counts, group: np.ndarray, chosen: np.ndarray) -> np.ndarray:
     return np.array(weights) > 0.5
 
 
-def telling(fit: Fit, hidden: pd.Series, least: int | None = None) -> bool:
-    """Tell whether the smoothed estimates come near the counts of the ``hidden`` cells."""
+def telling(fit: Fit, hidden: pd.Series, least: int) -> bool:
+    """Tell whether the smoothed estimates come near the small counts of the ``hidden`` cells."""
     counts = Counts(fit)
     cells = _by_cell(counts)
     chosen = hidden.reindex(cells.index, fill_value=False) & ~cells["inexact"] & (cells["rows"] > 0)
-    chosen = (chosen & _small(cells, least) if least else chosen).to_numpy()
+    chosen = (chosen & _small(cells, least)).to_numpy()
     field = area_field(fit)
     alone = field is not None and field.kind in _INDEPENDENT
     return bool((chosen.any() and alone) or _near(counts, np.arange(chosen.size), chosen).any())
@@ -192,6 +189,11 @@ def telling(fit: Fit, hidden: pd.Series, least: int | None = None) -> bool:
 
 def with_ranges(fit: Fit, hidden: pd.Series, least: int, zeros: bool = False) -> Fit:
     """Return the fit with new draws, which know of a hidden count only whether it is small."""
+    # Here, so that a saved fit can be published without PyMC.
+    from ..assembly.carried import carried_description, recounted
+    from ..assembly.pymc_model import to_pymc
+    from ..inference.fitting import fit as fit_model
+
     counts, description = Counts(fit), carried_description(fit)
     if description is None:
         raise ValueError("refit=True needs a fit that carries its study. Fit the model again.")
@@ -217,10 +219,9 @@ def with_ranges(fit: Fit, hidden: pd.Series, least: int, zeros: bool = False) ->
     changes = {"cases": cases, "upper": upper, "exposure": exposure, "account": None}
     model, sizes = to_pymc(recounted(description, **changes)), counts.risk.sizes
     method = "laplace" if fit.attrs.get("method") == "laplace" else "auto"
+    run = {"draws": sizes["draw"], "chains": sizes["chain"], "seed": fit.attrs.get("seed")}
     with overheard(MisfitWarning):  # The whole fit has said so already.
-        again = fit_model(
-            model, method=method, draws=sizes["draw"], chains=sizes["chain"], progress=False
-        )
+        again = fit_model(model, method=method, progress=False, **run)
     groups = {name: one for name, one in groups_of(fit).items() if name.endswith("_data")}
     new = {
         name: one for name, one in groups_of(again).items() if name in ("posterior", "sample_stats")

@@ -12,6 +12,7 @@ from numpy.testing import assert_allclose
 
 import diseasemap_pymc as dm
 from diseasemap_pymc.atlases import _publishing
+from tests.reporting.test_suppress import fixed_counts
 from tests.support import fit
 
 QUICK = {"method": "laplace", "draws": 200}
@@ -157,3 +158,27 @@ def test_mistakes_are_named(fits, tmp_path):
     ]:
         with pytest.raises((TypeError, ValueError), match=message):
             dm.atlas(given, areas, tmp_path / "site", **options)
+
+
+@pytest.mark.filterwarnings("ignore:.*Some smoothed estimates rest")
+@pytest.mark.parametrize("seed", [0, *(pytest.param(k, marks=pytest.mark.slow) for k in (1, 2, 3))])
+def test_no_withheld_count_follows_from_the_published_files(seed, tmp_path):
+    """Men, women and persons are fitted apart, and the reader has the downloads."""
+    rng = np.random.default_rng(seed)
+    men, women = (counts(rng.uniform(3, 12), rng, (2001, 2002)) for _ in range(2))
+    both = men.assign(cases=men["cases"] + women["cases"], people=10_000)
+    tables = {"Men": men, "Women": women, "Persons": both}
+    fits = {("Lung", sex): fit(model(table)(), **QUICK) for sex, table in tables.items()}
+    folder = dm.atlas(fits, AREAS, tmp_path / "site", suppress_below=5).path / "downloads"
+    true = pd.concat(tables, names=["sex"]).groupby(["sex", "year", "area"])[["cases"]].sum()
+    margins = [true, true.groupby(["sex", "year"]).sum()]
+    given, shown = [], []
+    for name, margin in zip(("estimates", "whole"), margins, strict=True):
+        file = pd.read_csv(folder / f"{name}.csv", dtype={"area": str})
+        file = file.rename(columns={"time": "year"}).set_index(margin.index.names)
+        file = file.reindex(margin.index)
+        assert file["cases"].equals(margin["cases"].mask(file["withheld"]))
+        for found, table in ((given, margin), (shown, file)):
+            found += [table.drop("Persons"), table.loc["Persons"]]
+    assert shown[0]["withheld"].any()
+    assert fixed_counts(given[0], given, shown) == []

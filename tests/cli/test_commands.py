@@ -58,7 +58,7 @@ def test_fit_writes_four_files_and_keeps_names_as_text(run, tmp_path):
     assert (shapes.crs, shapes.geometry["far"].bounds[0]) == (27700, 6000)
     assert_allclose(shapes.loc[IDS, "mean"], saved["mean"])
     page = (tmp_path / "out/report.html").read_text("utf-8")
-    assert "Islands" in page
+    assert "--method" not in page
     assert IDS[3] not in page
 
 
@@ -71,14 +71,14 @@ def test_files_for_publishing_hold_no_small_count(run, tmp_path):
     assert not (tmp_path / "out/fit.nc").exists()
     for name, clues in {"risks": ["expected", "smr"], "rates": ["population", "observed"]}.items():
         for table in (risks(f"out/{name}.csv"), gpd.read_file(f"out/{name}.gpkg")):
-            assert table["withheld"].tolist() == [True, False, True, False, False]
+            assert table["withheld"].tolist() == [True, True, False, False, False]
             assert table[["cases", *clues]].isna().eq(table["withheld"], axis=0).all(axis=None)
-    # Less its other areas, either region's count would be one that is withheld.
-    assert risks("out/regions.csv")["cases"].isna().all()
+    # The partner is in the same region, whose total can then be given.
+    assert risks("out/regions.csv")["cases"].tolist() == [48, 129]
     page = (tmp_path / "out/report.html").read_text("utf-8")
     assert "<h1>A &lt;b&gt;title</h1>" in page
     assert "t.csv, map.gpkg" in page
-    assert '"cases":[["withheld",45.0,"withheld",61.0,40.0]]' in page
+    assert '"cases":[["withheld","withheld",28.0,61.0,40.0]]' in page
     (tmp_path / "out/fit.nc").write_text("old")
     assert "do not publish" in run(*words, "--suppress-below", "5", "--force")[1]
     assert "--suppress-below must be" in run(*words, "--suppress-below", "1")[1]

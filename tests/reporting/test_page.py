@@ -120,9 +120,12 @@ def test_a_public_page_has_no_seed_and_three_digits(rough_fit, squares):
     fit = rough_fit(dm.models.bym2("cases ~ 1", rows, population="people", graph=PIECES), "block")
     for least in (None, 5):
         page = report(fit, squares[:6], suppress_below=least)
-        numbers = [v for (row,) in data(page)["values"].values() for v in row if v != str(v)]
+        values = data(page)["values"]
+        assert 4567 in values.pop("cases")[0]
+        numbers = [v for (row,) in values.values() for v in row if v != str(v)]
         shown = re.findall(r"\d[\d,]*\.?\d*", " ".join(re.findall("<td>(.*?)</td>", page)))
-        for some in (numbers, [float(text.replace(",", "")) for text in shown]):
+        assert shown[:2] == ["6,697", "1,464,330"]  # Counts and populations are exact.
+        for some in (numbers, [float(text.replace(",", "")) for text in shown[2:]]):
             assert all(float(f"{v:.3g}") == v for v in some) == bool(least)
         assert ("seed" in page) != bool(least)
 
