@@ -42,7 +42,7 @@ notebooks: $(READY)
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python notebooks/run.py $(ARGS)
 
 pictures: $(READY)
-	$(BIN)/python docs/pictures.py $(ARGS)
+	$(BIN)/python -m docs.pictures $(ARGS)
 
 validate: $(READY)
 	$(BIN)/python -m evidence.published.run $(ARGS)

@@ -1,13 +1,15 @@
-"""Draw again the pictures of the manual and the cards, each from its own page's example.
+"""Make again the pictures and outputs of the manual and the cards, from their own examples.
 
 A picture is named after its page, and shows the figure of the first block after it that draws one.
+A ``text`` block just under a block of Python holds what that prints.
 """
 
+import io
 import os
 import re
 import shutil
 import sys
-from contextlib import chdir
+from contextlib import chdir, redirect_stdout
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -17,10 +19,11 @@ import pandas as pd
 from PIL import Image
 
 import diseasemap_pymc as dm
+from notebooks.run import with_palette
 
 ROOT = Path(__file__).resolve().parents[1]
 PICTURE = r"!\[[^\]]*\]\(([\w./]*pictures/[\w-]+\.png)\)"
-BLOCK = r"```python\n(.*?)```"
+BLOCK = r"```python\n(.*?)```(\n\n```text\n.*?```)?"
 
 
 def write_example_files(folder: Path) -> None:
@@ -61,32 +64,41 @@ def own_pictures(page: Path) -> list[Path]:
     return [path for path in paths if f"{path.stem}-".lower().startswith(f"{page.stem}-".lower())]
 
 
-def draw(page: Path, wanted: list[Path]) -> None:
-    """Run a page's blocks as far as is needed to draw these pictures of it."""
-    names, left, waiting = {}, set(wanted), None
-    for link, code in re.findall(f"{PICTURE}|{BLOCK}", page.read_text("utf-8"), re.DOTALL):
+def refresh(page: Path) -> None:
+    """Run a page's blocks, draw its pictures, and write what each block prints under it."""
+    names, left, waiting = {}, set(own_pictures(page)), None
+
+    def run(found: re.Match[str]) -> str:
+        nonlocal waiting
+        link, code, output = found.groups()
         if link:
             waiting = page.parent / link
-        elif left:
+            return found[0]
+        with redirect_stdout(printed := io.StringIO()):
             exec(code, names)
-            if waiting in left and plt.get_fignums():
-                plt.savefig(waiting, dpi=100)
-                # A palette makes the file a third of the size.
-                Image.open(waiting).convert("RGB").quantize(128).save(waiting, optimize=True)
-                left.remove(waiting)
-            plt.close("all")
+        if waiting in left and plt.get_fignums():
+            plt.savefig(whole := io.BytesIO(), dpi=100)
+            with_palette(Image.open(whole)).save(waiting, optimize=True)
+            left.remove(waiting)
+        plt.close("all")
+        lines = "".join(f"{line.rstrip()}\n" for line in printed.getvalue().splitlines())
+        return found[0].replace(output, f"\n\n```text\n{lines}```") if output else found[0]
+
+    text = re.sub(f"{PICTURE}|{BLOCK}", run, page.read_text("utf-8"), flags=re.DOTALL)
     if left:
         raise SystemExit(f"No block of {page.name} draws a figure after {left.pop().name}.")
+    page.write_text(text, "utf-8")
 
 
 def main(names: list[str]) -> None:
-    """Draw the pictures of these names, or all of them."""
+    """Refresh the pages of these names, or all that have a picture or an output."""
     plt.switch_backend("agg")
     for page in sorted([ROOT / "README.md", *ROOT.glob("docs/*.md"), *ROOT.glob("models/**/*.md")]):
-        if wanted := [path for path in own_pictures(page) if not names or path.stem in names]:
+        shows = own_pictures(page) or "```\n\n```text" in page.read_text("utf-8")
+        if page.stem in names if names else shows:
             with TemporaryDirectory() as folder, chdir(folder):
                 write_example_files(Path(folder))
-                draw(page, wanted)
+                refresh(page)
 
 
 if __name__ == "__main__":

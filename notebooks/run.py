@@ -15,11 +15,13 @@ from pathlib import Path
 from typing import Any
 
 import nbformat
+import numpy as np
 from jupyter_client.kernelspec import KernelSpecManager
 from jupyter_client.manager import AsyncKernelManager
 from nbclient import NotebookClient
 from nbclient.exceptions import CellExecutionError
 from PIL import Image
+from scipy.spatial import KDTree
 
 NOTEBOOKS = sorted(Path(__file__).parent.glob("*.ipynb"))
 _MOST_BYTES = 700_000
@@ -49,12 +51,26 @@ def flaws(notebook: Any) -> list[str]:
     return found
 
 
+def with_palette(picture: Image.Image) -> Image.Image:
+    """Return a picture in 256 colours, which is far smaller. The commonest are kept exactly."""
+    pixels = np.asarray(picture.convert("RGB"))
+    codes, place, often = np.unique(
+        pixels @ [65536, 256, 1], return_inverse=True, return_counts=True
+    )
+    colours = np.c_[codes >> 16, codes >> 8 & 255, codes & 255]
+    spread = picture.convert("RGB").quantize(128, Image.Quantize.MAXCOVERAGE).getpalette()
+    palette = np.r_[colours[np.argsort(-often)[:128]], np.reshape(spread, (-1, 3))[:128]]
+    nearest = KDTree(palette).query(colours)[1][place].reshape(pixels.shape[:2])
+    small = Image.fromarray(nearest.astype(np.uint8))
+    small.putpalette(palette.ravel().tolist())
+    return small
+
+
 def _shrink_pictures(notebook: Any) -> None:
     for output in _outputs(notebook):
         if "image/png" in output.get("data", {}):
             picture = Image.open(io.BytesIO(base64.b64decode(output.data["image/png"])))
-            picture = picture.convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE)
-            picture.save(smaller := io.BytesIO(), "png", optimize=True)
+            with_palette(picture).save(smaller := io.BytesIO(), "png", optimize=True)
             output.data["image/png"] = base64.b64encode(smaller.getvalue()).decode()
 
 
