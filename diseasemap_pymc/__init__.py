@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from ._caches import redirect_unwritable as _redirect_unwritable
 
-__version__ = "0.1.0"
+__version__ = "0.3.0"
 
 _redirect_unwritable()
 

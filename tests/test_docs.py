@@ -22,20 +22,9 @@ from evidence.benchmarks.cases import ohio_by_year
 from notebooks.run import NOTEBOOKS, flaws
 
 ROOT = Path(__file__).parents[1]
-MANUAL = ["README.md", *sorted(f"docs/{page.name}" for page in ROOT.glob("docs/*.md"))]
-QUICK = [
-    "terms",
-    "exports",
-    "own-model",
-    "counts",
-    "priors",
-    "standardisation",
-    "hot-spots",
-    "clusters",
-    "confounding",
-    "moving",
-]
-QUICK = ["README.md", *(f"docs/{name}.md" for name in QUICK)]
+MANUAL = sorted(page.relative_to(ROOT).as_posix() for page in ROOT.glob("[de]*/*.md"))
+MANUAL = ["README.md", *MANUAL]
+QUICK = ["README.md", "docs/models.md"]
 # The card of a standard model's own term is that model's.
 STANDARD = [name for name in dm.terms.__all__ if issubclass(getattr(dm.terms, name), Standard)]
 TERMS = sorted(set(dm.terms.__all__) - {"Term", *STANDARD})
@@ -189,7 +178,7 @@ def test_every_term_has_a_card_whose_example_uses_it(term, run_examples):
 
 
 def test_the_standard_terms_are_listed():
-    assert [name for name in STANDARD if f"`{name}(" not in read("docs/terms.md")] == []
+    assert [name for name in STANDARD if f"`{name}(" not in read("docs/models.md")] == []
 
 
 @pytest.mark.long
@@ -212,21 +201,20 @@ def test_plain_sampling_converges_where_the_counts_grow_over_time(data_file):
     assert dm.diagnose(trace).converged
 
 
-def test_the_readme_lists_every_page():
-    listed = set(re.findall(r"\(docs/([\w-]+\.md)", read("README.md").partition("## Manual")[2]))
-    assert listed == {page.name for page in (ROOT / "docs").glob("*.md")} - {"index.md"}
+def test_no_output_is_left_empty():
+    assert [page for page in MANUAL if "```text\n```" in read(page)] == []
 
 
 def test_every_public_name_is_in_the_manual():
     assert [name for name in dm.__all__ if f"`dm.{name}`" not in read("docs/interface.md")] == []
-    pages = {"checks": "checks", "classical": "classical", "datasets": "datasets"}
-    for module, page in (pages | {"plot": "maps", "priors": "priors"}).items():
+    pages = {"checks": "checks", "classical": "standardisation", "datasets": "datasets"}
+    for module, page in (pages | {"plot": "gallery", "priors": "models"}).items():
         text = read(f"docs/{page}.md") + read("docs/interface.md")
         assert [n for n in getattr(dm, module).__all__ if not re.search(rf"[`.]{n}\b", text)] == []
 
 
 def test_links_lead_somewhere():
-    pages = [ROOT / "README.md", *ROOT.glob("[dmn]*/*.md"), *ROOT.glob("models/*/*.md")]
+    pages = [*ROOT.glob("*.md"), *ROOT.glob("[demn]*/*.md"), *ROOT.glob("models/*/*.md")]
     texts = {page: read(page) for page in pages} | {n: cells(n, "markdown") for n in NOTEBOOKS}
     for page, text in texts.items():
         for path, anchor in re.findall(r"\]\(([\w./-]*)(?:#([\w-]+))?\)", text):

@@ -13,6 +13,7 @@ from docs.site.extensions import api, gallery, navigation
 ROOT = Path(__file__).parents[1]
 CARDS = sorted(set(ROOT.glob("models/**/*.md")) - {ROOT / "models/README.md"})
 GUIDES = sorted(set(ROOT.glob("docs/*.md")) - {ROOT / "docs/bibliography.md"})
+GUIDES += [*ROOT.glob("evidence/*.md"), ROOT / "SAMPLERS.md"]
 
 
 def read(page):
@@ -34,7 +35,7 @@ def test_every_page_is_in_one_menu():
     for index in navigation.INDEXES:
         for menu in navigation.menus(read(f"{index}.md")).values():
             listed += [(ROOT / index).parent / path for path in menu.values()]
-    patterns = ["CONTRIBUTING.md", "[dn]*/*.md", "models/**/*.md", "notebooks/*.ipynb"]
+    patterns = ["[ACS]*.md", "[den]*/*.md", "models/**/*.md", "notebooks/*.ipynb"]
     pages = [page.with_suffix("") for pattern in patterns for page in ROOT.glob(pattern)]
     assert sorted(page.resolve() for page in listed) == sorted(page.resolve() for page in pages)
 

@@ -27,6 +27,9 @@ root_doc = "README"
 include_patterns = [
     "README.md",
     "CONTRIBUTING.md",
+    "ARCHITECTURE.md",
+    "SAMPLERS.md",
+    "evidence/*.md",
     "data/README.md",
     "docs/**",
     "models/**",

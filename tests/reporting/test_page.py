@@ -125,8 +125,8 @@ def test_a_public_page_has_no_seed_and_three_digits(rough_fit, squares):
         numbers = [v for (row,) in values.values() for v in row if v != str(v)]
         shown = re.findall(r"\d[\d,]*\.?\d*", " ".join(re.findall("<td>(.*?)</td>", page)))
         assert shown[:2] == ["6,697", "1,464,330"]  # Counts and populations are exact.
-        for some in (numbers, [float(text.replace(",", "")) for text in shown[2:]]):
-            assert all(float(f"{v:.3g}") == v for v in some) == bool(least)
+        numbers += [float(text.replace(",", "")) for text in shown[2:]]
+        assert all(float(f"{v:.3g}") == v for v in numbers) == bool(least)
         assert ("seed" in page) != bool(least)
 
 
