@@ -11,6 +11,7 @@ import shapely
 from ..tables.standardise import pooled_rates
 from . import _sources
 from ._fetch import fetch
+from ._offline import libpysal_example
 
 
 def read_r(path: Path) -> dict[str, Any]:
@@ -212,6 +213,18 @@ def new_york_injuries() -> gpd.GeoDataFrame:
     return gpd.GeoDataFrame(table, geometry=tracts.loc[table.index].to_numpy(), crs="EPSG:4269")
 
 
+def ohio_counties(folder: Path) -> gpd.GeoDataFrame:
+    """Read Ohio's counties, and cut off Lake Erie, of which their legal boundaries take in much."""
+    counties = gpd.read_file(folder / "fe_2007_39_county.shp")
+    land = shapely.union_all(gpd.read_file(libpysal_example("us_income/us48.shp")).geometry)
+    # Sandusky Bay stays, since Erie and Ottawa counties are neighbours only across it.
+    bay = shapely.box(-83.1, 41.4, -82.785, 41.52)
+    lake = shapely.box(-83.5, 41.3, -80, 43) - land - bay
+    on_shore = counties.intersects(lake)
+    counties.loc[on_shore, "geometry"] = counties[on_shore].difference(lake)
+    return counties
+
+
 def ohio_lung() -> gpd.GeoDataFrame:
     """Lung cancer deaths in the 88 counties of Ohio, 1968-88, by gender and race.
 
@@ -237,6 +250,9 @@ def ohio_lung() -> gpd.GeoDataFrame:
     There are no ages, so part of the trend is the ageing of the population. The file codes
     gender and race as 1 and 2 without labels: ours are inferred from the rates and populations.
 
+    The counties are cut at the shore of Lake Erie, by the coarse map of the states that comes with
+    libpysal. The lake's islands are lost, and the neighbours are those of the legal boundaries.
+
     References
     ----------
     .. [1] Waller, Carlin, Xia and Gelfand (1997). Journal of the American Statistical
@@ -251,7 +267,7 @@ def ohio_lung() -> gpd.GeoDataFrame:
     folder = fetch(_sources.OHIO)
     source = pd.read_csv(folder / "dataohiocomplete.csv")
     source = source.sort_values(["county", "year", "gender", "race"])
-    counties = gpd.read_file(folder / "fe_2007_39_county.shp").set_index("NAME").loc[source["NAME"]]
+    counties = ohio_counties(folder).set_index("NAME").loc[source["NAME"]]
     table = pd.DataFrame(
         {
             "name": source["NAME"],

@@ -73,7 +73,7 @@ def north_carolina_sids() -> gpd.GeoDataFrame:
     >>> dm.datasets.north_carolina_sids()[["name", "cases", "births"]].loc["37007"].to_dict()
     {'name': 'Anson', 'cases': 15, 'births': 1570}
     """
-    source = gpd.read_file(_libpysal_example("sids2/sids2.shp"))
+    source = gpd.read_file(libpysal_example("sids2/sids2.shp"))
     source = source.set_index("FIPS").rename_axis("area").sort_index()
     columns = {"name": source["NAME"]}
     for year, suffix in (("74", ""), ("79", "_1979_84")):
@@ -200,7 +200,7 @@ def _bundled(name: str) -> Path:
     raise FileNotFoundError(f"{name} is missing from {here / 'bundled'}. Reinstall the package.")
 
 
-def _libpysal_example(name: str) -> Path:
+def libpysal_example(name: str) -> Path:
     """Find a file that ships with libpysal, without relying on its downloader."""
     spec = find_spec("libpysal")
     if spec and spec.origin and (path := Path(spec.origin).parent / "examples" / name).is_file():

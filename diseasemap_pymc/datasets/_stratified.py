@@ -5,7 +5,7 @@ import pandas as pd
 import shapely
 
 from . import _sources
-from ._downloaded import multipolygons, read_r
+from ._downloaded import multipolygons, ohio_counties, read_r
 from ._fetch import fetch
 
 
@@ -59,7 +59,7 @@ def ohio_lung_1988() -> gpd.GeoDataFrame:
     -------
     GeoDataFrame
         In longitude and latitude (NAD83), indexed by ``area``: the five-digit FIPS code as text.
-        Each county has 16 rows, and its polygon on all.
+        Each county has 16 rows, and on all its polygon, which is that of `ohio_lung`.
 
         - ``name``: the county.
         - ``gender``, ``race``: "male" or "female"; "white" or "non-white".
@@ -83,8 +83,7 @@ def ohio_lung_1988() -> gpd.GeoDataFrame:
     """
     path = fetch(_sources.OHIO_1988) / "ohio_data_ascending_fips.txt"
     source = pd.read_csv(path, sep=" ", dtype={"fips": str}).set_index("fips").rename_axis("area")
-    counties = gpd.read_file(fetch(_sources.OHIO) / "fe_2007_39_county.shp").set_index("CNTYIDFP")
-    counties = counties.loc[source.index]
+    counties = ohio_counties(fetch(_sources.OHIO)).set_index("CNTYIDFP").loc[source.index]
     columns = {
         "name": counties["NAME"].to_numpy(),
         "gender": source["sex"].map({0: "male", 1: "female"}),

@@ -210,6 +210,9 @@ def test_ohio(data_file):
     assert strata["population"].idxmax() == ("female", "white")
     columbus = shapely.Point(-83.0, 39.96)
     assert set(ohio.loc[ohio.contains(columbus), "name"]) == {"Franklin"}
+    cleveland, lake_erie = shapely.Point(-81.68, 41.48), shapely.Point(-81.7, 41.8)
+    assert set(ohio.loc[ohio.contains(cleveland), "name"]) == {"Cuyahoga"}
+    assert not ohio.contains(lake_erie).any()
     graph = dm.AreaGraph.from_polygons(ohio)
     assert len(graph.edges) == 231
     np.testing.assert_allclose(graph.scaling_factors, [0.394467], atol=5e-7)
