@@ -154,11 +154,12 @@ def _key_columns(table: pd.DataFrame, cases: str) -> list[Any]:
 def _counts(table: pd.DataFrame, cases: str) -> pd.DataFrame:
     """Return a table as `withheld` takes it."""
     if keys := _key_columns(table, cases):
+        notice(f"The rows are taken to be by {listing(keys)}, which are published as they are.")
         table = table.set_index(keys)
     if len(table) > 1 and (None in table.index.names or table.index.has_duplicates):
         raise ValueError(
-            f"A table's rows are not told apart by {listing(table.index.names)}. Put the columns "
-            "that do so in its index, as with table.set_index(['area', 'sex'])."
+            "A table's rows are not told apart by an index with names. Put the columns that do so "
+            "there, as with table.set_index(['area', 'sex'])."
         )
     found = pd.DataFrame({"cases": columns.counts(table, cases, "cases=")}, table.index)
     for name, column in (("trials", "trials"), ("size", "expected"), ("size", "population")):

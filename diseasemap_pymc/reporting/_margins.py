@@ -2,14 +2,14 @@
 
 import re
 from collections.abc import Mapping
-from itertools import combinations
+from itertools import combinations, pairwise
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from .._messages import listing, notice, suggestion
+from .._messages import listing, notice, suggestion, warn
 from ..tables.ids import match_ids
 from ._audit import Cells, protect
 
@@ -36,6 +36,8 @@ def withheld(
     keys = _keys(tables, regions)
     if find_totals:
         _mark_totals(keys, rows["cases"], totals or {})
+    ends = np.cumsum([len(table) for table in tables.values()])
+    _compare_labels([keys.iloc[a:b] for a, b in pairwise([0, *ends])])
     codes = keys.apply(lambda labels: labels.factorize()[0])
     cell = _groups(codes)
     first = np.unique(cell, return_index=True)[1]
@@ -52,7 +54,6 @@ def withheld(
     hidden, exposed = protect(cells)
     found = pd.DataFrame({"small": cells.sensitive, "hidden": hidden, "exposed": exposed})
     found = found.iloc[cell] & ~np.isnan(cases)[:, None]
-    ends = np.cumsum([len(table) for table in tables.values()])
     return {
         name: found.iloc[end - len(table) : end].set_axis(table.index)
         for (name, table), end in zip(tables.items(), ends, strict=True)
@@ -81,6 +82,21 @@ def _groups(codes: pd.DataFrame) -> np.ndarray:
 
 def _named(keys: pd.DataFrame) -> str:
     return listing((", ".join(row.dropna()) or "the total" for _, row in keys[:4].iterrows()), 3)
+
+
+def _compare_labels(tables: list[pd.DataFrame]) -> None:
+    """Warn of labels that keep a margin from its parts, which would then go unprotected."""
+    known = [{level: set(keys[level].dropna().unique()) for level in keys} for keys in tables]
+    for one, other in combinations(known, 2):
+        if all(bool(one[level]) == bool(other[level]) for level in one):
+            continue
+        for level in one:
+            if (mine := one[level] - other[level]) and (theirs := other[level] - one[level]):
+                warn(
+                    f"One table has {listing(sorted(mine), 3)} for {level!r} where another has "
+                    f"{listing(sorted(theirs), 3)}, so their sums are not audited. Give them the "
+                    "same labels, and put in each table's index just what its rows are."
+                )
 
 
 def _mark_totals(keys: pd.DataFrame, cases: pd.Series, declared: Mapping[Any, Any]) -> None:

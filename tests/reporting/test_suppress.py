@@ -192,3 +192,9 @@ def test_regions_as_categories_are_warned_of_until_refitted(squares):
     assert "only a range for each withheld count" in dm.report(
         fit, squares[:6], suppress_below=5, refit=True
     )
+
+
+def test_a_margin_whose_labels_do_not_match_is_warned_of():
+    parts = pd.concat({"men": by_area([2, 30]), "women": by_area([25, 9])}, names=["sex"])
+    with pytest.warns(dm.DiseaseMapWarning, match="'a' for 'area' where another has 'A'"):
+        dm.suppress([parts, by_area([27, 39]).rename({"a": "A"})])
