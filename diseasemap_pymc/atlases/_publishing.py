@@ -100,6 +100,12 @@ def atlas(
     MisfitWarning
         Naming the fits whose rates the counts contradict.
 
+    Notes
+    -----
+    Figures are published to three digits. A ratio is adjusted for strata, and is against the whole
+    region in the same period. Forecasts are left out. A batch's fits are read one at a time; those
+    that ``refit`` makes are not saved, so a rerun makes them again.
+
     Examples
     --------
     >>> import tempfile

@@ -28,6 +28,26 @@ READING = {
     "thousands": "the mark between thousands",
 }
 _MAPS = "a shapefile (zipped or not), GeoPackage, GeoJSON or TopoJSON"
+_GENERAL = (
+    "The exit status is 0 if the results were written, 1 for bad input, 2 for bad flags, and 3 for "
+    "an atlas that lacks some of its fits. Set DISEASEMAP_DEBUG=1 to see an error's traceback."
+)
+_FIT = (
+    "Column names are matched ignoring case, and are never evaluated. The population and the "
+    "covariates may be in any of the files, the map included. --where also applies to the "
+    "populations if they have that column, and --population 'pop_*' may be wide too. A binomial "
+    "model takes the strata as categories. With --time, a model of one map becomes the field of "
+    "space_time; without --interaction, all areas then share one trend. In a CSV file, an id or "
+    "name that starts with =, +, - or @ gets an apostrophe, so that no spreadsheet takes it for a "
+    "formula."
+)
+_ATLAS = (
+    "The tables are read as by diseasemap fit. With --time, the interaction is IV by default. "
+    "Causes and sexes keep the table's labels and order; one with no cases is skipped. If rows "
+    "with no cases are left out, add --absent 0. A file of --populations needs the column of "
+    "sexes, with the same labels, but not that of causes; for a label such as Persons, it is "
+    "summed over the sexes. --force replaces an atlas, but never a folder that holds anything else."
+)
 
 
 def _path(text: str) -> Path:
@@ -68,19 +88,23 @@ class _Choices(argparse.Action):
 
 def make_parser() -> argparse.ArgumentParser:
     """Return the parser of all the subcommands."""
-    parser = argparse.ArgumentParser("diseasemap", description="Bayesian disease mapping.")
+    parser = argparse.ArgumentParser(
+        "diseasemap", description="Bayesian disease mapping.", epilog=_GENERAL
+    )
     parser.add_argument("--version", action="version", version=__version__)
     commands = parser.add_subparsers(dest="command", required=True)
 
-    def command(name: str, text: str) -> argparse.ArgumentParser:
+    def command(name: str, text: str, notes: str | None = None) -> argparse.ArgumentParser:
         # An abbreviation that works today could clash with a later flag.
-        return commands.add_parser(name, help=text, description=text, allow_abbrev=False)
+        return commands.add_parser(
+            name, help=text, description=text, epilog=notes, allow_abbrev=False
+        )
 
-    fit = command("fit", "Fit a model; write its risks, any rates, the fit and a report.")
+    fit = command("fit", "Fit a model; write its risks, any rates, the fit and a report.", _FIT)
     _add_fit(fit)
     _add_one_fit(fit)
 
-    atlas = command("atlas", "Fit each cause and sex; write a site of maps for the public.")
+    atlas = command("atlas", "Fit each cause and sex; write a site of maps for the public.", _ATLAS)
     _add_fit(atlas)
     _add_atlas(atlas)
 
@@ -123,13 +147,20 @@ def _add_fit(fit: argparse.ArgumentParser) -> None:
     group.add_argument("--covariates", **several, help="numbers, or words as categories")
     group.add_argument("--categories", **several, help="covariates whose numbers are class codes")
     group.add_argument("--time", metavar="COL", help="the periods")
-    group.add_argument("--suppressed", metavar="LOW-HIGH", help="the range of a hidden count")
+    group.add_argument(
+        "--suppressed",
+        metavar="LOW-HIGH",
+        help="the range of a count marked Suppressed or *, as 1-9",
+    )
     group.add_argument("--dash", choices=("0", "unknown", "suppressed"), help="what - stands for")
     group.add_argument(
         "--absent", type=_absent, metavar="COUNT", help="of a row left out: unknown, 0, or as 0-9"
     )
     group.add_argument(
-        "--years", type=_years, metavar="N", help="that one row's counts took; or PERIOD=N,..."
+        "--years",
+        type=_years,
+        metavar="N",
+        help="that one row's counts took, for rates per year; or PERIOD=N,...",
     )
     group.add_argument(
         "--cumulative", action=argparse.BooleanOptionalAction, help="the counts are running totals"
@@ -151,7 +182,11 @@ def _add_fit(fit: argparse.ArgumentParser) -> None:
     group.add_argument("--population-sheet", metavar="NAME", help="its worksheet")
     group.add_argument("--population-where", **choice, help="its rows to keep, besides --where")
     group.add_argument("--map-where", **choice, help="the areas of the map to keep")
-    group.add_argument("--crop", action="store_true", help="keep the areas that the tables have")
+    group.add_argument(
+        "--crop",
+        action="store_true",
+        help="keep the areas of the populations file, or else of the table",
+    )
 
     group = fit.add_argument_group("model")
     models = (*ONE_MAP, "zero_inflated", *OVER_TIME)
@@ -177,7 +212,10 @@ def _add_fit(fit: argparse.ArgumentParser) -> None:
 
     group = fit.add_argument_group("results")
     group.add_argument(
-        "--standard", metavar="NAME", help="for rates: us2000, esp2013, who2000, segi or a file"
+        "--standard",
+        metavar="NAME",
+        help="for rates: us2000, esp2013, who2000, segi, or a file with columns for the "
+        "stratum and population",
     )
     group.add_argument("--title", metavar="TEXT", help="the heading of the page")
     group.add_argument(
@@ -218,7 +256,7 @@ def _add_atlas(atlas: argparse.ArgumentParser) -> None:
     group.add_argument("--sex", metavar="COL", help="each gets its own fit of each cause")
     group.add_argument("--events", default="cases", metavar="WORD", help="such as deaths")
     group.add_argument("--source", metavar="TEXT", help="where the data came from")
-    group.add_argument("--names", metavar="COL", help="the map's names for the areas")
+    group.add_argument("--names", metavar="COL", help="the map's names; by default name")
     group.add_argument("--all-causes", metavar="LABEL", help="holds the other causes, and more")
     group.add_argument(
         "--fits", type=_path, metavar="DIR", help="to keep them; by default OUT-fits"

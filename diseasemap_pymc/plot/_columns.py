@@ -62,6 +62,11 @@ def column_map(
     -------
     Axes, or an ndarray of them for several panels
 
+    Notes
+    -----
+    There may be up to nine categories. A probability other than an exceedance is light to dark
+    purple, cut at 0.2, 0.8 and 0.95.
+
     Examples
     --------
     >>> ax = dm.plot.column_map("aff", dm.datasets.scotland(), label="Working outdoors (%)")

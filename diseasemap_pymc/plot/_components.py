@@ -55,6 +55,12 @@ def components(
     intercept, with any period's effect, where the covariates, offset and exposure are at their
     means over areas. Under a logit link the factors multiply the pooled odds.
 
+    The geometric mean is a little under the mean that `risk_map` draws. With strata, "Covariates"
+    is their effect on the area's own mix. "Source" is 1 far from the sources. "Spatial" includes
+    the levels of any detached groups of areas, and "Area effect" is one that the model does not
+    split, such as Leroux's. Each of your ``terms`` over areas has a panel. "Other terms" is
+    whatever remains, including those that ``keep`` left out.
+
     Examples
     --------
     >>> [ax.get_title() for ax in dm.plot.components(scotland_fit, dm.datasets.scotland())]

@@ -47,6 +47,11 @@ def risk_by_distance(
     take that count as known, and allow for no overdispersion. It includes any field, which was
     fitted to the same cases and so draws the points towards the line.
 
+    The intervals are exact Poisson, or Clopper-Pearson for odds. Grey lines span the bands, and one
+    with no cases is a triangle at the foot. A band with a suppressed count has no point, and an
+    interval wide enough for any count that it could be. With several sources, distance is from the
+    nearest, and the others stay in the expected count.
+
     Examples
     --------
     >>> dm.plot.risk_by_distance(source_fit, unit="km").get_xlabel()

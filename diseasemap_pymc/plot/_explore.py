@@ -65,6 +65,10 @@ def explore(
     -------
     folium.Map
 
+    Notes
+    -----
+    The colours are those of the static maps. An area with no count has a dashed outline.
+
     Examples
     --------
     >>> type(dm.plot.explore(scotland_fit, dm.datasets.scotland(), tiles=None)).__name__

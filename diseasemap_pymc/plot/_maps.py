@@ -76,6 +76,23 @@ def risk_map(
     Axes, or an ndarray of them for several periods
         In the coordinates of ``areas``, so that more layers can be added.
 
+    Notes
+    -----
+    The usual cut-points are 0.33, 0.5, 0.67, 0.8, 0.91, 1.1, 1.25, 1.5, 2 and 3, and the outer
+    classes are open. The finer ones are 0.8, 0.91, 0.95, 0.98, 1.02, 1.05, 1.1 and 1.25. They are
+    used if four risks in five are within a tenth of 1, none is beyond 0.67 or 1.5, and their spread
+    is greater than the uncertainty of each. `ratio_maps` and `smr_map` keep the usual ones.
+
+    Without ``time``, up to 63 periods are drawn. Forecasts say so in their titles. With
+    ``residual``, a model whose area effect does not change with time gives one map.
+
+    For binomial counts, the risk is the fitted proportion over that of the whole study. For
+    `dm.models.case_control`, give the points in the CRS that the model had, and the same ``area``.
+    A dot with no count has a cross.
+
+    A map with no CRS is taken for degrees, with a notice, if its coordinates look like them. Panels
+    side by side share a legend if theirs would be the same.
+
     Examples
     --------
     >>> areas = dm.datasets.scotland()
@@ -127,6 +144,11 @@ def smr_map(
     See Also
     --------
     ratio_maps : Maps SMRs beside risks on the same cut-points.
+
+    Notes
+    -----
+    For binomial counts, the SMR is the observed proportion over that of the whole study. A
+    case-control fit is refused if it averages under five people to an address.
 
     Examples
     --------

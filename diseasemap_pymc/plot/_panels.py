@@ -123,6 +123,10 @@ def overview(
     ndarray of Axes
         SMR, posterior mean risk and exceedance; with several periods, a row for each of these.
 
+    Notes
+    -----
+    Without ``time``, up to 24 periods are drawn. A case-control fit is refused as in `smr_map`.
+
     Examples
     --------
     >>> axes = dm.plot.overview(scotland_fit, dm.datasets.scotland(), threshold=1.5)

@@ -68,6 +68,11 @@ def rate_map(
     -------
     Axes, or an ndarray of them for several panels
 
+    Notes
+    -----
+    If the rates differ beyond doubt, the default classes need span only 6% either side of their
+    middle. A survey's means or prevalences get even steps over the unsmoothed estimates.
+
     Examples
     --------
     >>> births = dm.datasets.north_carolina_sids()

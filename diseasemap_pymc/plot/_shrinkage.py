@@ -172,6 +172,11 @@ def standard_errors(
     -------
     ndarray of two Axes, or Axes for a table
 
+    Notes
+    -----
+    The standard errors allow for no overdispersion. An area with no cases is a triangle at the
+    origin, and one with no exact count shows only its risk.
+
     Examples
     --------
     >>> [ax.get_xlabel() for ax in dm.plot.standard_errors(scotland_fit)]

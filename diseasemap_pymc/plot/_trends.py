@@ -60,6 +60,11 @@ def trends(
     Axes
         With the risk on a log scale. Periods that are text lie at 0, 1, 2 and so on.
 
+    Notes
+    -----
+    An SMR of 0 is a triangle at the foot. Given a table, the region's line is over the areas that
+    have a count.
+
     Examples
     --------
     >>> ax = dm.plot.trends(panel_fit, {"a": "North", "d": "South"})

@@ -114,6 +114,23 @@ def report(
     str
         The page. A notebook shows it in a frame.
 
+    Notes
+    -----
+    Without ``suppress_below``, the page holds every exact count and, for a case-control fit, every
+    address. Points may be people, so they are named only if you give ``names``. Names, titles and
+    notes are shown as text, whatever markup they hold.
+
+    Areas stand out by the default rule of `dm.hot_spots`; with a threshold above 1, only the high
+    ones. The page opens on the last period with counts. Above 200 risks, all are screened for
+    convergence and the slowest-moving are checked.
+
+    Outlines are simplified to about a thousandth of the map's size. Ohio's 88 counties by 21 years
+    make about 200 kB, and Spain's 7,907 municipalities 1.5 MB. The table shows 250 rows until the
+    reader asks for more. Printing takes the chosen period, order and filter, and at least the first
+    1,000 rows. Without JavaScript there is one map and no table of areas.
+
+    A single time series has nothing to map: use `dm.plot.trends`.
+
     Examples
     --------
     >>> page = dm.report(scotland_fit, dm.datasets.scotland(), title="Lip cancer in Scotland")
