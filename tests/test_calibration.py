@@ -31,7 +31,7 @@ def test_every_factory_has_a_case_and_every_case_a_published_result():
     }
     # No counts can be drawn from the flat prior of Matched, so it is held to quadrature instead.
     assert others - set(CASES) == {"Term", "Matched"}
-    page = (Path(__file__).parents[1] / "docs" / "calibration.md").read_text("utf-8")
+    page = (Path(__file__).parents[1] / "evidence" / "calibration.md").read_text("utf-8")
     assert [name for name in CASES if f"| {name} |" not in page] == []
 
 

@@ -12,7 +12,7 @@ from evidence.published.bounds import MEAN, known_miss, number, posterior
 from evidence.published.cases import CASES, london
 from tests.support import assert_mean, dense_precision, draws_of, fit
 
-PAGE = (Path(__file__).parents[2] / "docs/validation.md").read_text("utf-8")
+PAGE = (Path(__file__).parents[2] / "evidence/validation.md").read_text("utf-8")
 MARKS = dict.fromkeys(
     ["New York", "Spain", "Dengue, a line", "West", "South", "London", "Scotland, lognormal"],
     pytest.mark.slow,
