@@ -7,7 +7,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from .coordinates import Affine, Standardising
+from .coordinates import Affine, Standardising, posterior_scale
 from .following import Guided
 from .guide import Guide
 from .law import Law
@@ -58,6 +58,32 @@ class InterceptPrior:
             return pm.Flat(name, **where)
         mean = np.float64(self.mean) - (at_centre if self.at_centre else 0)
         return pm.Normal(name, mean, np.float64(self.sd), **where)
+
+
+class Shrinking(Affine):
+    """Slopes of an unknown prior sd, along the axes of their ``information``, in posterior sds.
+
+    A plain `Affine` would leave NUTS a funnel where that sd is small.
+    """
+
+    def __init__(self, information: np.ndarray) -> None:
+        precisions, self.basis = np.linalg.eigh(information)
+        self.precisions = np.maximum(precisions, 0)
+
+    def _scale(self, inputs: Any) -> Any:
+        return posterior_scale(inputs[-1][..., None], self.precisions)
+
+    def forward(self, value: Any, *inputs: Any) -> Any:
+        """Return the free coordinates."""
+        return super().forward(value) / self._scale(inputs)
+
+    def backward(self, value: Any, *inputs: Any) -> Any:
+        """Undo `forward`."""
+        return super().backward(value * self._scale(inputs))
+
+    def log_jac_det(self, value: Any, *inputs: Any) -> Any:
+        """Return the log Jacobian of `backward`."""
+        return (pt.log(self._scale(inputs)) + pt.zeros_like(value)).sum(axis=-1)
 
 
 class SlopesLaw(Law):

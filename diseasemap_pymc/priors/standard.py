@@ -95,6 +95,11 @@ class GammaPrecision(Prior):
     shape, rate : float
         As in BUGS's ``dgamma`` and R-INLA's ``loggamma``.
 
+    Notes
+    -----
+    As the prior of ``"beta"`` or ``"sigma_beta"``, it makes each coefficient but the intercept
+    Normal(0, ``sigma_beta``), and estimates their shared precision.
+
     Examples
     --------
     >>> GammaPrecision(1, 0.026).quantile([0.025, 0.5, 0.975]).round(3)
@@ -150,6 +155,12 @@ class Uniform(Prior):
     ----------
     low, high : float
         The bounds.
+
+    Notes
+    -----
+    ``priors={"sigma_beta": Uniform(0, 10)}`` makes each coefficient but the intercept
+    Normal(0, ``sigma_beta``), and estimates that shared standard deviation. Any proper prior for
+    a standard deviation serves. It applies in the covariates' own units, so these should be alike.
 
     Examples
     --------

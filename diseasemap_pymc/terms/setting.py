@@ -136,9 +136,8 @@ class Specification(Study):
         by = None
         if "outcome" in self.rows.axes:
             by = self.rows.axes["outcome"], self.rows.position["outcome"]
-        return Regression(
-            self.covariates, self.formula.intercept, self.observed, self.priors, by=by
-        )
+        given = self.covariates, self.formula.intercept, self.observed, self.priors
+        return Regression(*given, by=by, information=self.information)
 
     def require_areas(self) -> pd.Index:
         """Return the areas, for a term that cannot do without."""

@@ -9,11 +9,11 @@ import pytensor.tensor as pt
 from scipy import sparse
 
 from ..._messages import listing
-from ...distributions.coefficients import InterceptPrior, SlopesLaw
+from ...distributions.coefficients import InterceptPrior, Shrinking, SlopesLaw
 from ...distributions.graphs import mean_contribution
 from ...distributions.law import FromLaw
 from ...distributions.scalars import in_model, prior_variable
-from ...priors import Fixed, Flat, GammaPrecision, Normal
+from ...priors import Fixed, Flat, GammaPrecision, Normal, Uniform
 from ...study.design import check_rank, whitening
 from ..hyperparameters import PriorBook, Scalar, Values, rounded
 from .base import GUIDE, Effect, Part, Variables
@@ -33,7 +33,8 @@ class Regression(Effect):
     changes a risk. Priors that the user states apply to the coefficients as reported.
 
     ``by`` gives the labels of groups that each have their own coefficients, under the same
-    priors, and the group of each row.
+    priors, and the group of each row. ``information`` is the precision of each row's count,
+    which only sets the coordinates for NUTS.
     """
 
     def __init__(
@@ -44,6 +45,7 @@ class Regression(Effect):
         priors: PriorBook,
         prefix: str = "",
         by: tuple[pd.Index, np.ndarray] | None = None,
+        information: np.ndarray | None = None,
     ) -> None:
         super().__init__()
         self.prefix, self.names = prefix, list(design.columns)
@@ -68,6 +70,10 @@ class Regression(Effect):
         matrix = design.to_numpy(dtype=float)
         self.centre = matrix[observed].mean(axis=0) * self.free
         self.slopes = self._slopes(matrix[observed] - self.centre, priors) if self.names else None
+        if self.slopes and self.hyperparameters:
+            weights = 1.0 if information is None else information[observed]
+            centred = matrix[observed] - self.centre
+            self.slopes.transform = Shrinking(centred.T * weights @ centred / len(labels))
         self.intercept = self._intercept(stated, observed.size) if self.free else None
         if has_intercept:
             default = (
@@ -99,9 +105,9 @@ class Regression(Effect):
     def _slopes(self, centred: np.ndarray, priors: PriorBook) -> SlopesLaw:
         key, sd = f"{self.prefix}beta", self.slope_sd
         given = priors.take(key, {})
-        if isinstance(given, GammaPrecision):
-            self.hyperparameters = [Scalar(f"{self.prefix}sigma_beta", given, kind="scale")]
-            given = Normal(0, 1)
+        if scale := self._shared_scale(given, priors):
+            self.hyperparameters, given = [scale], Normal(0, 1)
+            self.vague = [name for name in self.vague if name != key]
         if not isinstance(given, Mapping):
             given = dict.fromkeys(self.names, given)
         if unknown := [name for name in given if name not in self.names]:
@@ -126,6 +132,23 @@ class Regression(Effect):
             spread = np.linalg.qr(centred[:, rest], mode="r") / np.sqrt(len(centred))
             root[np.ix_(rest, rest)] = spread / sd
         return SlopesLaw(root, mean, whitening(centred, root))
+
+    def _shared_scale(self, given: Any, priors: PriorBook) -> Scalar | None:
+        """Return the coefficients' sd, if it has a prior under its own name or under theirs."""
+        key, name = f"{self.prefix}beta", f"{self.prefix}sigma_beta"
+        prior = priors.take(name)
+        if prior is None:
+            return Scalar(name, given, kind="scale") if isinstance(given, GammaPrecision) else None
+        if given:
+            raise ValueError(
+                f"A prior on {name!r} makes each coefficient Normal(0, {name}), so {key!r} "
+                "cannot have one too. Drop one of the two from priors=."
+            )
+        if isinstance(prior, Flat):
+            raise ValueError(
+                f"Flat() on {name!r} can leave the posterior improper. Use Uniform(0, 10)."
+            )
+        return priors.scale(name)
 
     def _slope_scale(self, values: Values) -> Any:
         return values[f"{self.prefix}sigma_beta"] if self.hyperparameters else 1.0
@@ -201,4 +224,7 @@ def check_kind(name: str, prior: Any, kinds: tuple[type, ...]) -> None:
     if prior is not None and not isinstance(prior, kinds):
         allowed = " or ".join(f"dm.priors.{kind.__name__}" for kind in kinds)
         hint = " For a known coefficient, use offset=." if isinstance(prior, Fixed) else ""
+        if isinstance(prior, Uniform) and "beta[" in name:
+            key = name.partition("[")[0].replace("beta", "sigma_beta")
+            hint = f" For a prior on the coefficients' standard deviation, use the key {key!r}."
         raise TypeError(f"The prior of {name} must be {allowed}; got {prior!r}.{hint}")
