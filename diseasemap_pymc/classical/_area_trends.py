@@ -67,6 +67,12 @@ def area_trends(
     --------
     diseasemap_pymc.models.bernardinelli : The same trends, smoothed.
 
+    Notes
+    -----
+    With five-yearly data, a period is five years. The interval has ``periods`` - 2 degrees of
+    freedom, and ignores serial correlation. ``dispersion`` may be below 1. `dm.plot.slope_map`
+    draws the result.
+
     Examples
     --------
     >>> import pandas as pd

@@ -110,6 +110,16 @@ def clayton_kaldor(
           ``log_mean`` and ``log_sd`` of the log risk's normal posterior. Clayton and Kaldor's
           estimate is exp(``log_mean``), the ``median``.
 
+    Notes
+    -----
+    W is the matrix of neighbours' weights, and D has its row sums on the diagonal. Strata are
+    summed first, so covariates must be constant within an area. If sigma is 0, every area gets the
+    regression's risk, and ``sd``, ``lower``, ``upper`` and ``exceedance`` are NaN.
+
+    With lognormal risks and a sigma of 0.4, ``mean`` is about 35%, 15%, 9% and 5% too high at
+    expected counts of 1, 3, 5 and 10. The `dm.ApproximationWarning` is given if the median count is
+    below 5, or if a count of 0 raises its own area's risk by more than about 5%.
+
     Examples
     --------
     >>> areas = dm.datasets.scotland()

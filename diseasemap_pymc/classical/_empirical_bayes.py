@@ -137,6 +137,16 @@ def empirical_bayes(
           ``weight``, the share of the mean that comes from the area's own SMR; and the
           ``shape`` and ``rate`` of the risk's gamma posterior.
 
+    Notes
+    -----
+    An area's strata share its effect, and a large alpha means that areas differ little. Standard
+    errors come from the expected information, and the coefficients' limits are Wald's. A category
+    with no cases has no finite coefficient, and is an error. If alpha is infinite, every area gets
+    the regression's risk, and ``sd``, ``lower``, ``upper`` and ``exceedance`` are NaN.
+
+    ``qq_plot`` sets the ordered ``mean / fitted`` against the gamma's quantiles. Those means are
+    shrunk, so with small counts they are flatter than the line even if the gamma is right.
+
     Examples
     --------
     >>> areas = dm.datasets.scotland()

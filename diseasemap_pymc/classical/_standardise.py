@@ -66,6 +66,13 @@ def expected_counts(
         ``cases`` is NaN where any stratum's count is. Suppressed counts keep their bounds, summed,
         in ``cases_low`` and ``cases_high``.
 
+    Notes
+    -----
+    A stratum with people and no reference rate is an error, as is one with cases and no people.
+    Internal rates come from the rows that have a count, so they are too high if small counts are
+    suppressed. The levels of the index are called ``area``, ``time`` and ``outcome``, whatever the
+    columns were, so give a model ``time="time"``.
+
     Examples
     --------
     >>> import pandas as pd

@@ -124,6 +124,12 @@ def zero_inflated_poisson(
 
         Each is a mean over the area's strata, weighted by expected count.
 
+    Notes
+    -----
+    With no excess of zeros, ``zero_intercept`` is minus infinity. If only some groups lack an
+    excess, the ``zero_`` coefficients are not finite: a warning says so, and their standard errors
+    are NaN.
+
     Examples
     --------
     >>> areas = dm.datasets.scotland()

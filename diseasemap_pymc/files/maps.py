@@ -53,6 +53,23 @@ def read_map(
         Given ``area``, one row per area, indexed by the ids as text under the name ``area``.
         GeoJSON whose coordinates cannot be degrees has no CRS, unless it names a projected one.
 
+    Notes
+    -----
+    A shapefile needs its .shx and .dbf, whose names may differ in letter case. A column whose name
+    it cut to 10 characters is found by its full name. Its encoding is the first of these that
+    applies: ``encoding``, the .cpg file, UTF-8 if the text is valid as that, the code page that the
+    .dbf states, and the likeliest code page. That last guess is often wrong for short lists, and
+    for capitals outside western Europe.
+
+    Another column called ``area`` is renamed ``area_``. A GeoPackage's primary key ``fid`` is kept
+    only if it is ``area``. Feature ids are the column ``id``, unless a property has that name.
+
+    GeoJSON or TopoJSON with no CRS is in longitude and latitude if its coordinates allow it. A CRS
+    that is a link or an unknown name counts as none, with a notice; a link is never followed.
+
+    Two places of one name that lie close together, or have only sea between them, are merged with a
+    notice and no warning. So take ``area`` from a column of codes where there is one.
+
     Examples
     --------
     >>> import pathlib, tempfile

@@ -86,6 +86,64 @@ def read_table(
         With a plain row index. Whole numbers with no gaps are int64, and ISO dates datetimes.
         Its ``attrs`` carry the `account` of its rows on to a model.
 
+    Notes
+    -----
+    **Text and workbooks.**
+
+    - Text that is not UTF-8 or UTF-16 is read in its likeliest code page. A notice shows words as
+      read: check them, above all in short lists and in capitals.
+    - Cells may be split by commas, semicolons, tabs, bars or spaces, or as a ``sep=;`` line says.
+    - ``1,234.5``, ``1.234,5``, ``1 234,5`` and ``1'234.5`` are all read. ``1.234`` is settled by
+      other cells, or by counts being whole, and is otherwise an error. In a comma-separated file, a
+      column with a point in every value is decimals, with a notice.
+    - Two or three rows of headings, or merged cells, give names such as ``Under 65 / Men``, which
+      the pattern ``"* / *"`` gathers. ``header`` takes one row.
+    - Eurostat's first column becomes a column for each key, and the row names of R's
+      ``write.table`` become ``row_names``.
+    - A row may leave off its last columns of text. Any other row with too few or too many cells, or
+      with no id, is an error.
+    - ``01001``, ``="01001"`` and ``NA`` are text as ids. ``Adams`` and ``ADAMS`` in one column take
+      the commoner spelling. A date such as ``01/02/2024`` stays text.
+    - Excel's error cells, such as ``#DIV/0!``, are blank. A workbook may unpack to 2 GB.
+
+    **Statistical files and maps.** These are Stata's .dta; SPSS's .sav, .zsav and .por; SAS's
+    .sas7bdat and .xpt; R's .rds, .rda and .RData; and a .dbf or any file that `read_map` reads. Any
+    file may be in a .zip, .gz, .bz2 or .xz.
+
+    - A column with value labels becomes its labels, in the order of their codes. Codes that share a
+      label stay apart, as ``Washington (1)`` and ``Washington (3)``. Ids that Stata's ``encode``
+      has numbered become those ids again.
+    - ``cases`` and ``numbers`` stay numbers. A value declared missing is unknown, unless its label
+      is ``Suppressed``, ``<5`` or the like.
+    - SAS labels come from ``formats.sas7bcat``, or a catalogue named like the data, in the same
+      folder. Stata files of format 117 or earlier are cp1252 unless you set ``encoding``.
+    - Stata's periods and SPSS's ``WKYR`` become the first day of each period, with 52 weeks to a
+      year. Other SPSS and SAS periods become ``2020M01``, ``2020Q1``, ``2020`` or ``2020-W05``, or
+      stay dates if a period holds several.
+    - In R files, objects that are not tables are skipped, and one within a list is chosen as
+      ``sheet="pennLC$data"``. Times are those of their own zone, the level that ``addNA`` makes is
+      missing, and a matrix column ``m`` becomes ``m.1``, ``m.2`` and so on.
+
+    **Suppressed counts.** Without ``cases``, only columns of whole numbers with ``<5`` or a mark of
+    suppression are taken for counts.
+
+    - ``<5``, ``≤4``, ``4 or fewer``, ``under 5`` and ``moins de 5`` are all 0 to 4.
+    - ``Suppressed``, ``*``, ``**``, ``x`` and ``[c]`` are an error without ``suppressed``.
+    - A blank with ``c``, ``x`` or "suppressed" in a column of flags or notes is suppressed too;
+      without ``suppressed`` it is unknown, with a warning, as ``[see note 2]`` always is.
+    - ``235 p``, ``235 (e)`` and ``235*`` are 235, with a notice. ``NA``, ``.``, ``..`` and ``:``
+      are unknown.
+    - If ``suppressed`` is set and no count is marked, that is a warning; or an error if there are
+      blanks, which may be the suppressed counts. A suppressed value in ``numbers`` is an error.
+
+    **Rows.** ``where`` is applied first, so bad values in other rows do no harm. A value in it that
+    matches nothing is an error.
+
+    Totals are dropped by the rules given under `join_counts`. Name the strata and period in
+    ``columns``, or the fewest columns that tell the rows apart are taken. Without ``cases``, totals
+    are checked against the first columns of numbers. If they hold more than their parts in another
+    column, or stand over blanks, they stay for the model to deal with.
+
     Examples
     --------
     >>> import pathlib, tempfile

@@ -99,6 +99,16 @@ class AreaGraph:
             except that it is in metres if the CRS says they are longitude and latitude. Under
             "rook", a gap must also be longer than this.
 
+        Notes
+        -----
+        In longitude and latitude, gaps are measured on a sphere, and areas meet across the date
+        line. A tolerance wider than a typical area gives a warning.
+
+        Of a geometry collection, only the polygons are kept. An area with no polygon, or with
+        infinite coordinates, is an error. So is one id with different polygons, which
+        ``GeoDataFrame.dissolve`` merges; and so are different ids with the same polygon, which
+        usually means that `area` was left out for a table of strata.
+
         Examples
         --------
         >>> import geopandas as gpd
@@ -217,6 +227,13 @@ class AreaGraph:
         distance : float
             Join areas up to this far apart: in kilometres with a CRS, else in the map's units.
 
+        Notes
+        -----
+        The Delaunay triangulation also joins far-apart points around the edge of the map. Longitude
+        and latitude are projected about the middle of the map, so distances are approximate across
+        a continent. Row order never changes the neighbours. The limit is 10 million neighbours in
+        all.
+
         Examples
         --------
         >>> AreaGraph.from_points(dm.datasets.scotland(), k=3).islands.size
@@ -249,6 +266,19 @@ class AreaGraph:
         symmetrize : bool
             As in `from_sparse`; needed if some neighbours are listed one way only.
 
+        Notes
+        -----
+        An INLA file may count from 0 or 1. A GeoBUGS file is any BUGS or R list of ``num``,
+        ``adj``, and optionally ``weights`` and ``sumNumNeigh``. GAL and GWT files are headed by
+        ``56`` or by ``0 56 layer id_column``. If they name no id column and their ids just count
+        from 0 or 1, those are taken as positions; where they could be either, that is an error.
+
+        A GWT file's third column is usually a distance, so each pair gets weight 1. Its islands
+        have no line: unless its ids just count, name every area in `areas`.
+
+        A truncated file, a wrong count, or an unknown, repeated or self neighbour is an error. A
+        file may have 100 MB. Text that is not Unicode is read in its likeliest code page.
+
         Examples
         --------
         >>> AreaGraph.read("london.graph", areas=boroughs["code"])  # doctest: +SKIP
@@ -275,6 +305,10 @@ class AreaGraph:
             The first number in an INLA file. Nodes are numbered in the order of `areas`.
         overwrite : bool
             Replace an existing file, which is otherwise a FileExistsError.
+
+        Notes
+        -----
+        A format that cannot hold the graph's weights is refused, and so is GAL for ids with spaces.
 
         Examples
         --------
@@ -304,6 +338,11 @@ class AreaGraph:
             A map and its column of ids: join each island left to the area with the nearest border.
         components : bool
             Also join detached groups across their shortest gaps, until the graph is connected.
+
+        Notes
+        -----
+        Named pairs are joined first, and ties in distance are settled by id. Two islands may be
+        nearest to each other, so only ``components=True`` ensures a connected graph.
 
         Examples
         --------

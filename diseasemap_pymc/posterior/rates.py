@@ -83,6 +83,28 @@ def rate_table(
     DiseaseMapWarning
         If the table crosses areas or periods with a stratum that is not in ``varying=``.
 
+    Notes
+    -----
+    In a zero-inflated model, a rate allows for the chance of a structural zero. A forecast's rate
+    pools its rows by the last known populations. Lower ``reliable_from`` if the populations are
+    samples.
+
+    A stratum with nobody in it, or with no row, still enters a standardised rate, since the model
+    gives it a rate from its stratum's effect and its area's. In a crude rate, one with no row takes
+    its population from the area's nearest period; failing that it is left out, with a warning.
+
+    A model's ``varying=["age", "sex"]`` puts those strata in its formula, and the others too unless
+    it was given ``expected=``. It adds these terms, shown for age.
+
+    - ``age_by_area``: an independent effect for each area and age.
+    - ``age_curve_by_area``: a random walk over the ages in each area, if there are at least three
+      levels and they are numbers, age groups or ordered categories.
+    - ``age_by_time``: a random walk over any periods, for each age.
+    - ``age_by_sex``: an independent effect for each pair of levels, if there is another stratum.
+    - ``age_by_sex_by_area``: the same in each area, if both vary and there is one disease.
+
+    To smooth the curves over neighbours too, which is much slower, write a `dm.terms.Product`.
+
     Examples
     --------
     >>> births = dm.datasets.north_carolina_sids()

@@ -49,7 +49,8 @@ _ARGUMENTS = {
     The count of a row that the export left out. Its population must be given: by the map, or by
     a row with a NaN count. By default unknown, with a warning if small counts seem absent.""",
     "offset": """str, optional
-    A column added to the linear predictor, with a coefficient of 1.""",
+    A column added to the linear predictor, with a coefficient of 1. It is part of
+    ``relative_risk``.""",
     "terms": """list of Term, optional
     Further effects from `dm.terms`, such as a season, a region or a curve.""",
     "time": """str

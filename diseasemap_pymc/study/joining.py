@@ -85,6 +85,51 @@ def join_counts(
     DataFrame
         The rows and columns of ``populations``, with the counts and their table's other columns.
 
+    Notes
+    -----
+    **Totals** are treated alike here, in `read_table` and in the models. A level, period or area is
+    a total if its counts or populations are the sums of others', and the match is too good to be
+    luck: about 1 in 8,000 for a level with no hint. A hint, such as a blank label or one that the
+    populations or the map lack, lowers that bar. A few odd areas do not hide a total, and zeros
+    that equal zeros prove nothing. A row that only says "Total" is dropped too. The rows that stay
+    must then hold the same cases and people in each area, period and stratum, to within the
+    publisher's rounding and suppression.
+
+    - If they do not, a warning names the areas. A gap under 0.5% of all cases, and under half the
+      Poisson standard deviation of each count, gets only a notice.
+    - One blank part gets the remainder of its total. Several blank strata share it in whole cases,
+      by their expected counts, so those rows are estimates. Sharing between causes gives a warning,
+      and blank areas and periods never share.
+    - Levels that lie within the parts of a total ("of which") are dropped, with a warning.
+    - "All ages" beside only one part, such as "Under 75", is kept, and the part is dropped. An area
+      that has only its total keeps it. Both give a warning.
+
+    **Warnings** are also given for these.
+
+    - The cases span several years, against one population. Give ``years``.
+    - Months or dates fill only part of a period of the populations. Give ``years`` as a dict.
+    - An area lacks some months of a year, or some ages of a wider group. Give ``absent``.
+    - Whole areas, or the first or last periods, have no cases where many are expected. The
+      populations then probably cover more than the study.
+
+    A column named like ``person_years`` is taken for what it says.
+
+    **The account** of the rows travels in the table's ``attrs``, and starts again after a pandas
+    operation that drops those, such as a merge. `account` lists these steps after "read".
+
+    - "left out": not chosen by ``where``.
+    - "totals" and "overlaps": dropped, as other rows hold the same cases.
+    - "from totals": blank, and given what is left of a total.
+    - "differenced": running totals that were made into new cases.
+    - "merged", "reshaped" and "standardised": summed, or made from columns.
+    - "edited": added or removed by your own code between two of these functions.
+    - "absent": missing from the export, and added.
+    - "fitted" and "suppressed": used by the model, with an exact count or a range.
+    - "unknown" and "empty": not used, for lack of a count or of anybody at risk.
+
+    The last four add up to the steps before them. Any other step is a remark, and moves no row:
+    "only in totals" gives the cases that a dropped total had and the fit lacks.
+
     Examples
     --------
     >>> import pandas as pd
