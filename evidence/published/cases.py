@@ -24,7 +24,7 @@ from diseasemap_pymc.priors import (
 )
 
 from . import clusters, confounding, more, rates, terms
-from .bounds import Row, known_miss, number, posterior
+from .bounds import Row, number, posterior
 
 FLAT = {"intercept": Flat(), "beta": Flat()}
 WIDE = {"intercept": Normal(0, 5), "beta": Normal(0, 5)}
@@ -166,7 +166,9 @@ def _london() -> list[Row]:
 def _south_carolina() -> list[Row]:
     def dic(factory: Callable[..., Any], covariate: str) -> float:
         scales = ["sigma_spatial", "sigma_unstructured"] if factory is dm.models.bym else ["sigma"]
-        priors = dict.fromkeys(scales, Uniform(0, 10))
+        priors: dict[str, Any] = dict.fromkeys(scales, Uniform(0, 10))
+        if covariate != "1":
+            priors["beta"] = GammaPrecision(1, 1e-5)
         return dm.dic(_fit(factory, f"cases ~ {covariate}", counties, priors=priors)).value
 
     counties = dm.datasets.south_carolina()
@@ -174,14 +176,7 @@ def _south_carolina() -> list[Row]:
         number("DIC, lognormal", dic(dm.models.lognormal, "1"), "171.1", 2),
         number("DIC, lognormal with poverty", dic(dm.models.lognormal, "poverty"), "172.1", 2),
         number("DIC, BYM", dic(dm.models.bym, "1"), "171.9", 2),
-        known_miss(
-            "DIC, BYM with poverty",
-            dic(dm.models.bym, "poverty"),
-            "171.9",
-            2,
-            ours=174.05,
-            error=0.45,
-        ),
+        number("DIC, BYM with poverty", dic(dm.models.bym, "poverty"), "171.9", 2),
     ]
 
 
