@@ -70,6 +70,18 @@ def save(fit: Fit, path: str | os.PathLike[str], *, overwrite: bool = False) -> 
     overwrite : bool
         Replace a file that exists.
 
+    Notes
+    -----
+    If each row is a person, the study keeps only the columns that the model uses, but those may
+    include where they live. Otherwise it keeps every column.
+
+    Ctrl-C or a full disk leaves an earlier file as it was. A writer that is killed leaves a hidden
+    ``.writing-*`` folder. The next write there removes it: at once on the same machine, and
+    otherwise after a day.
+
+    The file has a netCDF group for each of the fit's. The root's attributes are the fit's ``attrs``
+    and ``diseasemap_format``, which is 3. Later releases will open it.
+
     Examples
     --------
     >>> import tempfile
@@ -116,6 +128,37 @@ def load(path: str | os.PathLike[str]) -> Fit:
     InferenceData or DataTree
         Everything works on it as on the original. Nothing in the file is run. A file in format 1
         carries no study, so to refit it or simulate from it takes the model.
+
+    Notes
+    -----
+    Formats 1 and 2 are upgraded as they are read, and the file is not changed. Reading needs no
+    PyMC. A file that no longer matches its checksum is refused as damaged. In one that has none,
+    being older or edited by another program, damage to the structure is found, but not damage to
+    the numbers.
+
+    A fit's study keeps the default priors that it had, whatever the release. A fit whose areas or
+    periods were cut with ``sel`` cannot stand in for its model, nor can that of a model changed in
+    PyMC. A fit, loaded or not, holds:
+
+    - ``posterior``: the model's variables, labelled by ``area`` and ``covariate``; with strata,
+      also each ``row``'s ``linear_predictor``.
+    - ``observed_data``, ``log_likelihood``: ``cases``, by ``observation``, for the rows that are in
+      the likelihood.
+    - ``constant_data``: ``expected`` (or ``trials`` and ``pooled_proportion``), ``covariates``, and
+      any ``offset`` or ``cases_upper``; and the graph, as ``edges`` (positions along ``area``) and
+      ``edge_weights``. Names that start with ``diseasemap_`` are the library's own, such as the
+      packed ``diseasemap_record`` and ``diseasemap_study``.
+    - ``sample_stats``: the engine's statistics.
+    - ``attrs``: ``method``, ``inference`` (exact or approximate), ``seed``, ``model``, ``formula``,
+      ``family`` and ``diseasemap_version``; and as JSON the ``priors``, the factory's ``options``,
+      an outline of the ``graph``, phrases for the ``methods``, the ``account`` of the rows, and the
+      libraries' ``versions``.
+
+    ``area`` and ``row`` follow the graph's order. ``observation`` is sorted by area id, and then by
+    period, disease and strata, here and by ``pm.sample``. Whole numbers sort by value and other
+    labels alphabetically, so 1001 and "01001" take the same place. Two strata with the very same
+    levels stay in the order of ``strata=``, and people with no id keep the table's order within an
+    area.
 
     Examples
     --------

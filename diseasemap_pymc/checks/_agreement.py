@@ -39,6 +39,16 @@ def groups(
         and ``contradicted``, true if that is under 0.01 over the number of groups. Rows with no
         count add nothing to either figure, and a suppressed count is taken at its least extreme.
 
+    Notes
+    -----
+    Each group's weighted count is compared with its distribution at the fitted means, through three
+    moments. A table warns if one group is contradicted, or if all together have a p-value under
+    0.005 and vary at least a tenth more than they should. The model has seen these counts, so the
+    check errs towards silence.
+
+    Even where counts are too thin to contradict anything, a table that crosses areas or periods
+    with a stratum whose effect cannot differ between them warns that it assumes its answer.
+
     Examples
     --------
     >>> bool(dm.checks.groups(scotland_fit)["contradicted"].any())

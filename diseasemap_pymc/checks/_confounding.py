@@ -40,6 +40,20 @@ def confounding(
         restricted intervals are often too narrow, as they leave out the doubt about the area
         effects.
 
+    Notes
+    -----
+    In restricted spatial regression, each draw's area effects are regressed on the intercept and
+    covariates, and the result is added to the coefficients. The weights are the working weights at
+    the posterior mean: for Poisson counts, the fitted counts. No risk changes.
+
+    Area effects are all that run over areas, including an interaction, local trends and varying
+    coefficients. Other terms stay, so if one is tied to the covariate the restricted ratio need not
+    return to the plain one. Only the formula's coefficients change, for each disease apart: not
+    those of the zeros or a misaligned exposure, nor a fixed intercept.
+
+    A fit from ``pm.sample``, or of a changed model, is refused. For it, ``restricted=True`` in
+    `dm.coefficients` uses ``area_effect`` alone, and says so.
+
     Examples
     --------
     >>> table = dm.checks.confounding(scotland_fit, seed=1, progress=False)

@@ -44,6 +44,10 @@ def moran(
         its ``expected`` value under independence, and the one-sided ``p_value``, which is small
         when neighbours are alike. They are NaN for fewer than 4 areas, or equal residuals.
 
+    Notes
+    -----
+    A fitted spatial effect tends to push I below its expected value, which is no fault.
+
     Examples
     --------
     >>> bool(dm.checks.moran(scotland_fit, seed=1)["p_value"].item() > 0.05)

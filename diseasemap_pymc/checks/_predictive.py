@@ -32,6 +32,11 @@ def predictive(fit: Fit, *, seed: int | None = None) -> pd.DataFrame:
         replicates; and ``p_value``, the chance that a replicate is larger, with ties counting
         half. Near 0 or near 1, it shows misfit. The observed dispersion is a posterior mean.
 
+    Notes
+    -----
+    If counts were suppressed for being small, the rest are a selected sample, and can show too many
+    zeros or too much dispersion under a correct model.
+
     Examples
     --------
     >>> dm.checks.predictive(scotland_fit, seed=1)["observed"].loc[["zeros", "maximum"]].tolist()

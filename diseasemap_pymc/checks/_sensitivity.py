@@ -58,6 +58,12 @@ def sensitivity(
         differs from the base in any fit. ``within_noise`` marks those of them where each such
         fit moves the exceedance by under three Monte Carlo standard errors.
 
+    Notes
+    -----
+    More draws settle most changes that are within noise. Under the rules "tests", "fdr" and
+    "joint", a status also depends on the other areas, so it can truly change while the area's own
+    exceedance does not.
+
     Examples
     --------
     >>> model = dm.models.lognormal("cases ~ aff", dm.datasets.scotland(), expected="expected")

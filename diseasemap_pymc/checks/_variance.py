@@ -31,6 +31,11 @@ def spatial_variance(fit: Fit, *, level: float = 0.95) -> pd.DataFrame:
         sum: the ``mean``, ``median``, ``sd``, ``lower`` and ``upper``. Where each period or
         disease has its own field, that is a second level of the index.
 
+    Notes
+    -----
+    The islands' own effects count as spatial too. A model with no separate ``spatial_effect``, such
+    as Leroux's, is refused.
+
     Examples
     --------
     >>> bool(dm.checks.spatial_variance(scotland_fit).loc["share", "median"] > 0.5)

@@ -62,6 +62,11 @@ def besag_newell(
           **not** adjusted for trying every centre, so most maps have some below 0.05.
         - ``p_value``: how often a simulated map has as small a local p-value at any centre.
 
+    Notes
+    -----
+    Neither p-value allows for trying several ``k``. An area that alone expects ``k`` cases cannot
+    stand out.
+
     References
     ----------
     .. [1] Besag and Newell (1991). The detection of clusters in rare diseases. Journal of the

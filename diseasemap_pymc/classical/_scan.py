@@ -108,6 +108,20 @@ def scan(
         - ``p_value``: how often the best circle anywhere on a simulated map scores as much. So it
           allows for the search.
 
+    Notes
+    -----
+    A projection that distorts distances by over 2% is replaced by a local one. Areas that are
+    equally far away enter a circle together. Totals, and areas with nobody at risk, are left out
+    with a notice. Simulated maps keep each stratum's cases. Under "permutation", any shift of
+    people between areas looks like a cluster; give a row with 0 for an area, or a last period, that
+    has no case.
+
+    Only high risks are tested. Ties count against the real map, and later clusters are judged
+    against the best simulated circle; both are cautious.
+
+    The wait grows with the square of the number of areas, times the runs of periods. Areas times
+    the periods that can be in a cluster are limited to 500,000.
+
     References
     ----------
     .. [1] Kulldorff (1997). A spatial scan statistic. Communications in Statistics: Theory and

@@ -81,6 +81,11 @@ def inequality(
     MisfitWarning
         If smoothing has shrunk the gap. Put the groups in the model's formula.
 
+    Notes
+    -----
+    The R package PHEindicatormethods simulates the limits of its slope index, and has a log scale
+    as an option. Here the line is always straight.
+
     Examples
     --------
     >>> births = dm.datasets.north_carolina_sids()

@@ -84,6 +84,11 @@ def life_expectancy(
     DiseaseMapWarning
         If the model has one risk for all ages, or the counts contradict the table.
 
+    Notes
+    -----
+    The table is Chiang's abridged one: those who die live a tenth of the first group, and half of
+    any other closed one.
+
     Examples
     --------
     >>> import numpy as np, pandas as pd

@@ -66,6 +66,13 @@ def boundaries(
     --------
     plot.boundary_map : Draws them over the map of risks.
 
+    Notes
+    -----
+    "tests" asks whether a pair's cases are split too unevenly for the ratio, allowing for the
+    family and for doubt about any covariates. A suppressed count is taken at its least extreme, and
+    a zero that may be structural is no evidence of a low risk. The error rate is shown by
+    simulation, and not proved.
+
     Examples
     --------
     >>> table = dm.boundaries(scotland_fit, ratio=1.5)

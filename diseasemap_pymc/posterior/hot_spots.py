@@ -113,6 +113,30 @@ def hot_spots(
         If ``reference`` is left out and the region's risk changes with time; if there are too
         few draws for "joint"; or if the counts' extra noise cannot be told from the areas' risks.
 
+    Notes
+    -----
+    One set spans all periods and diseases. The rule "tests" has four steps:
+
+    1. Each count gets a one-sided mid-p value, at a risk equal to the threshold, in the model's
+       family. What it is compared with, such as the region or the covariates, comes from the fit,
+       with its uncertainty. A suppressed count is taken at its least extreme.
+    2. Each gets a weight from the counts of its neighbours, their neighbours, and its own adjoining
+       periods. The weights are equal unless neighbours prove to be alike.
+    3. Benjamini and Hochberg's procedure is run with those weights, and from 30 tests up with
+       Storey's estimate of the true nulls. It is made stricter where small counts would make mid-p
+       values too liberal.
+    4. An area that passes is named only if its p-value is at most 0.05 and its 95% interval
+       excludes the threshold. Since smoothing flattens a lone spot, a p-value of at most 0.005 with
+       a posterior probability of 0.8 will also do.
+
+    Over time, the variance also includes how far counts jump between periods, beyond chance and any
+    trend; a notice gives its size. Where most areas expect under half a case, the tests can find
+    little, and a notice says so.
+
+    Under "fdr", tied areas enter together. "joint" is a greedy search for an excursion set: at
+    least as large as the set taken in order of exceedance, but perhaps not the largest. It warns
+    under 20 / (1 - ``level``) draws, or if a set chosen from half the draws fails on the rest.
+
     Examples
     --------
     >>> dm.hot_spots(scotland_fit).loc[[2, 49], "status"].tolist()

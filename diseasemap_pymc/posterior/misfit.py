@@ -39,6 +39,16 @@ def misfit(fit: Fit) -> pd.DataFrame:
         ``rows`` is the mean squared residual. A fit over areas and periods adds the same for those
         ``cells``, and their residuals' correlation ``over time`` and ``between neighbours``.
 
+    Notes
+    -----
+    It uses up to 20 draws. A gap is gross if it is four standard deviations beyond chance, and also
+    passes a limit:
+
+    - ``rows``: twice the simulated value. Add an area effect; then, with strata, ``varying=``, and
+      without, ``family="negative_binomial"``.
+    - ``cells``: 1.5 times the simulated value. Add ``interaction="IV"``.
+    - The correlations: 0.2 above the simulated value, with the same remedy.
+
     Examples
     --------
     >>> bool(dm.checks.misfit(scotland_fit)["gross"].any())

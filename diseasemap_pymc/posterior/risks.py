@@ -90,6 +90,15 @@ def risk_table(
         ``reference``, so that the SMR is on the scale of the risk. For a Gaussian model the
         summaries are of the mean or prevalence, beside the ``observed`` estimate and its ``se``.
 
+    Notes
+    -----
+    With ``adjusted`` left out, the warning comes when the mix of strata moves some risk by both 1%
+    and half its posterior standard deviation. Strata that are only in ``strata=``, in a count model
+    with ``population=``, are adjusted for already.
+
+    In the proper CAR, Leroux, geostatistical, multivariate CAR and autoregressive models, the area
+    effects share their level with the intercept, so a residual risk centres them in each draw.
+
     Examples
     --------
     >>> list(dm.risk_table(scotland_fit).columns)

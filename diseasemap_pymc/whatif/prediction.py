@@ -66,6 +66,19 @@ def predict(
     DiseaseMapWarning
         If a value is outside the range that was fitted, or a row is NaN for want of a lag.
 
+    Notes
+    -----
+    An area that a model of neighbours lacks, a new category of ``C()`` and a new matched set are
+    errors.
+
+    The fit keeps the knots, centres and cut-points of the rows that had counts. It can repeat a
+    formula's own functions, NumPy's elementwise ones and arithmetic. Other Python, such as
+    ``pd.cut(x, 3)``, serves only the values that were fitted, so make a column of it first.
+
+    Kriging interpolates its weights between ranges 10% apart. Up to 1,500 new places are drawn
+    jointly, and more one by one; they do not count towards the model's limit on places. A field
+    with copies, or in a ``Product``, is not kriged.
+
     Examples
     --------
     >>> areas = dm.datasets.scotland()

@@ -80,6 +80,11 @@ def response(
         ``upper``, and ``exceedance``, the probability that the ratio is above 1. Under a logit link
         they are odds ratios, and for a Gaussian mean differences. ``attrs`` has the reference.
 
+    Notes
+    -----
+    Rows with incomplete lags are not fitted, and their risk is that of the average covariates. A
+    coefficient that only such rows inform is dropped from the model, with a notice.
+
     Examples
     --------
     >>> dm.response(scotland_fit, "aff", at=[0, 5], reference=0)["median"].round(1).tolist()

@@ -45,6 +45,12 @@ def compare(
         difference exceeds both 8 and two standard errors. All are on the deviance scale.
         ``dic`` is NaN for a model that no factory made.
 
+    Notes
+    -----
+    Fits of different ids or counts are refused. ``az.compare`` pairs observations by position. Fits
+    store them in one order, so that works too, but it cannot tell that two fits are of different
+    rows, or that only one score had its effects integrated out.
+
     Examples
     --------
     >>> dm.compare({"one": scotland_fit, "same": scotland_fit})["worse"].tolist()

@@ -87,6 +87,10 @@ def dic(fit: Fit) -> Criterion:
     Criterion
         With ``value`` (the mean deviance plus pD) and ``p`` (pD).
 
+    Notes
+    -----
+    Any ``dispersion`` is plugged in at its geometric mean.
+
     Examples
     --------
     >>> 20 < dm.dic(scotland_fit).p < 40

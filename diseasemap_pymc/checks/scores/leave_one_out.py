@@ -210,6 +210,30 @@ def loo(
         ``pointwise`` (elpd), ``pareto_k`` (0 after a refit) and ``pit``, the randomised
         probability integral transform, which is uniform under a good model; and ``refitted``.
 
+    Notes
+    -----
+    The model's finest effect is integrated out, with any others that have the same levels: the
+    whole area effect of one map; that of an area and period, or their interaction; or else the
+    areas' or the periods', whichever are more. These stay in, so watch k: a slope whose covariate
+    differs among the counts that share it; of two finest effects that both sum to zero, the one
+    that varies less; and a misaligned exposure's own error.
+
+    Nothing is integrated, and the score is optimistic, if ``keep=`` dropped the effects, for
+    ``mcar`` under "laplace", and for a changed model or a fit from ``pm.sample``. The last two have
+    no ``pit``.
+
+    There are at most 200 refits, with the same priors and expected counts. A row's refit is
+    combined with the fit by bridge sampling. The result does not depend on the cores, of which up
+    to eight are used. ``TQDM_DISABLE=1`` in the environment hides the progress bar.
+
+    With ``group``, the random effects are taken as normal given the hyperparameters, and the
+    group's information is removed. That is done for 256 draws (down to 32 for a large model),
+    weighted as if the group had not been seen. k is high if a few draws carry the weights, or only
+    a vague prior holds the prediction; it does not measure the normal approximation's error.
+    Expected counts stay as they were, even if they came from the withheld counts. A group that
+    holds all the counts of a level or a disease is an error. ``poisson_gamma``, very many areas and
+    periods, and groups of thousands of areas need ``refit="all"``.
+
     Examples
     --------
     >>> bool(dm.loo(scotland_fit).pareto_k.max() < 0.7)
