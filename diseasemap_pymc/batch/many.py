@@ -83,6 +83,19 @@ def fit_many(
     DiseaseMapWarning
         Naming the fits that failed, did not converge or gave warnings of their own.
 
+    Notes
+    -----
+    Each fit is saved with a digest of its factory, its arguments, the columns that those name, the
+    graph or polygons, and the options of `dm.fit` other than ``cores``; but not of the library's
+    version. A rerun reuses a fit with the same digest, converged or not. If a replacement fails,
+    the old file stays, and is left out of the tables. A damaged file, or one that this function did
+    not write, stops the run before anything is fitted.
+
+    A worker is sent the model's arguments, so ``graph=`` and a table without polygons keep jobs
+    small. Local workers keep to a container's quotas and need no ``__main__`` guard, and a job
+    whose process dies is tried once more. On Dask, files come back through memory, and a job that
+    keeps killing its workers is reported as failed.
+
     Examples
     --------
     >>> import tempfile

@@ -92,6 +92,35 @@ def fit(
     MisfitWarning
         If the counts are far from what the model can produce. `dm.checks.misfit` has the details.
 
+    Notes
+    -----
+    **The engine.** "auto" takes NUTS for a model with more than 100 hyperparameters,
+    certain gamma effects, or a measured proportion on the logit scale. So it does
+    for a changed model: one with a new random variable, potential, data or labels, or from
+    ``pm.do`` or ``pm.observe``. A copy, or a new ``Deterministic``, is no change. It also turns to
+    NUTS if the block sampler's longest run does not converge on up to 2,000 rows.
+
+    NUTS compiles each model. It can be slow to converge on an effect over more than 300 areas or
+    periods, if ``rho`` is near 1 or many periods pin down each area's effect.
+
+    **Extension.** Without ``ess``, a run of at least 4,000 draws that falls short aims for an ESS
+    of 600. The block sampler goes on to at most 16 times the length, or 4 on a large model, and
+    records its thinning in ``sample_stats.attrs["thinning"]``. NUTS starts new chains. With
+    ``ess``, a large map ends at an ESS of about 1,000, as its chains take that long to agree.
+
+    **Laplace.** The reasons for a warning are in ``attrs["doubts"]``. Its checks aim, with no
+    guarantee, to keep each risk's mean within 0.1 posterior sds, its sd within 10% and its
+    exceedance probability within 0.03. ``attrs["log_marginal_likelihood"]`` can be compared between
+    models only if all their priors are proper.
+
+    **Cores.** "block" and "laplace" use several from about 1,000 areas. They use threads, so need
+    no ``__main__`` guard. The default ``cores`` and the memory check keep to a container's quotas
+    (cgroup 1 or 2), and the environment variable ``LOKY_MAX_CPU_COUNT`` lowers the cores further.
+
+    **A read-only install and home folder** compile afresh in each run. Import this package before
+    PyMC or ArviZ, which otherwise fail to load. To keep the compiled code, set
+    ``NUMBA_CACHE_DIR=FOLDER`` and ``PYTENSOR_FLAGS=base_compiledir=FOLDER``.
+
     Examples
     --------
     >>> model = dm.models.bym2("cases ~ aff", dm.datasets.scotland(), expected="expected")

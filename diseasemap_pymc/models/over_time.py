@@ -57,6 +57,45 @@ def time_series(
         ``time``; ``sigma_time`` and ``sigma_time_unstructured``. With ``order=2``,
         ``time_effect`` is a line of slope ``trend`` plus ``period_curvature``.
 
+    Notes
+    -----
+    These hold for every model with ``time``.
+
+    **Steps.** For numbers and text, the step is the largest that divides every gap. For dates it is
+    a number of months or days, or 52 steps a year for weeks counted from 1 January, as in Stata.
+    Pandas periods step by their frequency, and are labelled as text. An ordered categorical steps
+    by one category, and goes on as "last + 1". Text with no order is an error, as are codes such
+    as 200112.
+
+    **Periods as text.** Months may be named in English, Spanish, Portuguese, French, German, Dutch
+    or Italian.
+
+    - Years: ``2001``, ``FY2019``, ``Año 2001``, ``2001年``, or with the same words in every label.
+    - Financial years and spans: ``2018/19``, ``2018-19``, ``FY2018/19``, ``2001-2005``,
+      ``2001-05``, ``2001 to 2005``.
+    - Halves and quarters: ``2020H1``, ``2020-S1``, ``2020Q3``, ``Q3 2020``, ``3T2020``,
+      ``2018/19 Q1``.
+    - Months: ``2001-01``, ``2001M01``, ``01/2001``, ``Jan 2001``.
+    - Weeks: ``2020-W05``, ``2020W5``, ``Week 5, 2020``, ``KW 05/2020``, ``2020-EW05``.
+    - Days, which become dates: ``2019-03-25``, ``2019/03/25``, ``25.03.2019``, ``3/25/2019``,
+      ``25 Mar 2019``, ``March 25, 2019``, ``25MAR19``, with or without a time.
+
+    One reading must fit the whole column: ``04.03.2019`` is 4 March beside ``25.07.2019``, and
+    ``2001-02`` is a month beside ``2001-03`` but a financial year beside ``2002-03``. If no label
+    settles it, that is an error. A two-digit year is 1969 to 2039, and is refused where it could be
+    the day.
+
+    Weeks are ISO weeks. They are MMWR weeks, which start on Sunday, if marked ``EW``, ``SE``,
+    ``epi week`` or ``MMWR``, or if there is a week 53 that only that calendar has, as in 2014.
+
+    Rolling spans (``2001-03``, ``2002-04``) count cases twice, and are an error. Spans that share
+    an end (``2000-2005``, ``2005-2010``) are taken as consecutive, with a warning.
+
+    **Absent rows.** An area with no row for a period takes its covariates and strata from its
+    nearest period, provided that no covariate but the time itself ever changes. Where the mix of
+    strata shows in the risk, the same goes for one missing stratum. Such a row's count is unknown.
+    The effects' scaling and constraints cover the fitted periods alone, and not the forecast.
+
     Examples
     --------
     >>> import pandas as pd

@@ -56,6 +56,45 @@ def glm(
     pymc.Model
         With ``intercept``, ``beta`` and ``relative_risk``.
 
+    Notes
+    -----
+    These hold for every factory.
+
+    **Formulas.** They may use the table's columns, ``np`` and ``pd``. They run as code, so must
+    not come from untrusted input.
+
+    - Text columns are categorical. ``factor(x)`` and ``as.factor(x)`` mean ``C(x)``.
+    - A power is ``I(x**2)``. ``x**2`` and ``I(x^2)`` mean other things, and are refused.
+    - ``bins(x, [5, 10])`` includes each group's upper end.
+    - ``centroid_x`` and ``centroid_y`` are in kilometres if the map has a CRS.
+    - ``harmonics(t, 52, 2)`` gives the sines and cosines of one and two turns in 52 steps.
+    - ``(0 + x | g)`` is ``Independent("g", slope="x", name="x_by_g")``, and ``(x | g)`` is that and
+      ``(1 | g)``, uncorrelated. ``s(x, knots=20, by=g)`` passes its options to ``Smooth``.
+
+    **Curves with no penalty.** Each adds ``df`` coefficients, or takes ``knots=[5, 10]`` instead.
+    Knots, centres and cut-points come from the rows with counts, so forecasts do not move them.
+
+    - ``ns(x, df=3)`` is a natural cubic spline with knots at quantiles. It spans the same curves
+      as R's, with another basis and so other coefficients.
+    - ``cr(x, df=3)`` is the same, with knots at quantiles of the distinct values.
+    - ``cc(month, df=3, lower_bound=0.5, upper_bound=12.5)`` is cyclic. Without the bounds,
+      December would equal January.
+    - ``bs(x, df=4)`` is a cubic B-spline, and ``poly(x, 2)`` an orthogonal polynomial.
+
+    **Families.** The negative binomial has mean m and variance m + m^2 / ``dispersion``. In the
+    binomial families, ``relative_risk`` is ``probability`` over the whole study's proportion, and a
+    table's ``expected`` is the trials times that proportion. `poisson_gamma` is Poisson only,
+    `zero_inflated` has no Bernoulli or beta-binomial family, and `case_control` takes neither
+    ``family`` nor ``censored``.
+
+    **Suppressed counts.** The bounds are NaN in other rows, and at most 1,000 apart. Tables show
+    ``cases`` and ``smr`` as NaN. In the fit, ``observed_data`` holds the lower bounds and
+    ``constant_data["cases_upper"]`` the upper. Simulated counts are not suppressed.
+
+    **Priors.** On ``alpha`` and ``dispersion``, ``PC`` (the default) applies to 1 over the square
+    root, which is a relative sd, so ``GammaPrecision`` is a gamma on the parameter itself. Other
+    priors apply to the parameter as it is reported.
+
     Examples
     --------
     >>> import diseasemap_pymc as dm

@@ -45,10 +45,50 @@ class Term:
         has its own scale, and ``correlation_NAME`` has an LKJ prior. True means the diseases of
         ``outcome=``.
 
+    Notes
+    -----
+    **Names.** A column called ``area``, ``time`` or ``outcome`` gives ``area_effect`` and so on.
+    Two terms on one column need different names. The posterior's dimension is ``NAME_COLUMN``, or
+    ``NAME_level`` if the two are the same, or else ``area``, ``time`` or ``outcome``. A standard
+    model's own terms, such as `Period`, take no ``name``, ``by`` or ``correlated``.
+
+    **Copies and slopes.** A walk's copies each sum to zero, so add ``C(region)`` to the formula if
+    the levels of ``by="region"`` differ. A term with ``slope`` holds departures from the overall
+    coefficient, which ``dm.effects(..., plus="x")`` adds back.
+
+    **Columns.** One that a term uses counts as being in the formula. So it needs a value in rows to
+    be forecast and, if it is among ``strata``, it is modelled and not standardised away.
+
+    **Clashes.** The counts cannot tell these apart, so they are errors: the same effect twice; a
+    term on a column that the formula has as categories; and `Smooth`, or a `Walk` of order 2,
+    beside its column in the formula. A walk or an ICAR beside independent effects is fine.
+
+    **Speed.** `dm.fit` takes the block sampler for up to 100 hyperparameters. A term adds one, and
+    a BYM2 field two. The cost of a `Product` grows as the cube of the number of its second term's
+    levels, unless it is over the areas and ``time``.
+
+    **Your own term** may have 300 levels, and works with ``by``, ``correlated`` and `Product`. To
+    refit or cross-validate a saved fit, define the class again first.
+
     Examples
     --------
     >>> dm.terms.Walk("month", cyclic=True, by="region", name="season")
     Walk('month', cyclic=True, name='season', by='region')
+
+    A term of your own, for independent effects that sum to zero:
+
+    >>> from dataclasses import dataclass
+    >>> import numpy as np
+    >>> @dataclass(frozen=True, repr=False)
+    ... class Exchangeable(dm.terms.Term):
+    ...     column: str
+    ...
+    ...     def precision(self, levels):
+    ...         return np.eye(len(levels)) - 1 / len(levels)
+    >>> areas, terms = dm.datasets.scotland(), [Exchangeable("aff")]
+    >>> model = dm.models.glm("cases ~ 1", areas, expected="expected", terms=terms)
+    >>> "sigma_aff" in model.named_vars
+    True
     """
 
     _: KW_ONLY
