@@ -54,7 +54,8 @@ def test_a_saved_fit_gives_the_same_and_a_thinned_out_one_says_why_not(
 @pytest.mark.slow
 def test_an_outlier_is_named_and_refitted_exactly(tmp_path):
     model = dm.models.lognormal("cases ~ 1", table([0, 1, 50]), expected="expected")
-    result = fit(model)
+    # With so many draws, the outlier's score has a Monte Carlo error of 0.06.
+    result = fit(model, draws=8000)
     with pytest.warns(dm.DiseaseMapWarning, match="rows .*'c'.*refit=True"):
         dm.loo(result)
 
