@@ -45,7 +45,8 @@ def suppress(
     totals : dict, optional
         For a level, the label that is the sum of its others and perhaps of more, as in
         ``{"cause": "Any cancer"}``. One that is exactly their sum, or is called "All", "Total",
-        "Persons" or "Both", is found without this.
+        "Persons" or "Both", is found without this. A level can have only one, so put a subtotal
+        in a table of its own, with a level, such as the group of causes, that the others share.
     regions : Series, optional
         Each area's region, if some tables have the level ``region`` and others ``area``.
 
