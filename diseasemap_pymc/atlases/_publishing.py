@@ -13,7 +13,8 @@ from .._compat import Fit
 from .._messages import ConvergenceWarning, MisfitWarning, listing, warn
 from ..batch.relay import Relay
 from ..reporting import suppress
-from ..reporting._suppression import TELLING, check_least, check_publishable, telling, with_ranges
+from ..reporting._disclosure import check_least
+from ..reporting._suppression import TELLING, check_publishable, telling, with_ranges
 from . import _words
 from ._estimates import Part, check_alike, for_display, period_labels, stacked, tabulate
 from ._fits import Fits, doubt_of

@@ -18,7 +18,7 @@ from ..batch.relay import Relay
 from ..files.selection import select_rows
 from ..files.sources import load
 from ..files.spelling import as_text, column_position, find_name, folded
-from ..reporting._suppression import check_least
+from ..reporting._disclosure import check_least
 from ..tables.columns import bound_names
 from .arguments import ONE_MAP
 from .inputs import Inputs, read_areas

@@ -7,9 +7,10 @@ import diseasemap_pymc as dm
 
 from .._messages import listing, notice, warn
 from ..posterior.accounts import account_of
+from ..reporting._disclosure import check_least
 from ..reporting._files import write_table
 from ..reporting._results import default_reference
-from ..reporting._suppression import check_least, suppression_of
+from ..reporting._suppression import suppression_of
 from ..tables.summaries import check_threshold
 from .atlas import write_atlas
 from .inputs import Inputs

@@ -54,10 +54,6 @@ def maps_of(
 
     columns = _columns(results)
     numbers = {c["key"]: spread(table[c["key"]], np.nan) for c in columns if c["key"] != "reason"}
-    if results.least is not None:
-        # Before they are classed too, or a colour could tell what a number does not.
-        short = np.vectorize(lambda value: float(f"{value:.3g}"))
-        numbers = {key: v if key == "cases" else short(v) for key, v in numbers.items()}
     maps = _maps(results, numbers, breaks)
     gaps = spread(np.where(table["withheld"], "withheld", count_gaps(fit, table)), "no data")
     cells = {key: _cells(values) for key, values in numbers.items()}

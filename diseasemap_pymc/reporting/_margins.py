@@ -39,7 +39,7 @@ def withheld(
     ends = np.cumsum([len(table) for table in tables.values()])
     _compare_labels([keys.iloc[a:b] for a, b in pairwise([0, *ends])])
     codes = keys.apply(lambda labels: labels.factorize()[0])
-    cell = _groups(codes)
+    cell = group_numbers(codes)
     first = np.unique(cell, return_index=True)[1]
     cases = rows["cases"].groupby(cell).transform("first").to_numpy(float)
     if (clash := rows["cases"].notna() & (rows["cases"] != cases)).any():
@@ -67,17 +67,24 @@ def _keys(tables: Mapping[Any, pd.DataFrame], regions: pd.Series | None) -> pd.D
         frame = table.index.to_frame(index=False).astype(object)
         frame = frame[[name for name in frame if name in table.index.names and name is not None]]
         if regions is not None and "area" in frame:
-            row, areas = frame["area"].factorize()
-            of_area = regions[~regions.index.duplicated()]
-            places = match_ids(areas, of_area.index, source="tables", target="regions")
-            frame["region"] = of_area.to_numpy(object)[places][row]
+            frame["region"] = region_of(frame["area"], regions, "tables")
         # As text, so that the year 2001 of one table is the "2001" of another.
         frames.append(frame.astype(str))
     return pd.concat(frames, ignore_index=True).assign(**{"": None})
 
 
-def _groups(codes: pd.DataFrame) -> np.ndarray:
-    return codes.groupby(list(codes), sort=False, dropna=False).ngroup().to_numpy()
+def region_of(areas: pd.Series, regions: pd.Series, source: str) -> np.ndarray:
+    """Return the region of each row's area."""
+    row, ids = areas.factorize()
+    regions = regions[~regions.index.duplicated()]
+    return regions.to_numpy()[match_ids(ids, regions.index, source=source, target="regions")][row]
+
+
+def group_numbers(keys: pd.DataFrame) -> np.ndarray:
+    """Give like rows one number, in order of appearance. With no columns, all are alike."""
+    if not keys.shape[1]:
+        return np.zeros(len(keys), int)
+    return keys.groupby(list(keys), sort=False, dropna=False).ngroup().to_numpy()
 
 
 def _named(keys: pd.DataFrame) -> str:
@@ -114,7 +121,7 @@ def _mark_totals(keys: pd.DataFrame, cases: pd.Series, declared: Mapping[Any, An
         if level in declared or keys[level].nunique() < 2:
             continue
         own, labels = cases[rows], keys.loc[rows, level]
-        group = _groups(keys[rows].drop(columns=level))
+        group = group_numbers(keys[rows].drop(columns=level))
         rest = own.groupby(group).transform("sum") - own
         parts = (own > 0).groupby(group).transform("sum") - (own > 0)
         covers = (own >= rest).groupby(labels).all()
@@ -132,13 +139,13 @@ def _sums(
 ) -> tuple[sparse.csr_array, np.ndarray]:
     """Return the equations, and the further cells in them: what a total holds beyond its parts."""
     has, parts = codes.to_numpy() >= 0, [sparse.csr_array((0, cases.size))]
-    kind = _groups(pd.DataFrame(has))
+    kind = group_numbers(pd.DataFrame(has))
     blocks = [np.flatnonzero(kind == one) for one in range(kind.max() + 1)]
     blocks.sort(key=lambda rows: has[rows[0]].sum())
     # Any two tables agree once each is summed over the levels that the other lacks.
     for coarse, fine in combinations(blocks, 2):
         both, shared = np.r_[coarse, fine], has[coarse[0]] & has[fine[0]]
-        group = _groups(codes.iloc[both] * shared)
+        group = group_numbers(codes.iloc[both] * shared)
         sign = np.repeat([1.0, -1.0], [coarse.size, fine.size])
         sums = sparse.csr_array((sign, (group, both)), (group.max() + 1, cases.size))
         sums = sums[np.intersect1d(group[: coarse.size], group[coarse.size :])]

@@ -12,11 +12,8 @@ from ..posterior.draws import gather, labels, pooled
 from ..posterior.quantities import require_counts
 from ..posterior.residuals import area_field
 from ..record.reading import record_of
-from ..tables.ids import match_ids
 from ._disclosure import blanked, check_least, say_withheld
-from ._margins import withheld
-
-__all__ = ["TELLING", "Suppression", "check_least", "check_publishable", "telling", "with_ranges"]
+from ._margins import group_numbers, region_of, withheld
 
 TELLING = (
     "Some smoothed estimates rest largely on a withheld count, so someone who knows the "
@@ -91,12 +88,8 @@ class Suppression:
         keys = cells.index.to_frame(index=False).drop(columns="area", errors="ignore")
         margins = {"periods": keys, "whole": keys.drop(columns="time", errors="ignore")}
         if regions is not None:
-            regions, areas = (
-                regions[~regions.index.duplicated()],
-                cells.index.get_level_values("area"),
-            )
-            places = match_ids(areas, regions.index, source="fit", target="regions")
-            margins["regions"] = keys.assign(region=regions.to_numpy()[places])[["region", *keys]]
+            region = region_of(cells.index.to_frame()["area"], regions, "fit")
+            margins["regions"] = keys.assign(region=region)[["region", *keys]]
         tables = {name: _summed(cells, by) for name, by in margins.items()}
         # The overall rate, or the expected counts, give a disease's total.
         tables = {"whole": tables.pop("whole").assign(fixed=1)} | tables
@@ -115,7 +108,7 @@ class Suppression:
         if refit and self.hidden.any():
             self.fit, self.refitted = with_ranges(fit, self.hidden, least, zeros), True
         elif telling(fit, self.hidden, least) or any(
-            _near(counts, _group_of(by), found[name]["small"].to_numpy()).any()
+            _near(counts, group_numbers(by), found[name]["small"].to_numpy()).any()
             for name, by in margins.items()
         ):
             warn(TELLING)
@@ -150,14 +143,10 @@ def suppression_of(
     return None if least is None else Suppression(fit, least, zeros, refit, regions)
 
 
-def _group_of(keys: pd.DataFrame) -> np.ndarray:
-    return keys.assign(all=0).groupby([*keys, "all"], sort=False, dropna=False).ngroup().to_numpy()
-
-
 def _summed(cells: pd.DataFrame, keys: pd.DataFrame) -> pd.DataFrame:
     """Return a margin, in the order in which its groups first come."""
     cells = cells.assign(inexact=cells["inexact"] & (cells["rows"] > 0))
-    sums = cells.groupby(_group_of(keys)).sum()
+    sums = cells.groupby(group_numbers(keys)).sum()
     if keys.shape[1]:
         sums.index = keys.drop_duplicates().set_index(list(keys)).index
     # A period or region with no data has nothing to withhold.
@@ -167,10 +156,10 @@ def _summed(cells: pd.DataFrame, keys: pd.DataFrame) -> pd.DataFrame:
 def _near(counts: Counts, group: np.ndarray, chosen: np.ndarray) -> np.ndarray:
     """Tell for the chosen groups of cells whether their fitted counts follow their own."""
     expected, weights = counts.by_cell(np.nan_to_num(counts.expected)), []
-    some = np.flatnonzero(chosen)
+    some, risks = np.flatnonzero(chosen), pooled(counts.risk)
     for one in some[:: 1 + some.size // _MOST_CHECKED]:
         members = np.flatnonzero(group == one)
-        fitted = gather(pooled(counts.risk), None, members) @ expected[members]
+        fitted = gather(risks, None, members) @ expected[members]
         # How far one more case would move the fitted count.
         weights.append(fitted.var() / fitted.mean())
     return np.array(weights) > 0.5
